@@ -1,0 +1,27 @@
+"""Deblur and denoise images by total-variation iterative shrinkage.
+
+The names in `__all__` are the public interface. Every submodule is internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from tvis_cli.errors import TvisError
+
+if TYPE_CHECKING:
+    from tvis_cli.api import Iteration, Result, restore
+
+__version__ = "0.1.0"
+__all__ = ["Iteration", "Result", "TvisError", "__version__", "restore"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `tvis --help` does not wait for NumPy and Numba.
+    if name in __all__:
+        from tvis_cli import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,39 @@
+"""Faults that a user can mend. Each message is one line: the cause, then the remedy."""
+
+
+class TvisError(Exception):
+    """Base of every error that tvis raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(TvisError, ValueError):
+    """An image, kernel or mask cannot be used."""
+
+
+class OutputError(TvisError, OSError):
+    """A result cannot be written."""
+
+
+class SettingsError(TvisError, ValueError):
+    """A setting is malformed, or two settings contradict each other."""
+
+    exit_code = 2
+
+
+class MissingExtraError(TvisError, ImportError):
+    """An optional dependency is not installed."""
+
+    def __init__(self, purpose: str, extra: str) -> None:
+        super().__init__(
+            f"{purpose} needs the '{extra}' extra; install it with: pip install 'tvis-cli[{extra}]'"
+            f" (in a checkout: pip install '.[{extra}]')"
+        )
+
+
+def first_line(error: BaseException) -> str:
+    """A library's complaint, cut down to fit inside one of our messages."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    lines = str(error).strip().splitlines()
+    return lines[0][:160].rstrip(".") if lines else type(error).__name__

@@ -1,0 +1,1 @@
+"""The forward model and the objective. It knows nothing of the solvers."""

@@ -1,0 +1,133 @@
+"""Blur kernels: the picture of a blurred point, centred on index n // 2, summing to 1."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tvis_cli.errors import InputError
+from tvis_cli.model.arrays import Array, Shape
+from tvis_cli.model.spec import GAUSSIAN_REACH, LARGEST_KERNEL, BlurSpec
+
+
+def _offsets(reach: float) -> Array:
+    return np.arange(-math.ceil(reach), math.ceil(reach) + 1, dtype=float)
+
+
+def gaussian(sigma_x: float, sigma_y: float | None = None, angle: float = 0.0) -> Array:
+    """Sampled at pixel centres, as in the paper. `sigma_x` lies along `angle`."""
+    sigma_x, sigma_y = max(sigma_x, 0.05), max(sigma_y or sigma_x, 0.05)
+    cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
+    right = _offsets(GAUSSIAN_REACH * math.hypot(sigma_x * cos, sigma_y * sin) - 1e-9)
+    up = -_offsets(GAUSSIAN_REACH * math.hypot(sigma_x * sin, sigma_y * cos) - 1e-9)[:, None]
+    along, across = right * cos + up * sin, up * cos - right * sin
+    return np.exp(-0.5 * ((along / sigma_x) ** 2 + (across / sigma_y) ** 2))
+
+
+def disk(radius: float) -> Array:
+    """The exact area of each pixel that the disk covers."""
+    radius = max(radius, 0.5)
+    centres = _offsets(radius - 0.5)
+    edges = np.append(centres - 0.5, centres[-1] + 0.5)
+
+    def under_arc(x: Array) -> Array:
+        height = np.sqrt(np.maximum(radius**2 - x**2, 0))
+        return (x * height + radius**2 * np.arctan2(x, height)) / 2
+
+    # The area inside both the disk and the rectangle from the centre to each pixel corner.
+    x = np.minimum(np.abs(edges), radius)
+    y = x[:, None]
+    flat = np.minimum(x, np.sqrt(np.maximum(radius**2 - y**2, 0)))
+    area = (flat * y + under_arc(x) - under_arc(flat)) * np.outer(np.sign(edges), np.sign(edges))
+    covered = np.diff(np.diff(area, axis=0), axis=1)
+    return np.where(covered > 1e-8, covered, 0)
+
+
+def motion(length: float, angle: float) -> Array:
+    """An anti-aliased line, one pixel wide. Along an axis it is a plain moving average."""
+    cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
+    cos, sin = round(cos, 12), round(sin, 12)
+    right = _offsets(abs(cos) * length / 2 + 1)
+    up = -_offsets(abs(sin) * length / 2 + 1)[:, None]
+    along, across = right * cos + up * sin, up * cos - right * sin
+    return _trimmed(
+        np.clip(max(length, 1) / 2 + 0.5 - np.abs(along), 0, 1) * np.clip(1 - np.abs(across), 0, 1)
+    )
+
+
+def box(size: float) -> Array:
+    """A whole size gives that many equal pixels a side; a fractional one has partial edges."""
+    if size == int(size):
+        return np.ones((int(size), int(size)))
+    side = np.clip(size / 2 + 0.5 - np.abs(_offsets(size / 2 - 0.5)), 0, 1)
+    return np.outer(side, side)
+
+
+_FAMILIES: dict[str, Callable[..., Array]] = {
+    "gaussian": gaussian,
+    "disk": disk,
+    "motion": motion,
+    "box": box,
+    "none": lambda: np.ones((1, 1)),
+}
+
+
+def draw_kernel(spec: BlurSpec) -> Array:
+    kernel = _FAMILIES[spec.family](*spec.parameters)
+    return kernel / kernel.sum()
+
+
+def _trimmed(kernel: Array) -> Array:
+    """Without empty margins, equally on both sides so that the centre stays."""
+    for axis in (0, 1):
+        used = np.flatnonzero(np.abs(kernel).max(axis=1 - axis) > 1e-9 * np.abs(kernel).max())
+        margin = min(used[0], kernel.shape[axis] - 1 - used[-1])
+        kernel = kernel.take(np.arange(margin, kernel.shape[axis] - margin), axis)
+    return kernel
+
+
+def checked_kernel(values: object, name: str = "the kernel") -> Array:
+    """A user's array as a kernel that sums to 1."""
+    try:
+        kernel = np.asarray(values)
+    except ValueError:
+        kernel = np.asarray(None)
+    if kernel.dtype.kind not in "buif" or kernel.size == 0:
+        raise InputError(f"{name} is not a table of real numbers; give a 2-D array or a blur SPEC")
+    kernel = np.atleast_2d(kernel.squeeze() if kernel.ndim > 2 else kernel)
+    if kernel.ndim > 2:
+        raise InputError(f"{name} is 3-D, and 3-D kernels are not supported; give one 2-D plane")
+    require_modest_size(kernel.shape, name)
+    kernel = kernel.astype(float)
+    if not np.isfinite(kernel).all():
+        raise InputError(f"{name} holds NaN or infinite values; replace them with 0")
+    if not kernel.any():
+        raise InputError(f"{name} is all zeros; it must show a blurred point, bright on black")
+    kernel /= np.abs(kernel).max()
+    if kernel.sum() <= 1e-3 * np.abs(kernel).sum():
+        raise InputError(
+            f"{name} does not sum to a positive value, so it is no blur; "
+            "it must show a blurred point, bright on black"
+        )
+    return kernel / kernel.sum()
+
+
+def require_modest_size(shape: tuple[int, ...], name: str) -> None:
+    if max(shape) > LARGEST_KERNEL:
+        raise InputError(
+            f"{name} is {shape[1]}x{shape[0]} pixels, over the limit of {LARGEST_KERNEL} a side; "
+            "crop it around the blurred point"
+        )
+
+
+def centre_offset(kernel: Array) -> tuple[float, float]:
+    """How far below and to the right of index n // 2 the kernel's mass lies."""
+    rows, columns = (np.arange(taps) - taps // 2 for taps in kernel.shape)
+    return float(kernel.sum(axis=1) @ rows), float(kernel.sum(axis=0) @ columns)
+
+
+def condition_number(kernel: Array, shape: Shape = (256, 256)) -> float:
+    """The largest gain over the smallest, on a periodic image of `shape`."""
+    size = [max(length, taps) for length, taps in zip(shape, kernel.shape, strict=True)]
+    gain = np.abs(np.fft.rfft2(kernel, size))
+    return float(gain.max() / gain.min()) if gain.min() > 1e-14 * gain.max() else math.inf

@@ -1,0 +1,26 @@
+"""One plane's problem: minimise misfit(k * u, g) + lambda * TV_L(u)."""
+
+from dataclasses import dataclass
+
+from tvis_cli.model.arrays import Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What to solve. Solvers take it normalised: see `units.normalised`."""
+
+    observed: Array
+    kernel: Array
+    lam: float
+    directions: float = 3
+    boundary: str = "open"
+    noise: str = "gaussian"
+    missing: Array | None = None  # left out of the fit
+    clipped: Array | None = None  # known only to be at least as bright as observed
+    black: float = 0.0  # the value that zero photons give
+    floor: float | None = None  # a lower bound on u
+    start: Array | None = None  # a better first guess than `observed`
+
+    @property
+    def is_plain_least_squares(self) -> bool:
+        return self.noise == "gaussian" and self.missing is None and self.clipped is None

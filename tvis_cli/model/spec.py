@@ -1,0 +1,78 @@
+"""The text of a blur, `--blur SPEC`. No numerical imports, so a typo is reported at once."""
+
+import math
+import os
+from dataclasses import dataclass
+
+from tvis_cli.errors import SettingsError
+
+# A kernel wider than this is a slip of the keyboard, and would take gigabytes to draw.
+LARGEST_KERNEL = 2049
+GAUSSIAN_REACH = 4  # standard deviations drawn on each side
+
+FORMS = {
+    "gaussian": "gaussian:SIGMA or gaussian:SX,SY[,ANGLE], such as gaussian:1.5",
+    "motion": "motion:LENGTH,ANGLE, such as motion:15,30",
+    "disk": "disk:RADIUS, such as disk:4.5",
+    "box": "box:SIZE, such as box:5",
+}
+ESTIMABLE = ("gaussian", "disk", "motion")
+_ALIASES = {"defocus": "disk"}
+_COUNTS = {"gaussian": (1, 2, 3), "motion": (2,), "disk": (1,), "box": (1,)}
+_WIDTH_PER_UNIT = {"gaussian": 2 * GAUSSIAN_REACH, "motion": 1, "disk": 2, "box": 1}
+_CHOICES = (
+    "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, none, auto or a kernel file"
+)
+
+
+@dataclass(frozen=True)
+class BlurSpec:
+    """A family with its parameters, `none`, a `file`, or a blur still to be found."""
+
+    family: str
+    parameters: tuple[float, ...] = ()
+    path: str = ""
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.family == "auto" or (self.family in FORMS and not self.parameters)
+
+    def __str__(self) -> str:
+        if self.family not in FORMS:
+            return self.path or self.family
+        return f"{self.family}:{','.join(f'{value:.10g}' for value in self.parameters) or 'auto'}"
+
+
+NO_BLUR = BlurSpec("none")
+
+
+def parse_blur(text: str) -> BlurSpec:
+    name, colon, arguments = text.strip().lower().partition(":")
+    family = _ALIASES.get(name, name)
+    if name in ("none", "auto") and not colon:
+        return BlurSpec(name)
+    if family in FORMS and (colon or not os.path.isfile(text)):
+        if arguments.strip() == "auto" and family in ESTIMABLE:
+            return BlurSpec(family)
+        return BlurSpec(family, _parameters(text, family, arguments))
+    looks_like_path = os.sep in text or (os.path.splitext(text)[1] and len(name) * len(colon) < 2)
+    if os.path.exists(text) or looks_like_path:
+        return BlurSpec("file", path=text)
+    raise SettingsError(f"unknown blur '{text}'; {_CHOICES}")
+
+
+def _parameters(text: str, family: str, arguments: str) -> tuple[float, ...]:
+    try:
+        values = tuple(float(part) for part in arguments.split(","))
+    except ValueError:
+        values = ()
+    if len(values) not in _COUNTS[family] or not all(map(math.isfinite, values)):
+        raise SettingsError(f"malformed blur '{text}'; write {FORMS[family]}")
+    sizes = values[:2] if family == "gaussian" else values[:1]
+    if min(sizes) <= 0:
+        raise SettingsError(f"blur '{text}' needs a size above 0; for no blur use 'none'")
+    if max(sizes) * _WIDTH_PER_UNIT[family] > LARGEST_KERNEL:
+        raise SettingsError(
+            f"blur '{text}' is over {LARGEST_KERNEL} pixels wide; give its size in pixels"
+        )
+    return values

@@ -1,0 +1,143 @@
+"""Orthonormal transforms that turn both the blur and the Laplacian into products.
+
+A spectrum is a real array. The Fourier one holds real and imaginary parts side by side, so one
+real-valued kernel filters either kind.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array, Shape
+from tvis_cli.model.threads import bands, run_all, thread_limit
+
+
+@lru_cache(maxsize=1024)
+def fast_length(length: int, real: bool) -> int:
+    """The next length with only the factors that NumPy's FFT has quick passes for.
+
+    SciPy has this function, but importing its FFT would add 0.3 s to every command.
+    """
+    while True:
+        rest = length
+        for factor in (2, 3, 5) if real else (2, 3, 5, 7, 11):
+            while rest % factor == 0:
+                rest //= factor
+        if rest == 1:
+            return length
+        length += 1
+
+
+def fast_shape(rows: int, columns: int) -> Shape:
+    return fast_length(rows, real=False), fast_length(columns, real=True)
+
+
+class Fourier:
+    """The real 2-D DFT, for periodic frames. It works in place, band by band, on our threads."""
+
+    def __init__(self, shape: Shape, dtype: Any = np.float32) -> None:
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
+        self._complex = np.result_type(dtype, np.complex64)
+        rows, columns = shape
+        half = columns // 2 + 1
+        self.spectrum_shape = (rows, 2 * half)
+        self._rows = bands(rows, columns)
+        self._columns = bands(half, 2 * rows)
+        # The eigenvalues of -div(grad) are row_roughness[i] + column_roughness[j].
+        self.row_roughness = self._roughness(np.arange(rows) / rows)
+        self.column_roughness = self._roughness(np.repeat(np.arange(half), 2) / columns)
+        # Every column stands for its mirror image too, but for the two that are their own.
+        self.column_weight = np.full(2 * half, 2, dtype)
+        self.column_weight[:2] = 1
+        if columns % 2 == 0:
+            self.column_weight[-2:] = 1
+
+    def _roughness(self, cycles: Array) -> Array:
+        return (4 * np.sin(np.pi * cycles) ** 2).astype(self.dtype)
+
+    def _down_columns(self, transform: Any, values: Array) -> None:
+        def work(band: slice) -> None:
+            transform(values[:, band], axis=0, norm="ortho", out=values[:, band])
+
+        run_all(work, self._columns)
+
+    def forward(self, image: Array, out: Array | None = None) -> Array:
+        out = np.empty(self.spectrum_shape, self.dtype) if out is None else out
+        values = out.view(self._complex)
+        run_all(lambda band: np.fft.rfft(image[band], norm="ortho", out=values[band]), self._rows)
+        self._down_columns(np.fft.fft, values)
+        return out
+
+    def inverse(self, spectrum: Array, out: Array | None = None) -> Array:
+        """The image of `spectrum`, which is destroyed."""
+        image = np.empty(self.shape, self.dtype) if out is None else out
+        values = spectrum.view(self._complex)
+        self._down_columns(np.fft.ifft, values)
+        columns = self.shape[1]
+        run_all(
+            lambda band: np.fft.irfft(values[band], columns, norm="ortho", out=image[band]),
+            self._rows,
+        )
+        return image
+
+    def coefficients(self, spectrum: Array) -> Array:
+        """The same memory, as numbers that a response can multiply."""
+        return spectrum.view(self._complex)
+
+    def spread(self, gain: Array) -> Array:
+        """A real gain for each coefficient, laid out like a spectrum."""
+        return np.repeat(gain, 2, axis=1)
+
+    def response(self, kernel: Array, origin: Shape) -> Array:
+        """The frequency response of convolving with `kernel`, whose pixel `origin` stays put."""
+        rows, columns = self.shape
+        wrapped = np.zeros((kernel.shape[0], columns))
+        np.add.at(wrapped, (slice(None), (np.arange(kernel.shape[1]) - origin[1]) % columns), kernel)
+        values = np.zeros((rows, columns // 2 + 1), self._complex)
+        for index, row in enumerate(np.fft.rfft(wrapped) * np.sqrt(rows)):
+            values[(index - origin[0]) % rows] += row
+        self._down_columns(np.fft.fft, values)
+        return values
+
+
+class Cosine(Fourier):
+    """The 2-D DCT, for replicative frames. It serves kernels that equal their mirror images."""
+
+    def __init__(self, shape: Shape, dtype: Any = np.float32) -> None:
+        self.shape = self.spectrum_shape = shape
+        self.dtype = np.dtype(dtype)
+        self.row_roughness = self._roughness(np.arange(shape[0]) / shape[0] / 2)
+        self.column_roughness = self._roughness(np.arange(shape[1]) / shape[1] / 2)
+        self.column_weight = np.ones(shape[1], dtype)
+
+    def _apply(self, name: str, values: Array, out: Array | None) -> Array:
+        import scipy.fft
+
+        out = np.empty(self.shape, self.dtype) if out is None else out
+        out[...] = values
+        transform = getattr(scipy.fft, name)
+        result = transform(out, norm="ortho", overwrite_x=True, workers=thread_limit())
+        if not np.may_share_memory(result, out):
+            out[...] = result
+        return out
+
+    def forward(self, image: Array, out: Array | None = None) -> Array:
+        return self._apply("dctn", image, out)
+
+    def inverse(self, spectrum: Array, out: Array | None = None) -> Array:
+        return self._apply("idctn", spectrum, out)
+
+    def coefficients(self, spectrum: Array) -> Array:
+        return spectrum
+
+    def spread(self, gain: Array) -> Array:
+        return gain
+
+    def response(self, kernel: Array, origin: Shape) -> Array:
+        down, across = (
+            np.cos(np.pi * np.outer(np.arange(length), np.arange(taps) - centre) / length)
+            for length, taps, centre in zip(self.shape, kernel.shape, origin, strict=True)
+        )
+        return (down @ kernel).astype(self.dtype) @ across.T.astype(self.dtype)

@@ -1,0 +1,100 @@
+"""The units that a plane is solved in: mean 0 and contrast 1, in float32.
+
+They make every step size and tolerance independent of the data's scale and offset.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.problem import Problem
+
+_LAG = 16
+_SAMPLED_LINES = 256
+
+
+def contrast(plane: Array, kernel: Array) -> float:
+    """The typical difference between pixels a little more than a blur apart; 0 if all are equal.
+
+    Unlike the standard deviation it ignores slow shading, and does not grow with the image.
+    """
+    squares = []
+    for lines, taps in ((plane, kernel.shape[1]), (plane.T, kernel.shape[0])):
+        lag = min(max(_LAG, taps), lines.shape[1] // 2)
+        if lag:
+            sample = lines[:: -(-len(lines) // _SAMPLED_LINES)].astype(float)
+            squares.append(np.mean((sample[:, lag:] - sample[:, :-lag]) ** 2) / 2)
+    # A lone star can fall between the sampled lines, and a pattern can repeat at the lag.
+    least = 1e-3 * (float(plane.max()) - float(plane.min()))
+    return max(float(np.sqrt(np.mean(squares))) if squares else 0.0, least)
+
+
+def filled(plane: Array, missing: Array) -> Array:
+    """Each hole filled from the nearest scale at which it has known neighbours."""
+    if not missing.any():
+        return plane
+    known = np.where(missing, 0, plane)
+    if missing.all():
+        return known
+    padding = [(0, length % 2) for length in plane.shape]
+
+    def pooled(values: Array) -> Array:
+        even = np.pad(values, padding)
+        return even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]
+
+    counts = pooled((~missing).astype(np.uint8))
+    coarse = filled(pooled(known) / np.maximum(counts, 1), counts == 0)
+    rows, columns = np.nonzero(missing)
+    known[rows, columns] = coarse[rows // 2, columns // 2]
+    return known
+
+
+def despeckled(plane: Array) -> Array:
+    from scipy.ndimage import median_filter
+
+    return np.asarray(median_filter(median_filter(plane, 3, mode="mirror"), 3, mode="mirror"))
+
+
+@dataclass(frozen=True)
+class Units:
+    mean: float
+    contrast: float
+    misfit_power: int  # the squared error scales as contrast^2; the other misfits as TV does
+
+    def of(self, values: Array) -> Array:
+        centred = values - self.mean
+        centred /= self.contrast
+        return centred.astype(np.float32, copy=False)
+
+    def level(self, value: float) -> float:
+        return (value - self.mean) / self.contrast
+
+    def weight(self, lam: float) -> float:
+        return float(lam / self.contrast ** (self.misfit_power - 1))
+
+    def restored(self, values: Array, dtype: np.dtype[np.floating]) -> Array:
+        result = values.astype(dtype)
+        result *= self.contrast
+        result += self.mean
+        return result
+
+
+def normalised(problem: Problem) -> tuple[Problem, Units]:
+    observed = problem.observed
+    if problem.missing is not None:
+        observed = filled(observed, problem.missing)
+    start = despeckled(observed) if problem.noise == "impulse" else observed
+    units = Units(
+        float(start.mean(dtype=float)),
+        contrast(start, problem.kernel) or contrast(observed, problem.kernel) or 1.0,
+        2 if problem.noise == "gaussian" else 1,
+    )
+    return replace(
+        problem,
+        observed=units.of(observed),
+        lam=units.weight(problem.lam),
+        black=units.level(problem.black),
+        floor=None if problem.floor is None else units.level(problem.floor),
+        start=None if start is observed else units.of(start),
+    ), units

@@ -1,0 +1,226 @@
+"""Everything about a restoration except the image and the blur. No numerical imports."""
+
+import math
+import re
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from tvis_cli.errors import SettingsError
+
+BOUNDARIES = ("open", "periodic", "replicate")
+METHODS = ("split", "tvis", "mld", "swis")
+CHANNELS = ("opponent", "separate")
+NOISE_MODELS = ("gaussian", "poisson", "impulse")
+ACCELERATIONS = ("none", "backtrack", "linesearch", "twist", "precondition", "fista")
+WAVELETS = ("sym1", "sym4")
+
+DEFAULT_DIRECTIONS = 3
+DEFAULT_TOL = {"split": 2.5e-4, "tvis": 1e-2, "mld": 1e-3, "swis": 1e-3}
+DEFAULT_MAX_ITER = {"split": 500, "tvis": 2000, "mld": 300, "swis": 1000}
+# Above an A4 page scanned at 2400 dpi.
+DEFAULT_MAX_PIXELS = 600_000_000
+_MOST_STORED_DIRECTIONS = 64
+
+Lambda = str | float | tuple[float, ...]
+
+
+def _is_number(value: Any, least: float = -math.inf) -> bool:
+    return isinstance(value, Real) and math.isfinite(value) and float(value) >= least
+
+
+def _is_count(value: Any) -> bool:
+    return _is_number(value, 1) and value == int(value)
+
+
+def _require(condition: object, complaint: str) -> None:
+    if not condition:
+        raise SettingsError(complaint)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None means "not given", so that an option which does not apply can be refused."""
+
+    lam: Lambda = "auto"
+    noise_sigma: float | None = None
+    directions: float | None = None
+    boundary: str = "open"
+    method: str = "split"
+    tol: float | None = None
+    max_iter: int | None = None
+    channels: str | None = None
+    noise: str = "gaussian"
+    gain: float | None = None
+    offset: float | None = None
+    nonnegative: bool = False
+    clipped: bool = False
+    linear: bool = False
+    accelerate: str | None = None
+    wavelet: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check_values()
+        self._check_method()
+        self._check_noise_model()
+
+    @property
+    def effective_directions(self) -> float:
+        return math.inf if self.method == "mld" else self.directions or DEFAULT_DIRECTIONS
+
+    @property
+    def effective_tol(self) -> float:
+        return DEFAULT_TOL[self.method] if self.tol is None else self.tol
+
+    @property
+    def effective_max_iter(self) -> int:
+        return int(self.max_iter or DEFAULT_MAX_ITER[self.method])
+
+    @property
+    def given_lambdas(self) -> tuple[float, ...]:
+        if isinstance(self.lam, str):
+            return ()
+        return self.lam if isinstance(self.lam, tuple) else (self.lam,)
+
+    @property
+    def allows_opponent(self) -> bool:
+        """Counts, impulses and a floor at zero belong to R, G and B, not to their mixtures."""
+        return self.noise == "gaussian" and not self.nonnegative
+
+    def _check_values(self) -> None:
+        for name, choices in (
+            ("boundary", BOUNDARIES),
+            ("method", METHODS),
+            ("noise", NOISE_MODELS),
+            ("channels", (*CHANNELS, None)),
+            ("accelerate", (*ACCELERATIONS, None)),
+            ("wavelet", (*WAVELETS, None)),
+        ):
+            value, listed = getattr(self, name), ", ".join(filter(None, choices))
+            _require(value in choices, f"unknown {name} '{value}'; use one of {listed}")
+        numbers = self.given_lambdas
+        _require(
+            all(_is_number(value, 0) for value in numbers) if numbers else self.lam in ("auto", "map"),
+            f"lambda {self.lam} is not usable; give a number from 0 up, 'map' or 'auto'",
+        )
+        _require(
+            self.directions in (None, math.inf) or _is_count(self.directions),
+            f"L = {self.directions} is not usable; give a whole number from 1 up, or inf",
+        )
+        _require(
+            self.max_iter is None or _is_count(self.max_iter),
+            f"--max-iter {self.max_iter} is not usable; give a whole number from 1 up",
+        )
+        for flag, value in (("--noise-sigma", self.noise_sigma), ("--tol", self.tol)):
+            _require(
+                value is None or _is_number(value, 0),
+                f"{flag} {value} is not usable; give a number from 0 up",
+            )
+        _require(
+            self.gain is None or (_is_number(self.gain) and self.gain > 0),
+            f"--gain {self.gain} is not usable; give the stored value of one photon, above 0",
+        )
+        _require(
+            self.offset is None or _is_number(self.offset),
+            f"--offset {self.offset} is not usable; give the stored value of darkness",
+        )
+
+    def _check_method(self) -> None:
+        for flag, given, methods in (
+            ("--accelerate", self.accelerate, ("tvis",)),
+            ("--wavelet", self.wavelet, ("swis",)),
+            (f"--noise {self.noise}", self.noise != "gaussian", ("split",)),
+            ("--nonnegative", self.nonnegative, ("split",)),
+            ("--clipped", self.clipped, ("split",)),
+            ("-L", self.directions and self.method == "swis", ("split", "tvis")),
+        ):
+            _require(
+                not given or self.method in methods,
+                f"{flag} does not apply to --method {self.method}; "
+                f"leave it out, or use --method {' or '.join(methods)}",
+            )
+        _require(
+            self.method != "mld" or self.directions in (None, math.inf),
+            "--method mld minimises isotropic TV only; leave -L out, or use --method split",
+        )
+        _require(
+            self.method != "tvis" or self.effective_directions <= _MOST_STORED_DIRECTIONS,
+            f"--method tvis stores 2L planes, so L is {_MOST_STORED_DIRECTIONS} at most; "
+            "lower -L, or use --method split",
+        )
+        _require(
+            self.accelerate != "precondition" or self.boundary != "open",
+            "--accelerate precondition filters the data, which an open border lacks; "
+            "use --boundary periodic or replicate",
+        )
+
+    def _check_noise_model(self) -> None:
+        for flag, given, model in (
+            ("--noise-sigma", self.noise_sigma is not None, "gaussian"),
+            ("--lambda map", self.lam == "map", "gaussian"),
+            ("--gain", self.gain is not None, "poisson"),
+            ("--offset", self.offset is not None, "poisson"),
+        ):
+            _require(
+                not given or self.noise == model,
+                f"{flag} does not apply to --noise {self.noise}; "
+                f"leave it out, or use --noise {model}",
+            )
+        _require(
+            self.channels != "opponent" or self.allows_opponent,
+            "--nonnegative and --noise poisson or impulse act on each channel itself; "
+            "use --channels separate",
+        )
+
+
+def parse_fraction(text: str) -> float:
+    """`0.02`, `2%` or `5/255`."""
+    numerator, slash, denominator = text.strip().partition("/")
+    try:
+        if slash:
+            return float(numerator) / float(denominator)
+        return float(numerator[:-1]) / 100 if numerator.endswith("%") else float(numerator)
+    except (ValueError, ZeroDivisionError):
+        raise SettingsError(f"'{text}' is not a number; write 0.02, 2% or 5/255") from None
+
+
+def parse_lambda(text: str) -> Lambda:
+    if text.lower() in ("auto", "map"):
+        return text.lower()
+    try:
+        values = tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise SettingsError(f"'{text}' is not a lambda; give a number, 'map' or 'auto'") from None
+    return values if len(values) > 1 else values[0]
+
+
+def parse_directions(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise SettingsError(f"'{text}' is not an L; give a whole number from 1 up, or inf") from None
+    return int(value) if value.is_integer() else value
+
+
+def _with_unit(text: str, base: int, unit: str, example: str) -> int:
+    match = re.fullmatch(rf"(\d+\.?\d*(?:e\d\d?)?)\s*([kmgt]?)(?:{unit})?", text.strip().lower())
+    amount = match and int(float(match[1]) * base ** " kmgt".index(match[2] or " "))
+    if not amount:
+        raise SettingsError(f"'{text}' is not a size; write it like {example}")
+    return amount
+
+
+def parse_bytes(text: str) -> int:
+    return _with_unit(text, 1024, "i?b", "500M or 2G")
+
+
+def parse_pixels(text: str) -> int:
+    return _with_unit(text, 1000, "p", "900M or 2G")
+
+
+def check_noise_sigma(sigma: float | None, full_scale: float) -> None:
+    if sigma is not None and sigma > full_scale:
+        raise SettingsError(
+            f"a noise sigma of {sigma:g} is above full scale; "
+            "give it as a fraction, such as 5/255 for five 8-bit levels"
+        )

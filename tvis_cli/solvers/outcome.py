@@ -1,0 +1,43 @@
+"""What every method takes besides the problem, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.frame import Frame
+
+
+@dataclass(frozen=True)
+class Controls:
+    tol: float
+    max_iter: int
+    accelerate: str = "none"
+    wavelet: str = "sym4"
+
+
+class Step(NamedTuple):
+    """One iteration, in the problem's units."""
+
+    fidelity: float
+    tv: float
+    change: float  # root mean square, over the picture
+
+
+Report = Callable[[Step], None]
+
+
+def unreported(step: Step) -> None:
+    """The `Report` of a solve whose course nobody watches."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    frame: Frame
+    estimate: Array  # over the whole frame
+    converged: bool
+    excess: float | None = None  # of the objective over its minimum, relative, where measured
+
+    @property
+    def picture(self) -> Array:
+        return self.estimate[self.frame.picture]
