@@ -13,10 +13,11 @@ METHODS = ("split", "tvis", "mld", "swis")
 CHANNELS = ("opponent", "separate")
 NOISE_MODELS = ("gaussian", "poisson", "impulse")
 ACCELERATIONS = ("none", "backtrack", "linesearch", "twist", "precondition", "fista")
+_TVIS_ONLY = ("backtrack", "linesearch", "twist", "precondition")
 WAVELETS = ("sym1", "sym4")
 
 DEFAULT_DIRECTIONS = 3
-DEFAULT_TOL = {"split": 2.5e-4, "tvis": 1e-2, "mld": 1e-3, "swis": 1e-3}
+DEFAULT_TOL = {"split": 2.5e-4, "tvis": 2e-3, "mld": 2.5e-4, "swis": 1e-4}
 DEFAULT_MAX_ITER = {"split": 500, "tvis": 2000, "mld": 300, "swis": 1000}
 # Above an A4 page scanned at 2400 dpi.
 DEFAULT_MAX_PIXELS = 600_000_000
@@ -127,7 +128,8 @@ class Settings:
 
     def _check_method(self) -> None:
         for flag, given, methods in (
-            ("--accelerate", self.accelerate, ("tvis",)),
+            ("--accelerate", self.accelerate, ("tvis", "swis")),
+            (f"--accelerate {self.accelerate}", self.accelerate in _TVIS_ONLY, ("tvis",)),
             ("--wavelet", self.wavelet, ("swis",)),
             (f"--noise {self.noise}", self.noise != "gaussian", ("split",)),
             ("--nonnegative", self.nonnegative, ("split",)),

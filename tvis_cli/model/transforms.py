@@ -47,7 +47,8 @@ class Fourier:
         self._columns = bands(half, 2 * rows)
         # The eigenvalues of -div(grad) are row_roughness[i] + column_roughness[j].
         self.row_roughness = self._roughness(np.arange(rows) / rows)
-        self.column_roughness = self._roughness(np.repeat(np.arange(half), 2) / columns)
+        self.coefficient_roughness = self._roughness(np.arange(half) / columns)
+        self.column_roughness = np.repeat(self.coefficient_roughness, 2)
         # Every column stands for its mirror image too, but for the two that are their own.
         self.column_weight = np.full(2 * half, 2, dtype)
         self.column_weight[:2] = 1
@@ -110,6 +111,7 @@ class Cosine(Fourier):
         self.dtype = np.dtype(dtype)
         self.row_roughness = self._roughness(np.arange(shape[0]) / shape[0] / 2)
         self.column_roughness = self._roughness(np.arange(shape[1]) / shape[1] / 2)
+        self.coefficient_roughness = self.column_roughness
         self.column_weight = np.ones(shape[1], dtype)
 
     def _apply(self, name: str, values: Array, out: Array | None) -> Array:

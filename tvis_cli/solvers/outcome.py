@@ -41,3 +41,7 @@ class Solution:
     @property
     def picture(self) -> Array:
         return self.estimate[self.frame.picture]
+
+
+def change_between(frame: Frame, before: Array, after: Array) -> float:
+    return float(((after - before)[frame.picture] ** 2).mean() ** 0.5)

@@ -112,8 +112,6 @@ class PointwiseFit:
         self._state = F(1 - RELAXATION) * self._blurred
         self._spectra = np.empty((2, *frame.transform.spectrum_shape), F)
         self._response = frame.response
-        per_coefficient = frame.transform.spectrum_shape[1] // self._response.shape[1]
-        self._column_roughness = frame.transform.column_roughness[::per_coefficient].copy()
         self._bands = bands(*frame.shape)
 
     def step(self, source: Array, penalty: float, floor: float) -> float:
@@ -126,7 +124,7 @@ class PointwiseFit:
         def solve(band: slice) -> None:
             _filter_band(
                 spectrum[band], blurred_spectrum[band], self._response[band],
-                transform.row_roughness[band], self._column_roughness, weights,
+                transform.row_roughness[band], transform.coefficient_roughness, weights,
             )  # fmt: skip
 
         def fit(band: slice) -> Any:

@@ -1,0 +1,117 @@
+"""`restore`, the Python face of `tvis restore`."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvis_cli.errors import InputError
+from tvis_cli.machine import free_memory
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.depth import Depth
+from tvis_cli.model.kernels import checked_kernel
+from tvis_cli.model.spec import BlurSpec, parse_blur
+from tvis_cli.pipeline.blur import Blur
+from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.pipeline.execute import execute
+from tvis_cli.pipeline.memory import PROCESS_BYTES
+from tvis_cli.pipeline.plan import make_plan
+from tvis_cli.pipeline.result import Iteration, Result
+from tvis_cli.settings import DEFAULT_DIRECTIONS, Settings
+
+
+def load_blur(blur: Any) -> Blur:
+    """From a SPEC, a path or an array."""
+    if isinstance(blur, os.PathLike):
+        blur = BlurSpec("file", path=os.fspath(blur))
+    spec = parse_blur(blur) if isinstance(blur, str) else blur
+    if not isinstance(spec, BlurSpec):
+        return Blur.measured(checked_kernel(blur))
+    if spec.family != "file":
+        return Blur.described(spec)
+    from tvis_cli.files.kernel_file import read_kernel
+
+    return Blur.measured(read_kernel(spec.path), spec)
+
+
+def _channels_last(image: Array, channel_axis: int | None) -> Array:
+    if image.dtype.kind not in "buif" or image.size == 0:
+        raise InputError("the image is empty or not real numbers; give an array of pixels")
+    if image.ndim == 2 and channel_axis is None:
+        return image[..., None]
+    if image.ndim != 3 or channel_axis not in range(-3, 3):
+        raise InputError(
+            f"an image of shape {image.shape} with channel_axis={channel_axis} is not supported; "
+            "give a 2-D array, or a 3-D one with its channel_axis"
+        )
+    return np.moveaxis(image, channel_axis or 0, -1)
+
+
+def restore(
+    image: ArrayLike,
+    blur: str | os.PathLike[str] | ArrayLike,
+    *,
+    lam: str | float | Sequence[float] = "auto",
+    noise_sigma: float | None = None,
+    directions: float = DEFAULT_DIRECTIONS,
+    boundary: str = "open",
+    method: str = "split",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    channel_axis: int | None = None,
+    progress: Callable[[Iteration], None] | None = None,
+    channels: str | None = None,
+    noise: str = "gaussian",
+    gain: float | None = None,
+    offset: float | None = None,
+    mask: ArrayLike | None = None,
+    nonnegative: bool = False,
+    clipped: bool = False,
+    linear: bool = False,
+    accelerate: str | None = None,
+    wavelet: str | None = None,
+    max_memory: int | None = None,
+) -> Result:
+    """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
+
+    Args:
+        image: 2-D, or 3-D with `channel_axis`. Three channels are taken as RGB. NaN and infinite
+            pixels count as missing.
+        blur: A SPEC such as "disk:4" or "auto", a kernel file, or the kernel as an array.
+        lam: A number, one number a plane, "map" or "auto". Larger is smoother. Like
+            `noise_sigma`, a fraction of full scale for 8- and 16-bit integers, and in the data's
+            own units otherwise.
+        directions: The paper's L. 1 favours level and upright edges; `math.inf` favours none.
+        tol, max_iter: Stopping; None is the method's default. `tol=0` runs `max_iter` steps.
+        progress: Called with each `Iteration`.
+        mask: Non-zero where a pixel is to be ignored and filled in.
+        max_memory: Bytes beyond which the image is solved in tiles. None means what is free.
+
+    The others are the options of `tvis restore` with the same names.
+
+    Raises:
+        TvisError: For an unusable image, blur or setting. It is then a ValueError too.
+    """
+    # The default L cannot be told from a chosen one, and two methods have no L to choose.
+    unchosen = directions == DEFAULT_DIRECTIONS and method in ("mld", "swis")
+    settings = Settings(
+        tuple(lam) if isinstance(lam, list | tuple | np.ndarray) else lam,  # type: ignore[arg-type]
+        noise_sigma, None if unchosen else directions, boundary, method, tol, max_iter, channels,
+        noise, gain, offset, nonnegative, clipped, linear, accelerate, wavelet,
+    )  # fmt: skip
+    pixels = _channels_last(np.asarray(image), channel_axis)
+    marked = None if mask is None else np.asarray(mask) != 0
+    canvas = Canvas(pixels, Depth.of(pixels.dtype), pixels.shape[2] == 3, settings, marked)
+    used = load_blur(blur).settled(canvas)
+    plan = make_plan(canvas, used.known_kernel)
+    result = execute(canvas, plan, progress, max_memory or free_memory() + PROCESS_BYTES)
+    restored = result.image
+    return replace(
+        result,
+        image=restored[..., 0] if channel_axis is None else np.moveaxis(restored, -1, channel_axis),
+        blur=used.spec and str(used.spec),
+        warnings=used.warnings + result.warnings,
+    )

@@ -1,0 +1,1 @@
+"""Inputs become jobs, and an executor runs them."""

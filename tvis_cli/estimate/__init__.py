@@ -1,0 +1,1 @@
+"""What the user did not say: the noise, lambda and the blur."""

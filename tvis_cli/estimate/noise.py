@@ -1,0 +1,90 @@
+"""The level of white noise, from the quietest frequencies of the flattest 8x8 blocks.
+
+Blocks are ranked by their low frequencies and measured on their high ones. White noise is
+independent between the two, so choosing flat blocks does not bias the estimate, and texture,
+which inflates a wavelet estimate, is avoided.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tvis_cli.model.arrays import Array
+
+BLOCK = 8
+_MOST_BLOCKS = 20_000
+_FEWEST_BLOCKS = 16
+_FLAT_SHARE = 0.04
+_QUIET_FREQUENCIES = 12
+_MEDIAN_OF_ABS_NORMAL = 0.6745
+
+_index = np.arange(BLOCK)
+_BASIS = np.cos(np.pi * np.outer(_index, _index + 0.5) / BLOCK) * math.sqrt(2 / BLOCK)
+_BASIS[0] /= math.sqrt(2)
+_ORDER = np.add.outer(_index, _index).ravel()
+_LOW, _HIGH = np.flatnonzero((_ORDER > 0) & (_ORDER < 8)), np.flatnonzero(_ORDER >= 8)
+
+
+def sample_blocks(image: Array) -> Array:
+    """Evenly spread blocks of a (rows, columns, ...) array, as (count, ..., 8, 8)."""
+    rows, columns = image.shape[:2]
+    if min(rows, columns) < BLOCK:
+        return np.empty((0, *image.shape[2:], BLOCK, BLOCK), image.dtype)
+    # An odd stride does not lock onto JPEG's grid.
+    stride = max(3, math.ceil(math.sqrt(rows * columns / _MOST_BLOCKS)) | 1)
+    blocks = sliding_window_view(image, (BLOCK, BLOCK), (0, 1))[::stride, ::stride]  # type: ignore[call-overload]
+    return blocks.reshape(-1, *blocks.shape[2:])
+
+
+def block_spectra(blocks: Array) -> Array:
+    return (_BASIS @ blocks.astype(float) @ _BASIS.T).reshape(len(blocks), BLOCK * BLOCK)
+
+
+def high_frequency_power(spectra: Array) -> Array:
+    """Each block's noise variance, if its highest frequencies hold nothing else."""
+    return np.asarray(np.mean(spectra[:, _ORDER >= 10] ** 2, axis=1))
+
+
+def unclipped(blocks: Array) -> Array:
+    """Which blocks stay off the darkest and brightest values, where clipping hides the noise."""
+    others = tuple(range(1, blocks.ndim))
+    extreme = (blocks <= np.nanmin(blocks)) | (blocks >= np.nanmax(blocks))
+    return ~extreme.any(axis=others)
+
+
+def noise_in_blocks(blocks: Array) -> float:
+    spectra = block_spectra(blocks) ** 2
+    ranked = spectra[np.argsort(spectra[:, _LOW].sum(axis=1), kind="stable")]
+    count = min(max(round(_FLAT_SHARE * len(ranked)), 200), -(-len(ranked) // 2))
+    flat, textured = ranked[:count], ranked[count:]
+    quiet = _HIGH[np.argsort(textured[:, _HIGH].sum(axis=0), kind="stable")[:_QUIET_FREQUENCIES]]
+    # A block's mean square follows chi-squared; its median resists the odd hot pixel.
+    median_of_mean_square = (1 - 2 / (9 * _QUIET_FREQUENCIES)) ** 3
+    return math.sqrt(np.median(flat[:, quiet].mean(axis=1)) / median_of_mean_square)
+
+
+def noise_in_sliver(plane: Array) -> float:
+    """For images too small for blocks: the median second difference along the longer side."""
+    lines = plane if plane.shape[1] >= plane.shape[0] else plane.T
+    curvature = np.abs(np.diff(lines.astype(float), 2))
+    curvature = curvature[np.isfinite(curvature)]
+    return float(np.median(curvature)) / _MEDIAN_OF_ABS_NORMAL / 6**0.5 if curvature.size else 0.0
+
+
+def usable_blocks(blocks: Array) -> Array:
+    """Indices of the complete blocks, without the clipped ones if enough others are left."""
+    complete = np.flatnonzero(np.isfinite(blocks).all(axis=tuple(range(1, blocks.ndim))))
+    if len(complete) < _FEWEST_BLOCKS:
+        return complete[:0]
+    clean = complete[unclipped(blocks[complete])]
+    return clean if len(clean) >= max(_FEWEST_BLOCKS, len(complete) // 20) else complete
+
+
+def estimate_noise(blocks: Array, sample: Array) -> float:
+    """The noise's standard deviation, from a plane's `sample_blocks` or else a piece of the plane.
+
+    NaN marks pixels to pass over.
+    """
+    usable = usable_blocks(blocks)
+    return noise_in_blocks(blocks[usable]) if len(usable) else noise_in_sliver(sample)

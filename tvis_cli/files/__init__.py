@@ -1,0 +1,1 @@
+"""Files and streams to pixels with their metadata, and back."""

@@ -1,0 +1,119 @@
+"""Tables of numbers as MATLAB, NumPy and spreadsheets save them."""
+
+import codecs
+import re
+import unicodedata
+
+import numpy as np
+
+from tvis_cli.errors import InputError
+from tvis_cli.model.arrays import Array
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
+_COMMENT = re.compile(r"(^|\s)(#|%|//).*")
+
+
+def _decoded(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if b"\0" in data[:64]:  # UTF-16 without a mark: the zeros are the high bytes of digits
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")  # only a title can depend on the code page
+
+
+def _lines(data: bytes) -> list[tuple[int, str]]:
+    text = unicodedata.normalize("NFKC", _decoded(data)).replace("\u2212", "-")
+    lines = [_COMMENT.sub("", line).strip("\x1a\ufeff ") for line in text.splitlines()]
+    return [(number, line) for number, line in enumerate(lines, 1) if line.strip(",;\t\"' []|")]
+
+
+def _is_title(line: str) -> bool:
+    first = re.split(r"[\s,;|]+", line.lstrip(",;\t\"' []|"))[0].strip("\"']")
+    return not _NUMBER.fullmatch(first) and any(character.isalpha() for character in line)
+
+
+def _separator(lines: list[str]) -> str:
+    """A pattern for what divides the cells. Commas that do not are decimal commas."""
+    text = "\n".join(line.rstrip(";") for line in lines)
+    for mark in ";|":
+        if mark in text:
+            return re.escape(mark)
+    if re.search(r'"\s*,\s*"|"[^",]*,[^",]*",|,"', text):
+        return r',(?=(?:[^"]*"[^"]*")*[^"]*$)'
+    # A blank between two numbers, with no comma beside it, can only be dividing them.
+    if "," not in text or re.search(r"[^,\s][ \t]+[^,\s]", text):
+        return r" *\t *" if "\t" in text and not re.search(r"\S +\S", text) else r"\s+"
+    return ","
+
+
+def _value(cell: str, line: int, name: str) -> float:
+    plain = cell.replace(",", ".")
+    if not _NUMBER.fullmatch(plain):
+        what = f"'{cell[:20]}' is not a number" if cell else "a cell is empty"
+        raise InputError(f"{name}: on line {line}, {what}; give a full table of plain numbers")
+    return float(plain)
+
+
+def parse_table(data: bytes, name: str) -> Array:
+    lines = _lines(data)
+    while lines and _is_title(lines[0][1]):
+        del lines[0]
+    if not lines:
+        raise InputError(f"{name}: holds no numbers; give a text table, an image or a .npy array")
+    bare = [re.sub(r"\]\s*,|[\[\]]", "", line).strip(" ") for _, line in lines]
+    separator = _separator(bare)
+    rows = [
+        [cell.strip().strip("\"'") for cell in re.split(separator, line.rstrip(",;|\t "))]
+        for line in bare
+    ]
+    while all(len(row) > 1 and not row[0] for row in rows):  # the table starts in a later column
+        rows = [row[1:] for row in rows]
+    _refuse_ambiguity(rows, separator, name)
+    for (number, _), row in zip(lines, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{name}: line {number} has {len(row)} values but line {lines[0][0]} has "
+                f"{len(rows[0])}; give every row the same number"
+            )
+    return np.array(
+        [
+            [_value(cell, number, name) for cell in row]
+            for (number, _), row in zip(lines, rows, strict=True)
+        ]
+    )
+
+
+def _refuse_ambiguity(rows: list[list[str]], separator: str, name: str) -> None:
+    cells = [cell for row in rows for cell in row]
+    labels = [str(index) for index in range(len(rows[0]))]
+    if len(rows) > 1 and len(labels) > 2 and rows[0] in (labels, ["", *labels[:-1]]):
+        if rows[0][0] == "" or any(not cell.isdigit() for cell in cells):
+            raise InputError(
+                f"{name}: its first row looks like column numbers; save the table without a "
+                "header or index"
+            )
+    if any("," in cell for cell in cells) and any("." in cell for cell in cells):
+        raise InputError(
+            f"{name}: it mixes '.' and ',' inside numbers; save it without thousands separators"
+        )
+    grouped = [re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in cells if "," in cell]
+    if grouped and all(grouped) and len(grouped) < len(cells):
+        raise InputError(
+            f"{name}: '{grouped[0][0]}' may be a decimal or a thousand; "  # type: ignore[index]
+            "save it with decimal points and without thousands separators"
+        )
+    if separator == "," and len(rows[0]) == 2 and all(row[0] == "0" for row in rows):
+        if all(cell.isdigit() for cell in cells):
+            raise InputError(
+                f"{name}: this may be one column with decimal commas; save it with decimal points"
+            )

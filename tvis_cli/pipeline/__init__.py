@@ -1,0 +1,1 @@
+"""From an array and settings to a restored array: scale, colour planes, tiles."""

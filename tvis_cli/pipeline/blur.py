@@ -1,0 +1,54 @@
+"""The blur that a restoration uses: as given, or as found in the picture."""
+
+import math
+from dataclasses import dataclass
+
+from tvis_cli.errors import SettingsError
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import centre_offset, draw_kernel
+from tvis_cli.model.spec import BlurSpec
+from tvis_cli.pipeline.canvas import Canvas
+
+_OFF_CENTRE_PIXELS, _OFF_CENTRE_SHARE = 1.5, 0.2
+
+
+@dataclass(frozen=True)
+class Blur:
+    """`kernel` is None while the blur is still to be found."""
+
+    spec: BlurSpec | None
+    kernel: Array | None
+    confidence: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def described(cls, spec: BlurSpec) -> "Blur":
+        return cls(spec, None if spec.is_automatic else draw_kernel(spec))
+
+    @classmethod
+    def measured(cls, kernel: Array, spec: BlurSpec | None = None) -> "Blur":
+        down, right = centre_offset(kernel)
+        if math.hypot(down, right) <= max(_OFF_CENTRE_PIXELS, _OFF_CENTRE_SHARE * max(kernel.shape)):
+            return cls(spec, kernel)
+        warning = (
+            f"the kernel is off centre by {right:+.1f}, {down:+.1f} pixels (right, down), which "
+            "shifts the picture; crop it so that the blurred point is in the middle"
+        )
+        return cls(spec, kernel, warnings=(warning,))
+
+    @property
+    def known_kernel(self) -> Array:
+        if self.kernel is None:
+            raise SettingsError(f"blur '{self.spec}' needs a picture to be found in; give its size")
+        return self.kernel
+
+    def settled(self, canvas: Canvas) -> "Blur":
+        if self.kernel is not None or self.spec is None:
+            return self
+        from tvis_cli.estimate.blur import find_blur, windows_to_examine
+
+        windows = windows_to_examine(canvas.pixels)
+        planes = range(1 if canvas.is_opponent else canvas.plane_count)
+        crops = [sum(canvas.plane(window, index) for index in planes) for window in windows]
+        found = find_blur(crops, self.spec.family, canvas.settings.noise == "impulse")
+        return Blur(found.spec, draw_kernel(found.spec), found.confidence, found.warnings)

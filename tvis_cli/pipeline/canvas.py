@@ -1,0 +1,95 @@
+"""Stored pixels seen as planes to solve. Only the part asked for is ever made floating point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tvis_cli.errors import InputError
+from tvis_cli.estimate.noise import sample_blocks
+from tvis_cli.model.arrays import Array, Shape
+from tvis_cli.model.colour import OPPONENT, to_linear
+from tvis_cli.model.depth import Depth
+from tvis_cli.settings import Settings, check_noise_sigma
+
+# Lossy formats leave a burnt-out highlight a level or two under full scale.
+_CLIPPED_FROM = 0.99
+
+
+@dataclass(frozen=True)
+class Canvas:
+    pixels: Array  # (rows, columns, channels), as stored
+    depth: Depth
+    is_rgb: bool
+    settings: Settings
+    mask: Array | None = None  # True where a pixel is to be ignored
+
+    def __post_init__(self) -> None:
+        if self.mask is not None and self.mask.shape != self.shape:
+            size, needed = ("x".join(map(str, shape[::-1])) for shape in (self.mask.shape, self.shape))
+            raise InputError(f"the mask is {size} but the image is {needed}; give a mask of that size")
+        if self.mask is not None and self.mask.all():
+            raise InputError("the mask covers every pixel; mark only those to ignore, as non-zero")
+        if self.settings.noise_sigma is not None:
+            own_units = self.depth.is_float or self.depth.is_counts
+            full_scale = max(1.0, *map(abs, self.extremes)) if own_units else 1.0
+            check_noise_sigma(self.settings.noise_sigma, full_scale)
+
+    @property
+    def shape(self) -> Shape:
+        return self.pixels.shape[0], self.pixels.shape[1]
+
+    @property
+    def plane_count(self) -> int:
+        return int(self.pixels.shape[2])
+
+    @property
+    def is_opponent(self) -> bool:
+        settings = self.settings
+        return self.is_rgb and settings.channels != "separate" and settings.allows_opponent
+
+    @property
+    def mixing(self) -> Array:
+        """Row `i` makes plane `i` from the channels. Its transpose goes back."""
+        return OPPONENT if self.is_opponent else np.eye(self.plane_count)
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and the highest finite stored value."""
+        pixels = self.pixels
+        if self.depth.is_float and not np.isfinite(pixels).all():
+            pixels = pixels[np.isfinite(pixels)]
+        return (float(pixels.min()), float(pixels.max())) if pixels.size else (0.0, 0.0)
+
+    def light(self, stored: Array) -> Array:
+        """Stored values on the scale of lambda and sigma."""
+        values = stored.astype(self.depth.working_dtype)
+        values /= self.depth.full_scale
+        return to_linear(values) if self.settings.linear else values
+
+    def mixed(self, stored: Array, index: int, mask: Array | None) -> Array:
+        """Plane `index` of samples whose last axis is the channels, with NaN where missing."""
+        weights = self.mixing[index]
+        with np.errstate(invalid="ignore"):
+            parts = (self.light(stored[..., c]) * float(weights[c]) for c in np.flatnonzero(weights))
+            plane = next(parts)
+            for part in parts:
+                plane += part
+        if self.depth.is_float:
+            plane[np.isinf(plane)] = np.nan
+        if mask is not None:
+            plane[mask] = np.nan
+        return plane
+
+    def plane(self, where: tuple[slice | Array, ...], index: int) -> Array:
+        return self.mixed(self.pixels[where], index, None if self.mask is None else self.mask[where])
+
+    def blocks(self, index: int) -> Array:
+        """Small blocks from all over plane `index`."""
+        stored = np.moveaxis(sample_blocks(self.pixels), 1, -1)
+        return self.mixed(stored, index, None if self.mask is None else sample_blocks(self.mask))
+
+    def clipped(self, stored: Array) -> Array:
+        """Samples at the brightest value in the image: a sensor often saturates below the type."""
+        lowest, highest = self.extremes
+        return np.asarray(stored >= lowest + _CLIPPED_FROM * (highest - lowest))

@@ -1,0 +1,35 @@
+"""What a restoration returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tvis_cli.model.arrays import Array
+
+
+class Iteration(NamedTuple):
+    """One row of the convergence log, on the scale of lambda."""
+
+    plane: int
+    iteration: int
+    seconds: float  # since this plane's solve began
+    lam: float
+    objective: float  # fidelity + lam * tv
+    fidelity: float
+    tv: float
+    change: float  # root mean square of the step, relative to the picture's contrast
+
+
+@dataclass(frozen=True)
+class Result:
+    """For colour, `lam`, `lam_map` and `noise_sigma` are those of the first plane."""
+
+    image: Array  # floating point, in the input's units, not clipped
+    lam: float
+    noise_sigma: float
+    iterations: int  # of the plane that took most
+    converged: bool
+    history: list[Iteration]
+    lam_map: float | None = None
+    lam_planes: tuple[float, ...] = ()
+    blur: str | None = None  # as a SPEC; None when it was given as an array
+    warnings: tuple[str, ...] = ()
