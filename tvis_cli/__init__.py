@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from tvis_cli.errors import TvisError
 
 if TYPE_CHECKING:
-    from tvis_cli.api import Iteration, Result, restore
+    from tvis_cli.api import restore
+    from tvis_cli.pipeline.result import Iteration, Result
 
 __version__ = "0.1.0"
 __all__ = ["Iteration", "Result", "TvisError", "__version__", "restore"]

@@ -3,38 +3,21 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tvis_cli.errors import InputError
+from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.machine import free_memory
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.depth import Depth
-from tvis_cli.model.kernels import checked_kernel
-from tvis_cli.model.spec import BlurSpec, parse_blur
-from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.execute import execute
 from tvis_cli.pipeline.memory import PROCESS_BYTES
 from tvis_cli.pipeline.plan import make_plan
 from tvis_cli.pipeline.result import Iteration, Result
 from tvis_cli.settings import DEFAULT_DIRECTIONS, Settings
-
-
-def load_blur(blur: Any) -> Blur:
-    """From a SPEC, a path or an array."""
-    if isinstance(blur, os.PathLike):
-        blur = BlurSpec("file", path=os.fspath(blur))
-    spec = parse_blur(blur) if isinstance(blur, str) else blur
-    if not isinstance(spec, BlurSpec):
-        return Blur.measured(checked_kernel(blur))
-    if spec.family != "file":
-        return Blur.described(spec)
-    from tvis_cli.files.kernel_file import read_kernel
-
-    return Blur.measured(read_kernel(spec.path), spec)
 
 
 def _channels_last(image: Array, channel_axis: int | None) -> Array:
@@ -112,6 +95,6 @@ def restore(
     return replace(
         result,
         image=restored[..., 0] if channel_axis is None else np.moveaxis(restored, -1, channel_axis),
-        blur=used.spec and str(used.spec),
+        blur=str(used.spec) if used.spec else None,
         warnings=used.warnings + result.warnings,
     )

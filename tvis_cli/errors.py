@@ -1,5 +1,9 @@
 """Faults that a user can mend. Each message is one line: the cause, then the remedy."""
 
+import logging
+import sys
+import warnings
+
 
 class TvisError(Exception):
     """Base of every error that tvis raises on purpose."""
@@ -37,3 +41,10 @@ def first_line(error: BaseException) -> str:
         return error.strerror
     lines = str(error).strip().splitlines()
     return lines[0][:160].rstrip(".") if lines else type(error).__name__
+
+
+def silence_libraries() -> None:
+    """In our own processes, what a library would log we say in one line or not at all."""
+    logging.getLogger().addHandler(logging.NullHandler())
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")

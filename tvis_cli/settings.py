@@ -101,7 +101,9 @@ class Settings:
             _require(value in choices, f"unknown {name} '{value}'; use one of {listed}")
         numbers = self.given_lambdas
         _require(
-            all(_is_number(value, 0) for value in numbers) if numbers else self.lam in ("auto", "map"),
+            all(_is_number(value, 0) for value in numbers)
+            if numbers
+            else self.lam in ("auto", "map"),
             f"lambda {self.lam} is not usable; give a number from 0 up, 'map' or 'auto'",
         )
         _require(
@@ -200,7 +202,9 @@ def parse_directions(text: str) -> float:
     try:
         value = float(text)
     except ValueError:
-        raise SettingsError(f"'{text}' is not an L; give a whole number from 1 up, or inf") from None
+        raise SettingsError(
+            f"'{text}' is not an L; give a whole number from 1 up, or inf"
+        ) from None
     return int(value) if value.is_integer() else value
 
 

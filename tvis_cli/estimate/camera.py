@@ -31,7 +31,9 @@ def _variance_by_level(blocks: Array) -> tuple[Array, Array, Array]:
     return mean, variance, counts[kept]
 
 
-def estimate_camera(blocks: Array, darkest: float, gain: float | None, offset: float | None) -> Camera:
+def estimate_camera(
+    blocks: Array, darkest: float, gain: float | None, offset: float | None
+) -> Camera:
     """Fit whichever of the two is not given. `blocks` come from `noise.sample_blocks`."""
     blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))].reshape(-1, BLOCK, BLOCK)
     fallback = min(darkest, 0.0)

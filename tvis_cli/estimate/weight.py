@@ -64,8 +64,8 @@ def map_weight(sigma: float, beta: float) -> float:
 def _roughness(plane: Array) -> Array:
     """Each patch's root mean square distance from the plane that fits it best."""
     rows, columns = (length // _PATCH for length in plane.shape)
-    patches = plane[: rows * _PATCH, : columns * _PATCH].reshape(rows, _PATCH, columns, _PATCH)
-    patches = patches.swapaxes(1, 2).reshape(-1, _PATCH, _PATCH).astype(float)
+    grid = plane[: rows * _PATCH, : columns * _PATCH].reshape(rows, _PATCH, columns, _PATCH)
+    patches = grid.swapaxes(1, 2).reshape(-1, _PATCH, _PATCH).astype(float)
     ramp = np.arange(_PATCH) - (_PATCH - 1) / 2
     tilt = sum((patches.mean(axis=axis) @ ramp) ** 2 for axis in (1, 2)) / (_PATCH * ramp @ ramp)
     return np.sqrt(np.maximum(patches.var(axis=(1, 2)) - tilt, 0))
@@ -118,7 +118,9 @@ class _Sample:
     def risk(self, lam: float, sigma: float, gain: float) -> float:
         """SURE, up to a constant, for noise of variance sigma^2 + gain * (value - black)."""
         problem, scale = self.problem, self.units.contrast
-        variance = (sigma / scale) ** 2 + gain / scale * np.maximum(problem.observed - problem.black, 0)
+        variance = (sigma / scale) ** 2 + gain / scale * np.maximum(
+            problem.observed - problem.black, 0
+        )
         size = _PROBE_SIZE * max(math.sqrt(variance.mean()), 0.004)
         nudged = replace(problem, observed=problem.observed + np.float32(size) * self._probe)
         response = (self._solved(nudged, lam)[1] - self._fit(lam)[1]) / size
@@ -230,5 +232,7 @@ def search_weight(
     whitest = search.best(_Sample.colour, -1, range(low, high + 1))
     lowest = max(math.floor(whitest) - _GAP_HOPELESS, low)
     sure = search.best(risk, round(whitest) - 1, range(lowest, high + 1))
-    shift = np.interp(whitest - sure, (_GAP_TRUSTED, _GAP_HOPELESS), (-_GAP_TRUSTED, _ABOVE_WHITEST))
+    shift = np.interp(
+        whitest - sure, (_GAP_TRUSTED, _GAP_HOPELESS), (-_GAP_TRUSTED, _ABOVE_WHITEST)
+    )
     return search.lam(search.calmed(max(sure, whitest + float(shift))))

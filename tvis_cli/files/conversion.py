@@ -8,7 +8,6 @@ import numpy as np
 
 from tvis_cli.errors import OutputError, SettingsError
 from tvis_cli.files.picture import Metadata, Page, Picture
-from tvis_cli.model.arrays import Array
 from tvis_cli.model.depth import FLOAT32, FLOAT64, UINT8, UINT16, Depth
 
 DEPTHS = {"8": UINT8, "16": UINT16, "32": FLOAT32, "64": FLOAT64}
@@ -116,8 +115,12 @@ def converted(picture: Picture, name: str, format_name: str, depth: str | None) 
     notes, pages = list(picture.notes), []
     for page in picture.pages:
         target = replace(page, depth=_depth_for(page, form, depth, own_format))
-        shallower = target.depth.bits < page.depth.bits or target.depth.is_float < page.depth.is_float
-        if not depth and (shallower or (page.depth.lowest < 0 and not own_format and target.depth != page.depth)):
+        shallower = (
+            target.depth.bits < page.depth.bits or target.depth.is_float < page.depth.is_float
+        )
+        if not depth and (
+            shallower or (page.depth.lowest < 0 and not own_format and target.depth != page.depth)
+        ):
             notes.append(
                 f"{form.label} cannot hold {page.depth} samples, so they are reduced to "
                 f"{target.depth}; write a TIFF to keep them"
@@ -146,11 +149,13 @@ def _portable_metadata(picture: Picture, form: _Format) -> tuple[Metadata, list[
     return replace(picture.metadata, **dropped), [name for name in lost if name]
 
 
-def require_in_range(pixels: Array, source: Depth, target: Depth, name: str) -> None:
+def require_in_range(page: Page, target: Depth, name: str) -> None:
     """Data in its own units has no full scale, and must not be clipped away unnoticed."""
+    source = page.depth
     if source == target or target.is_float or not (source.is_float or source.is_counts):
         return
     top = target.highest if source.is_counts else 1.0
+    pixels = page.load()
     finite = pixels[np.isfinite(pixels)]
     if finite.size and (finite.min() < -0.5 * top or finite.max() > 1.5 * top):
         raise OutputError(

@@ -99,17 +99,22 @@ def read(path: Path, resources: ExitStack) -> Picture:
             units.append(_Unit(header, location=hdus.fileinfo(number)))
             copied += [hdu.name] * is_image
             continue
-        stack_shape, depth = hdu.shape[:-2], _depth(header)
+        stack_shape, (rows, columns), depth = hdu.shape[:-2], hdu.shape[-2:], _depth(header)
         units.append(_Unit(header, math.prod(stack_shape), depth))
         pages += [
-            Page.plain((*hdu.shape[-2:], 1), depth, partial(_load, hdu, header, at), group=number)
+            Page.plain((rows, columns, 1), depth, partial(_load, hdu, header, at), group=number)
             for at in np.ndindex(stack_shape)
         ]
     if not pages:
         raise UnsupportedError("it holds no 2-D image; give a FITS image, not a table or spectrum")
     notes = [f"the extensions {', '.join(copied)} are not restored"] * bool(copied)
     return Picture(
-        "fits", pages, native=units, native_summary="FITS header", stack_shape=stack_shape, notes=notes
+        "fits",
+        pages,
+        native=units,
+        native_summary="FITS header",
+        stack_shape=stack_shape,
+        notes=notes,
     )
 
 
@@ -155,7 +160,8 @@ def _write_units(stream: Any, picture: Picture, frames: Frames) -> None:
             source.seek(start)
             stream.write(source.read(unit.location["datLoc"] + unit.location["datSpan"] - start))
             continue
-        header, depth = unit.header.copy(), list(islice(pages, unit.planes))[0].depth
+        header, own_pages = unit.header.copy(), list(islice(pages, unit.planes))
+        depth = own_pages[0].depth
         if depth != unit.depth:
             _declare(header, depth)
         stream.write(header.tostring().encode("ascii"))

@@ -96,7 +96,9 @@ def read(path: Path, resources: ExitStack) -> Picture:
                 break
             offset = stream.seek(headers[-1].start + headers[-1].size)
     pages = [
-        Page.plain(head.shape, head.depth, partial(_load, path, head), group=(head.shape, head.depth))
+        Page.plain(
+            head.shape, head.depth, partial(_load, path, head), group=(head.shape, head.depth)
+        )
         for head in headers
     ]
     return Picture("pfm" if pages[0].depth.is_float else "netpbm", pages, native=headers[0])
@@ -109,7 +111,11 @@ def write(stream: BinaryIO, picture: Picture, frames: Frames) -> None:
         size, maximum = b"%d %d\n" % (columns, rows), int(page.depth.highest)
         body = frame.astype(frame.dtype.newbyteorder(">"))
         if page.depth.is_float:
-            head = (b"Pf\n" if samples == 1 else b"PF\n") + size + b"%r\n" % -abs(float(native.maximum))
+            head = (
+                (b"Pf\n" if samples == 1 else b"PF\n")
+                + size
+                + b"%r\n" % -abs(float(native.maximum))
+            )
             body = frame[::-1].astype("<f4")
         elif samples in (2, 4) or native.magic == b"P7":
             head = b"P7\n%bWIDTH %d\nHEIGHT %d\nDEPTH %d\nMAXVAL %d\nTUPLTYPE %b\nENDHDR\n" % (
@@ -118,6 +124,8 @@ def write(stream: BinaryIO, picture: Picture, frames: Frames) -> None:
         elif (samples, maximum) == (1, 1) and native.magic not in (b"P2", b"P5"):
             head, body = b"P4\n" + native.comments + size, np.packbits(frame[..., 0] == 0, axis=1)
         else:
-            head = (b"P5\n" if samples == 1 else b"P6\n") + native.comments + size + b"%d\n" % maximum
+            head = (
+                (b"P5\n" if samples == 1 else b"P6\n") + native.comments + size + b"%d\n" % maximum
+            )
         stream.write(head)
         stream.write(body.tobytes())

@@ -45,7 +45,9 @@ def _jpeg_segments(image: Any) -> bytes:
         for name, data in image.applist
         if not data.startswith(_STALE_SEGMENTS)
     ]
-    return b"".join(struct.pack(">BBH", 0xFF, marker, len(data) + 2) + data for marker, data in kept)
+    return b"".join(
+        struct.pack(">BBH", 0xFF, marker, len(data) + 2) + data for marker, data in kept
+    )
 
 
 def _mode(image: Any, frame_count: int) -> str:
@@ -77,7 +79,9 @@ def read(path: Path, resources: ExitStack) -> Picture:
             image.seek(index)
             return np.atleast_3d(np.asarray(image.convert(mode)))
         with _opened(path) as single:  # closing it frees Pillow's copy of the pixels
-            return np.atleast_3d(np.asarray(single if single.mode == mode else single.convert(mode)))
+            return np.atleast_3d(
+                np.asarray(single if single.mode == mode else single.convert(mode))
+            )
 
     dpi = info.get("dpi")
     if name == "jpeg" and info.get("jfif_unit") not in (1, 2) and dpi == (72, 72):

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from tvis_cli.errors import InputError, MissingExtraError, TvisError, first_line
+from tvis_cli.errors import InputError, MissingExtraError, SettingsError, TvisError, first_line
 from tvis_cli.files.names import FORMAT_NAMES, STREAM
 from tvis_cli.files.picture import Page, Picture, UnsupportedError
 from tvis_cli.model.arrays import Array
@@ -68,6 +68,19 @@ def explaining(name: str) -> Iterator[None]:
             f"{name}: the file is damaged or truncated ({first_line(error)}); "
             "copy or export it again"
         ) from error
+
+
+@contextmanager
+def naming_the_file(name: str) -> Iterator[None]:
+    """The pipeline knows nothing of files, so its complaints get the name here."""
+    try:
+        yield
+    except (InputError, SettingsError) as error:
+        if str(error).startswith(f"{name}:"):
+            raise
+        raise type(error)(f"{name}: {error}") from error
+    except MemoryError as error:
+        raise InputError(f"{name}: memory ran out; set a lower --max-memory") from error
 
 
 def seekable(path: str | Path, resources: ExitStack) -> Path:

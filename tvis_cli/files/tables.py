@@ -96,12 +96,12 @@ def parse_table(data: bytes, name: str) -> Array:
 def _refuse_ambiguity(rows: list[list[str]], separator: str, name: str) -> None:
     cells = [cell for row in rows for cell in row]
     labels = [str(index) for index in range(len(rows[0]))]
-    if len(rows) > 1 and len(labels) > 2 and rows[0] in (labels, ["", *labels[:-1]]):
-        if rows[0][0] == "" or any(not cell.isdigit() for cell in cells):
-            raise InputError(
-                f"{name}: its first row looks like column numbers; save the table without a "
-                "header or index"
-            )
+    whole_numbers = all(cell.isdigit() for cell in cells)
+    if len(labels) > 2 and rows[0] in (labels, ["", *labels[:-1]]) and not whole_numbers:
+        raise InputError(
+            f"{name}: its first row looks like column numbers; save the table without a "
+            "header or index"
+        )
     if any("," in cell for cell in cells) and any("." in cell for cell in cells):
         raise InputError(
             f"{name}: it mixes '.' and ',' inside numbers; save it without thousands separators"
@@ -112,8 +112,8 @@ def _refuse_ambiguity(rows: list[list[str]], separator: str, name: str) -> None:
             f"{name}: '{grouped[0][0]}' may be a decimal or a thousand; "  # type: ignore[index]
             "save it with decimal points and without thousands separators"
         )
-    if separator == "," and len(rows[0]) == 2 and all(row[0] == "0" for row in rows):
-        if all(cell.isdigit() for cell in cells):
-            raise InputError(
-                f"{name}: this may be one column with decimal commas; save it with decimal points"
-            )
+    two_columns = separator == "," and len(labels) == 2
+    if two_columns and whole_numbers and all(row[0] == "0" for row in rows):
+        raise InputError(
+            f"{name}: this may be one column with decimal commas; save it with decimal points"
+        )

@@ -107,7 +107,7 @@ def _decoded(path: Path, directory: Any) -> Array:
         with Image.open(path) as image:
             image.seek(directory.index)
             return np.asarray(image.convert("RGB"))
-    planes, _, rows, columns, interleaved = directory.shaped
+    planes, _, rows, columns, _ = directory.shaped
     samples = directory.asarray(squeeze=False, maxworkers=1).reshape(planes, rows, columns, -1)
     return samples[0] if planes == 1 else np.moveaxis(samples[..., 0], 0, 2)
 

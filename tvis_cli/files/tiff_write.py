@@ -53,7 +53,7 @@ def _description(picture: Picture, page: Page, source: Source) -> bytes | None:
 
 def _imitating_options(picture: Picture, page: Page, source: Source) -> dict[str, Any]:
     directory = source.directory
-    options = _fresh_options(picture, page) | {
+    options: dict[str, Any] = _fresh_options(picture, page) | {
         "description": _description(picture, page, source),
         "extratags": tiff_tags.copied_tags(directory),
         "subfiletype": int(directory.subfiletype) & 0b11 or None,
@@ -118,7 +118,9 @@ def write(stream: BinaryIO, picture: Picture, frames: Frames) -> None:
     alike = len({(page.shape, page.depth) for page in picture.pages}) == 1
     imagej = bool(native and native.file.is_imagej and alike)
     one_directory = bool(native and len(native.file.pages) < len(picture.pages))
-    bigtiff = bool(native and native.file.is_bigtiff) or (size > _CLASSIC_LIMIT and not one_directory)
+    bigtiff = bool(native and native.file.is_bigtiff) or (
+        size > _CLASSIC_LIMIT and not one_directory
+    )
     byteorder = native.file.byteorder if native else None
     with tifffile.TiffWriter(stream, bigtiff=bigtiff, byteorder=byteorder) as writer:
         for index, (samples, options) in enumerate(encoded):
@@ -127,7 +129,9 @@ def write(stream: BinaryIO, picture: Picture, frames: Frames) -> None:
             if imagej or one_directory:
                 planes = chain([samples], (plane for plane, _ in encoded))
                 shape = (len(picture.pages), *samples.shape)
-                writer.write(planes, shape=shape, dtype=samples.dtype, truncate=one_directory, **options)
+                writer.write(
+                    planes, shape=shape, dtype=samples.dtype, truncate=one_directory, **options
+                )
             else:
                 writer.write(samples, maxworkers=1, **options)
     tiff_tags.append_directories(stream, picture.metadata)

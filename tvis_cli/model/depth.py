@@ -57,7 +57,9 @@ class Depth:
     def store(self, values: Array, gain: float = 1.0, offset: float = 0.0) -> Array:
         """`values * gain + offset`, rounded and clipped so that nothing wraps around."""
         stored = np.empty(values.shape, self.dtype)
-        limit = float(np.finfo(self.dtype).max) if self.is_float else np.nextafter(self.highest, 0.0)
+        limit = (
+            float(np.finfo(self.dtype).max) if self.is_float else np.nextafter(self.highest, 0.0)
+        )
 
         def work(band: slice) -> None:
             part = values[band]

@@ -9,6 +9,8 @@ from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.spec import GAUSSIAN_REACH, LARGEST_KERNEL, BlurSpec
 
+_SUITS_ANY_IMAGE = 65
+
 
 def _offsets(reach: float) -> Array:
     return np.arange(-math.ceil(reach), math.ceil(reach) + 1, dtype=float)
@@ -117,6 +119,14 @@ def require_modest_size(shape: tuple[int, ...], name: str) -> None:
         raise InputError(
             f"{name} is {shape[1]}x{shape[0]} pixels, over the limit of {LARGEST_KERNEL} a side; "
             "crop it around the blurred point"
+        )
+
+
+def require_plausible(kernel: Array, image_shape: tuple[int, ...]) -> None:
+    if max(kernel.shape) > max(2 * max(image_shape), _SUITS_ANY_IMAGE):
+        raise InputError(
+            f"the kernel, {kernel.shape[1]}x{kernel.shape[0]}, is far larger than the image, "
+            f"{image_shape[1]}x{image_shape[0]}; give the blur's size in pixels of this image"
         )
 
 

@@ -95,7 +95,7 @@ class Fourier:
         """The frequency response of convolving with `kernel`, whose pixel `origin` stays put."""
         rows, columns = self.shape
         wrapped = np.zeros((kernel.shape[0], columns))
-        np.add.at(wrapped, (slice(None), (np.arange(kernel.shape[1]) - origin[1]) % columns), kernel)
+        np.add.at(wrapped.T, (np.arange(kernel.shape[1]) - origin[1]) % columns, kernel.T)
         values = np.zeros((rows, columns // 2 + 1), self._complex)
         for index, row in enumerate(np.fft.rfft(wrapped) * np.sqrt(rows)):
             values[(index - origin[0]) % rows] += row

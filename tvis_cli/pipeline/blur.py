@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from tvis_cli.errors import SettingsError
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.kernels import centre_offset, draw_kernel
 from tvis_cli.model.spec import BlurSpec
 from tvis_cli.pipeline.canvas import Canvas
@@ -28,7 +30,9 @@ class Blur:
     @classmethod
     def measured(cls, kernel: Array, spec: BlurSpec | None = None) -> "Blur":
         down, right = centre_offset(kernel)
-        if math.hypot(down, right) <= max(_OFF_CENTRE_PIXELS, _OFF_CENTRE_SHARE * max(kernel.shape)):
+        if math.hypot(down, right) <= max(
+            _OFF_CENTRE_PIXELS, _OFF_CENTRE_SHARE * max(kernel.shape)
+        ):
             return cls(spec, kernel)
         warning = (
             f"the kernel is off centre by {right:+.1f}, {down:+.1f} pixels (right, down), which "
@@ -45,10 +49,12 @@ class Blur:
     def settled(self, canvas: Canvas) -> "Blur":
         if self.kernel is not None or self.spec is None:
             return self
-        from tvis_cli.estimate.blur import find_blur, windows_to_examine
+        from tvis_cli.estimate.blur import find_blur  # SciPy is slow to import
 
-        windows = windows_to_examine(canvas.pixels)
-        planes = range(1 if canvas.is_opponent else canvas.plane_count)
-        crops = [sum(canvas.plane(window, index) for index in planes) for window in windows]
-        found = find_blur(crops, self.spec.family, canvas.settings.noise == "impulse")
+        def brightness(window: Window) -> Array:
+            planes = range(1 if canvas.is_opponent else canvas.plane_count)
+            return np.sum([canvas.plane(window, index) for index in planes], axis=0)
+
+        impulses = canvas.settings.noise == "impulse"
+        found = find_blur(canvas.pixels, brightness, self.spec.family, impulses)
         return Blur(found.spec, draw_kernel(found.spec), found.confidence, found.warnings)

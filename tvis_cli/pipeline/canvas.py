@@ -26,8 +26,12 @@ class Canvas:
 
     def __post_init__(self) -> None:
         if self.mask is not None and self.mask.shape != self.shape:
-            size, needed = ("x".join(map(str, shape[::-1])) for shape in (self.mask.shape, self.shape))
-            raise InputError(f"the mask is {size} but the image is {needed}; give a mask of that size")
+            size, needed = (
+                "x".join(map(str, shape[::-1])) for shape in (self.mask.shape, self.shape)
+            )
+            raise InputError(
+                f"the mask is {size} but the image is {needed}; give a mask of that size"
+            )
         if self.mask is not None and self.mask.all():
             raise InputError("the mask covers every pixel; mark only those to ignore, as non-zero")
         if self.settings.noise_sigma is not None:
@@ -71,7 +75,9 @@ class Canvas:
         """Plane `index` of samples whose last axis is the channels, with NaN where missing."""
         weights = self.mixing[index]
         with np.errstate(invalid="ignore"):
-            parts = (self.light(stored[..., c]) * float(weights[c]) for c in np.flatnonzero(weights))
+            parts = (
+                self.light(stored[..., c]) * float(weights[c]) for c in np.flatnonzero(weights)
+            )
             plane = next(parts)
             for part in parts:
                 plane += part
@@ -82,7 +88,9 @@ class Canvas:
         return plane
 
     def plane(self, where: tuple[slice | Array, ...], index: int) -> Array:
-        return self.mixed(self.pixels[where], index, None if self.mask is None else self.mask[where])
+        return self.mixed(
+            self.pixels[where], index, None if self.mask is None else self.mask[where]
+        )
 
     def blocks(self, index: int) -> Array:
         """Small blocks from all over plane `index`."""

@@ -126,7 +126,8 @@ class _Run:
 def _summed(tiles: list[list[Iteration]]) -> list[Iteration]:
     """One curve for a plane. A tile that has stopped keeps its last values."""
     rows = []
-    for step, row in enumerate(max(tiles, key=len)):
+    longest = max(tiles, key=len)
+    for step, row in enumerate(longest):
         parts = [history[min(step, len(history) - 1)] for history in tiles]
         names = ("seconds", "objective", "fidelity", "tv")
         sums = {name: sum(getattr(part, name) for part in parts) for name in names}
@@ -138,7 +139,9 @@ def _tiles(canvas: Canvas, plan: Plan, max_memory: int | None) -> list[Tile]:
     settings, most_pixels = canvas.settings, np.inf
     if max_memory:
         spare = max_memory - memory.resident_bytes(canvas.pixels.shape, canvas.depth)
-        most_pixels = spare / memory.bytes_per_pixel(settings, canvas.depth, canvas.mask is not None)
+        most_pixels = spare / memory.bytes_per_pixel(
+            settings, canvas.depth, canvas.mask is not None
+        )
     tiles = cut_into_tiles(canvas.shape, plan.kernel, settings.boundary, most_pixels)
     if len(tiles) > 1 and settings.method != "split":
         raise InputError(
@@ -185,7 +188,9 @@ def execute(
     settings, first = canvas.settings, plan.planes[0]
     lams = tuple(plane.lam for plane in plan.planes)
     result = Result(canvas.pixels, first.lam, first.noise_sigma, 0, True, [], first.lam_map, lams)
-    asked_for_nothing = settings.given_lambdas or not canvas.depth.is_float or np.isfinite(canvas.pixels).all()
+    asked_for_nothing = (
+        settings.given_lambdas or not canvas.depth.is_float or np.isfinite(canvas.pixels).all()
+    )
     if plan.kernel.size == 1 and not any(lams) and canvas.mask is None and asked_for_nothing:
         image = canvas.pixels.astype(canvas.depth.working_dtype)
         return replace(result, image=np.maximum(image, 0) if settings.nonnegative else image)

@@ -12,6 +12,7 @@ from tvis_cli.estimate.noise import estimate_noise
 from tvis_cli.estimate.weight import gradient_lengths, laplacian_scale, map_weight, search_weight
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.frame import require_solvable
+from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import filled
 from tvis_cli.pipeline.canvas import Canvas
@@ -21,7 +22,6 @@ _CROP_SIDE, _KERNELS_A_CROP = 128, 4
 _SEARCHED_SHARE, _MOST_CROPS = 1 / 60, 12
 # Beta is exact up to this size, and from evenly spread rows beyond it.
 _BETA_PIXELS = 600_000
-_ALWAYS_FITS = 65
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,9 @@ def _noise(canvas: Canvas, index: int, crops: list[Crop]) -> PlanePlan:
     return PlanePlan(0.0, math.sqrt(found * signal), gain=found, black=camera.offset)
 
 
-def _searched(canvas: Canvas, kernel: Array, index: int, plan: PlanePlan, crops: list[Crop]) -> float:
+def _searched(
+    canvas: Canvas, kernel: Array, index: int, plan: PlanePlan, crops: list[Crop]
+) -> float:
     settings, problems = canvas.settings, []
     for window, share in crops:
         problem = problem_for(canvas, kernel, plan, canvas.plane(window, index))
@@ -114,20 +116,18 @@ def _searched(canvas: Canvas, kernel: Array, index: int, plan: PlanePlan, crops:
             problem = replace(problem, boundary="open")
         if settings.clipped:
             used = canvas.pixels[window][..., canvas.mixing[index] != 0]
-            problem = replace(problem, clipped=canvas.clipped(used).any(axis=2))
+            problem = replace(problem, clipped=np.asarray(canvas.clipped(used).any(axis=2)))
         problems.append((problem, share))
     wavelet = (settings.wavelet or "sym4") if settings.method == "swis" else None
     estimated = settings.noise_sigma is None
-    return search_weight(problems, plan.lam_map or 0.0, plan.noise_sigma, plan.gain, wavelet, estimated)
+    return search_weight(
+        problems, plan.lam_map or 0.0, plan.noise_sigma, plan.gain, wavelet, estimated
+    )
 
 
 def _check(canvas: Canvas, kernel: Array) -> None:
     require_solvable(kernel, canvas.settings.boundary)
-    if max(kernel.shape) > max(2 * max(canvas.shape), _ALWAYS_FITS):
-        raise InputError(
-            f"the kernel, {kernel.shape[1]}x{kernel.shape[0]}, is far larger than the image, "
-            f"{canvas.shape[1]}x{canvas.shape[0]}; give the blur's size in pixels of this image"
-        )
+    require_plausible(kernel, canvas.shape)
     if len(canvas.settings.given_lambdas) not in (0, 1, canvas.plane_count):
         raise SettingsError(
             f"{len(canvas.settings.given_lambdas)} values of lambda do not suit an image of "

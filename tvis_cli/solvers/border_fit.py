@@ -43,7 +43,7 @@ class _Strip:
         padded[: kernel.shape[0], : kernel.shape[1]] = kernel
         self._response = np.fft.rfft2(np.roll(padded, (-self._reach, 1 - kernel.shape[1]), (0, 1)))
         self._adjoint = self._response.conj()
-        self._buffer = padded
+        self._buffer: Array = padded
         self._spectrum = np.empty_like(self._response)
 
     def _turned(self, plane: Array) -> Array:

@@ -15,7 +15,7 @@ from tvis_cli.model.threads import bands, run_all
 from tvis_cli.solvers.compiling import inlined, kernel
 from tvis_cli.solvers.penalties import RELAXATION
 
-F = np.float32
+F: Any = np.float32
 Turns = tuple[tuple[Any, Any, Any, Any], ...] | None
 
 # Past this the polygon is a circle, to float32's precision.
@@ -108,7 +108,7 @@ def _shrink_band(
     """
     row_inside, row_difference, row_shown, column_inside, column_difference, column_shown = counted
     uptake, relaxation, threshold, carry = weights
-    rows, columns = estimate.shape
+    columns = estimate.shape[1]
     down, across = np.empty(columns, F), np.empty(columns + 1, F)
     across_next = across[1:]
     tv = change = 0.0
@@ -162,7 +162,9 @@ class Shrinkage:
         self._bands = bands(rows, columns)
         self._uptake = 1.0  # the first step has no history to relax against
 
-    def step(self, estimate: Array, source: Array, threshold: float, carry: float) -> tuple[float, float]:
+    def step(
+        self, estimate: Array, source: Array, threshold: float, carry: float
+    ) -> tuple[float, float]:
         """Turn `source`, the previous estimate, into the filter's next input.
 
         `carry` rescales the removed part when the threshold is about to change by that factor.

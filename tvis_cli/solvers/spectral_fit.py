@@ -13,7 +13,7 @@ from tvis_cli.model.threads import bands, run_all
 from tvis_cli.solvers.compiling import kernel
 from tvis_cli.solvers.penalties import RELAXATION
 
-F = np.float32
+F: Any = np.float32
 
 
 @kernel

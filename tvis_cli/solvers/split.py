@@ -1,8 +1,8 @@
 """Split shrinkage (ADMM): the paper's filter and soft threshold, with an exact data step.
 
-    u <- (|H|^2 + rho |W|)^-1 (H* g - rho div(z - y))     the fit's step
-    z <- shrink(grad u + y, lambda / rho)                 the shrinkage's step
-    y <- y + grad u - z
+u <- (|H|^2 + rho |W|)^-1 (H* g - rho div(z - y))     the fit's step
+z <- shrink(grad u + y, lambda / rho)                 the shrinkage's step
+y <- y + grad u - z
 """
 
 import math

@@ -71,7 +71,9 @@ def _best_stride(iteration: Recursion, field: Array, move: Array) -> float:
     weighted = iteration.weights * move
 
     def falls(stride: float) -> bool:
-        return bool(tilt + stride * curvature + np.sum(weighted * np.sign(field + stride * move)) < 0)
+        return bool(
+            tilt + stride * curvature + np.sum(weighted * np.sign(field + stride * move)) < 0
+        )
 
     low, high = 1.0, _LONGEST_STRIDE
     while high > 1.2 * low:

@@ -29,7 +29,9 @@ class StationaryWavelets:
                 filters @ np.exp(-2j * np.pi * 2**level * np.outer(taps, cycles))
                 for cycles in frequencies
             )
-            responses += [smooth * np.outer(down[i], across[j]) for i, j in ((1, 0), (0, 1), (1, 1))]
+            responses += [
+                smooth * np.outer(down[i], across[j]) for i, j in ((1, 0), (0, 1), (1, 1))
+            ]
             smooth = smooth * np.outer(down[0], across[0])
         self._shape = shape
         self._responses = np.array([*responses, smooth], np.complex64)

@@ -1,0 +1,38 @@
+"""How many workers the CPUs and the memory allow."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvis_cli.batch.job import Job, Recipe
+from tvis_cli.errors import TvisError
+from tvis_cli.files.reading import open_picture
+from tvis_cli.machine import usable_cpus
+from tvis_cli.pipeline.memory import resident_bytes, solver_bytes
+
+_PARENT_BYTES = 60 * 2**20
+_KERNEL_IF_UNKNOWN = np.empty((65, 65))
+
+
+def _need(job: Job, recipe: Recipe) -> int:
+    kernel = _KERNEL_IF_UNKNOWN if recipe.blur.kernel is None else recipe.blur.kernel
+    try:
+        with open_picture(job.input, recipe.max_pixels) as picture:
+            layouts = {(page.shape, page.depth) for page in picture.pages}
+    except TvisError:
+        return 0  # the job will report it
+    return max(
+        resident_bytes(shape, depth)
+        + solver_bytes(shape, depth, kernel, recipe.settings, bool(recipe.mask))
+        for shape, depth in layouts
+    )
+
+
+def worker_count(jobs: Sequence[Job], recipe: Recipe, asked: int | None) -> int:
+    """Fewer workers rather than smaller tiles, so that the pictures never depend on --jobs."""
+    # Unasked, a worker must have two files to repay its start.
+    count = min(asked, len(jobs)) if asked else min(usable_cpus(), len(jobs) // 2)
+    if count > 1 and recipe.max_memory:
+        largest = max(_need(job, recipe) for job in jobs)
+        count = min(count, (recipe.max_memory - _PARENT_BYTES) // max(largest, 1))
+    return max(count, 1)

@@ -1,0 +1,123 @@
+"""The same jobs on Dask distributed, for workers that share the file system."""
+
+import logging
+import os
+import time
+from collections.abc import Generator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tvis_cli import __version__
+from tvis_cli.batch.job import Job, Outcome, Recipe
+from tvis_cli.errors import MissingExtraError, SettingsError, TvisError, first_line
+from tvis_cli.files.names import STREAM
+
+_CONNECT_SECONDS = 10
+_SECONDS_WITHOUT_WORKERS = 120
+_POLL_SECONDS = 0.1
+_SHARING = "the workers must share this file system, under the same paths"
+
+
+def _absolute(job: Job) -> Job:
+    paths: dict[str, Any] = {
+        name: os.path.abspath(path)
+        for name in ("input", "log", "plot", "side_by_side")
+        if (path := getattr(job, name))
+    }
+    return replace(job, target=replace(job.target, path=os.path.abspath(job.target.path)), **paths)
+
+
+def _run_on_worker(job: Job, recipe: Recipe, version: str, input_exists: bool) -> Outcome:
+    from distributed import get_worker
+
+    from tvis_cli.batch.restoring import run_job
+    from tvis_cli.machine import free_memory, resident_memory
+    from tvis_cli.model.threads import set_thread_limit
+
+    worker = get_worker()
+    if version != __version__:
+        problem = f"has tvis {__version__}, not {version}; install the same version everywhere"
+        return Outcome.failure(job, f"{job.input}: worker {worker.address} {problem}")
+    if input_exists and not os.path.exists(job.input):
+        return Outcome.failure(
+            job, f"{job.input}: worker {worker.address} cannot see it; {_SHARING}"
+        )
+    # Dask runs a job on each of a worker's threads, and pauses the worker at 80% of its memory.
+    set_thread_limit(1)
+    limit = 0.8 * (worker.memory_manager.memory_limit or free_memory() + resident_memory())
+    budget = recipe.max_memory or int(limit / worker.state.nthreads)
+    return run_job(job, replace(recipe, max_memory=budget))
+
+
+def _outcome(future: Any, job: Job) -> Outcome:
+    try:
+        outcome = replace(future.result(_CONNECT_SECONDS), job=job)
+    except Exception as error:
+        return Outcome.failure(
+            job,
+            f"{job.input}: it failed on the cluster ({first_line(error)}); "
+            "check that the workers have tvis installed, and enough memory",
+        )
+    if not outcome.error and not os.path.exists(job.target.path):
+        with suppress(OSError):
+            os.listdir(Path(job.target.path).parent)  # makes NFS drop its memory of the absence
+        if not os.path.exists(job.target.path):
+            return Outcome.failure(
+                job, f"{job.target.path}: written by a worker, but not seen here; {_SHARING}"
+            )
+    return outcome
+
+
+def _gather(client: Any, address: str, pending: dict[Any, Job]) -> Generator[Outcome]:
+    last_worker = last_look = time.monotonic()
+    resume = "then run again with --skip-existing"
+    while pending:
+        done = [future for future in pending if future.done()]
+        # Only a lost scheduler cancels a job; a lost worker's job is given to another.
+        if client.status != "running" or any(future.cancelled() for future in done):
+            raise TvisError(f"{address}: the scheduler has stopped; start it, {resume}")
+        for future in done:
+            yield _outcome(future, pending.pop(future))
+        time.sleep(0 if done else _POLL_SECONDS)
+        if time.monotonic() - last_look > _CONNECT_SECONDS:
+            last_look = time.monotonic()
+            with suppress(OSError):
+                last_worker = last_look if client.nthreads() else last_worker
+        if time.monotonic() - last_worker > _SECONDS_WITHOUT_WORKERS:
+            raise TvisError(f"{address}: the scheduler has no workers; start some, {resume}")
+
+
+def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generator[Outcome]:
+    if any(STREAM in (job.input, *job.outputs) for job in jobs):
+        raise SettingsError("workers cannot reach '-'; use files with --scheduler")
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise MissingExtraError("--scheduler", "cluster") from error
+    logging.disable(logging.CRITICAL)  # Dask logs tracebacks of what we report in one line
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise TvisError(
+            f"{address}: no Dask scheduler answers there; "
+            "start 'dask scheduler', or check the address"
+        ) from error
+    try:
+        recipe = replace(recipe, mask=recipe.mask and os.path.abspath(recipe.mask))
+        pending = {
+            client.submit(
+                _run_on_worker,
+                _absolute(job),
+                recipe,
+                __version__,
+                os.path.exists(job.input),
+                pure=False,
+            ): job
+            for job in jobs
+        }
+        yield from _gather(client, address, pending)
+    finally:
+        with suppress(Exception):
+            client.close(timeout=1)

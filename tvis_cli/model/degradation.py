@@ -1,0 +1,55 @@
+"""The forward model with seeded noise, for experiments."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvis_cli.errors import InputError
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.frame import Frame
+
+
+def blurred(plane: Array, kernel: Array, boundary: str) -> Array:
+    """Of the same size. For `open` the scene beyond the frame is taken to be its mirror image."""
+    if kernel.size == 1:
+        return plane.astype(float)
+    if boundary == "periodic":
+        return Frame(plane.shape, kernel, boundary, np.float64).blur(plane)
+    frame = Frame(plane.shape, kernel, "open", np.float64)
+    margins = [
+        (at.start, full - at.stop) for at, full in zip(frame.picture, frame.shape, strict=True)
+    ]
+    return frame.blur(np.pad(plane, margins, "symmetric"))
+
+
+def sigma_for_psnr(sharp: Array, soft: Array, psnr: float, peak: float) -> float:
+    """The noise that brings the blurred picture down to `psnr`, before any clipping."""
+    from_blur = float(np.nanmean((soft - sharp) ** 2))
+    variance = peak**2 * 10 ** (-psnr / 10) - from_blur
+    if variance < 0:
+        reached = 10 * math.log10(peak**2 / from_blur)
+        raise InputError(f"the blur alone gives {reached:.1f} dB; ask for a --psnr below that")
+    return math.sqrt(variance)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Levels on the scale of sigma, where `white` is full scale."""
+
+    sigma: float = 0.0
+    photons: float | None = None  # at full scale
+    impulses: float = 0.0  # the share of pixels struck
+    white: float = 1.0
+
+    def added_to(self, values: Array, random: np.random.Generator) -> Array:
+        if self.photons:
+            gain = self.white / self.photons
+            counts = random.poisson(np.nan_to_num(values / gain, posinf=0).clip(0))
+            values = np.where(np.isfinite(values), counts * gain, values)
+        if self.sigma:
+            values = values + self.sigma * random.standard_normal(values.shape)
+        if self.impulses:
+            struck = random.random(values.shape) < self.impulses
+            values = np.where(struck, self.white * random.integers(0, 2, values.shape), values)
+        return values
