@@ -78,6 +78,10 @@ class Settings:
         return int(self.max_iter or DEFAULT_MAX_ITER[self.method])
 
     @property
+    def effective_wavelet(self) -> str | None:
+        return self.wavelet or "sym4" if self.method == "swis" else None
+
+    @property
     def given_lambdas(self) -> tuple[float, ...]:
         if isinstance(self.lam, str):
             return ()

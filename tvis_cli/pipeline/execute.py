@@ -45,7 +45,7 @@ class _Run:
             settings.effective_tol * (1.0 if settings.method == "tvis" else looser),
             settings.effective_max_iter,
             settings.accelerate or "none",
-            settings.wavelet or "sym4",
+            settings.effective_wavelet or "",
         )
 
     def _problem(self, index: int, values: Array) -> Problem:
@@ -159,8 +159,6 @@ def _keep_flux(canvas: Canvas, plan: Plan, image: Array) -> None:
         for band in bands(*canvas.shape):
             observed = canvas.plane((band,), index)
             known = ~np.isnan(observed)
-            if canvas.settings.clipped:
-                known &= ~canvas.clipped(canvas.pixels[band, :, index])
             counted += float((observed - floor).sum(where=known, dtype=float))
             found += float((restored[band] - floor).sum(where=known, dtype=float))
         if counted > 0 and found > 0 and not canvas.settings.clipped:

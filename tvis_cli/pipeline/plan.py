@@ -9,6 +9,7 @@ from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.estimate.camera import estimate_camera
 from tvis_cli.estimate.crops import Crop, representative_crops
 from tvis_cli.estimate.noise import estimate_noise
+from tvis_cli.estimate.trial import Trial
 from tvis_cli.estimate.weight import gradient_lengths, laplacian_scale, map_weight, search_weight
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.frame import require_solvable
@@ -72,11 +73,10 @@ def _crops(canvas: Canvas, kernel: Array) -> list[Crop]:
 
 
 def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
-    if canvas.settings.method == "swis":
+    if wavelet := canvas.settings.effective_wavelet:
         from tvis_cli.solvers.wavelets import basis_pursuit
 
         planes = (canvas.plane(crop.window, index) for crop in crops)
-        wavelet = canvas.settings.wavelet or "sym4"
         found = [basis_pursuit(filled(plane, np.isnan(plane)), wavelet).ravel() for plane in planes]
         return laplacian_scale(np.concatenate(found))
     rows, columns = canvas.shape
@@ -106,10 +106,10 @@ def _noise(canvas: Canvas, index: int, crops: list[Crop]) -> PlanePlan:
     return PlanePlan(0.0, math.sqrt(found * signal), gain=found, black=camera.offset)
 
 
-def _searched(
+def _trials(
     canvas: Canvas, kernel: Array, index: int, plan: PlanePlan, crops: list[Crop]
-) -> float:
-    settings, problems = canvas.settings, []
+) -> list[Trial]:
+    settings, trials = canvas.settings, []
     for window, share in crops:
         problem = problem_for(canvas, kernel, plan, canvas.plane(window, index))
         if window != _whole(canvas):
@@ -117,12 +117,8 @@ def _searched(
         if settings.clipped:
             used = canvas.pixels[window][..., canvas.mixing[index] != 0]
             problem = replace(problem, clipped=np.asarray(canvas.clipped(used).any(axis=2)))
-        problems.append((problem, share))
-    wavelet = (settings.wavelet or "sym4") if settings.method == "swis" else None
-    estimated = settings.noise_sigma is None
-    return search_weight(
-        problems, plan.lam_map or 0.0, plan.noise_sigma, plan.gain, wavelet, estimated
-    )
+        trials.append(Trial(problem, share, settings.effective_wavelet))
+    return trials
 
 
 def _check(canvas: Canvas, kernel: Array) -> None:
@@ -147,10 +143,14 @@ def make_plan(canvas: Canvas, kernel: Array) -> Plan:
         elif settings.lam == "map":
             lam = plan.lam_map or 0.0
         else:
-            lam = _searched(canvas, kernel, index, plan, crops)
-            if canvas.is_opponent and planes:
-                # Cameras and JPEG smear colour noise, which hides it from every estimate.
-                lam = max(lam, planes[0].lam)
+            lam = search_weight(
+                _trials(canvas, kernel, index, plan, crops),
+                plan.lam_map or 0.0,
+                plan.noise_sigma,
+                sigma_is_estimated=settings.noise_sigma is None,
+                gain=plan.gain,
+                at_least=planes[0].lam if canvas.is_opponent and planes else None,
+            )
         lam_map = plan.lam_map if settings.noise == "gaussian" else None
         planes.append(replace(plan, lam=lam, lam_map=lam_map))
     return Plan(kernel, tuple(planes))

@@ -10,6 +10,8 @@ from tvis_cli.model.arrays import Array, Shape, Window
 
 # Beyond this, what a tile does not see moves its core by far less than a grey level.
 _MARGIN, _MARGIN_IN_KERNELS = 32, 3
+# A motion's influence carries further, so tiles with room to spare take wider margins.
+_WIDE_MARGIN_IN_KERNELS, _MARGIN_SHARE = 9, 0.2
 _SMALLEST_CORE = 256
 _FFT_PADDING = 1.06
 
@@ -44,7 +46,10 @@ def _spans(length: int, count: int, margin: int, boundary: str) -> list[tuple[Ar
 def cut_into_tiles(shape: Shape, kernel: Array, boundary: str, most_pixels: float) -> list[Tile]:
     """One tile if the image fits. Otherwise each is to be solved with open borders, its margins
     wrapped or mirrored at the image's edge as `boundary` says."""
-    margin = margin_for(kernel)
+    affordable = _MARGIN_SHARE * math.sqrt(max(most_pixels, 0))
+    margin = max(
+        margin_for(kernel), int(min(_WIDE_MARGIN_IN_KERNELS * max(kernel.shape), affordable))
+    )
     counts = [1, 1]
 
     def cores() -> Shape:

@@ -5,16 +5,19 @@ for the whole frame without leaving the transform domain. That is wrong only on 
 strips, and they are corrected here with small FFTs. The iterates are those of `PointwiseFit`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.threads import run_all
-from tvis_cli.model.transforms import fast_length
+from tvis_cli.model.transforms import Fourier, fast_length
+from tvis_cli.solvers.compiling import kernel
 from tvis_cli.solvers.penalties import RELAXATION
 from tvis_cli.solvers.spectral_fit import SpectralFit
 
-F = np.float32
+F: Any = np.float32
 
 
 def strips_are_cheaper(frame: Frame) -> bool:
@@ -23,67 +26,77 @@ def strips_are_cheaper(frame: Frame) -> bool:
     return sum((full - seen + taps - 1) / full for full, seen, taps in sides) < 0.35
 
 
+@kernel
+def _advance(blurred: Array, state: Array, coupling: Any, relaxation: Any) -> float:
+    """Turn the strip's blurred estimate into its correction, in place. Returns its squared error.
+
+    `state` holds the filler, v's state as it should be, and v's state as SpectralFit has it.
+    """
+    share, total = F(1) / (F(1) + coupling), 0.0
+    for i in range(state.shape[1]):
+        row_total = F(0)
+        for j in range(state.shape[2]):
+            value, filler, free, seen = (
+                blurred[i, j],
+                state[0, i, j],
+                state[1, i, j],
+                state[2, i, j],
+            )
+            row_total += (value - filler) ** 2
+            free += relaxation * (value - free)
+            seen += relaxation * (value - share * (filler + coupling * seen))
+            state[1, i, j], state[2, i, j] = free, seen
+            blurred[i, j] = free + seen - F(2) * share * (filler + coupling * seen)
+        total += row_total
+    return total
+
+
 class _Strip:
-    """The unobserved rows below the picture or, `transposed`, the columns to its right."""
+    """The unobserved rows below the picture (axis 0), or the columns to its right (axis 1)."""
 
-    def __init__(self, frame: Frame, filled: Array, coupling: float, transposed: bool) -> None:
-        self._transposed = transposed
-        self._coupling = coupling
-        kernel, filled = self._turned(frame.kernel), self._turned(filled)
-        seen_rows, seen_columns = frame.image_shape[::-1] if transposed else frame.image_shape
-        rows, columns = filled.shape
-        self._first, self._reach = seen_rows, kernel.shape[0] - 1
-        # The corner belongs to the other strip.
-        self._window = (slice(rows - seen_rows), slice(seen_columns if transposed else columns))
-        self._filler = filled[seen_rows:][self._window].copy()
-        self._free = self._filler.copy()  # the state of v as it should be
-        self._as_if_seen = self._filler.copy()  # and as SpectralFit has it
-        self._height = rows - seen_rows + self._reach
-        padded = np.zeros((fast_length(self._height, real=False), columns), F)
-        padded[: kernel.shape[0], : kernel.shape[1]] = kernel
-        self._response = np.fft.rfft2(np.roll(padded, (-self._reach, 1 - kernel.shape[1]), (0, 1)))
+    def __init__(self, frame: Frame, filled: Array, coupling: float, axis: int) -> None:
+        self._axis, self._coupling = axis, coupling
+        rows, columns = frame.image_shape
+        filler = filled[:rows, columns:] if axis else filled[rows:]  # the corner only once
+        self._state = np.array([filler] * 3)
+        self._first, self._reach = frame.image_shape[axis], frame.kernel.shape[axis] - 1
+        thickness = fast_length(filler.shape[axis] + self._reach, real=bool(axis))
+        self._transform = Fourier(
+            (frame.shape[0], thickness) if axis else (thickness, frame.shape[1])
+        )
+        self._response = self._transform.response(frame.kernel, frame.origin)
         self._adjoint = self._response.conj()
-        self._buffer: Array = padded
-        self._spectrum = np.empty_like(self._response)
+        self._buffer = np.zeros(self._transform.shape, F)
+        self._spectrum = np.empty(self._transform.spectrum_shape, F)
 
-    def _turned(self, plane: Array) -> Array:
-        return plane.T if self._transposed else plane
-
-    def _filtered(self, response: Array) -> Array:
-        spectrum = np.fft.rfft(self._buffer, norm="ortho", out=self._spectrum)
-        np.fft.fft(spectrum, axis=0, norm="ortho", out=spectrum)
-        spectrum *= response
-        np.fft.ifft(spectrum, axis=0, norm="ortho", out=spectrum)
-        return np.fft.irfft(spectrum, self._buffer.shape[1], norm="ortho", out=self._buffer)
+    def _filter(self, response: Array) -> None:
+        self._transform.forward(self._buffer, self._spectrum)
+        self._transform.coefficients(self._spectrum)[...] *= response
+        self._transform.inverse(self._spectrum, self._buffer)
 
     def _slabs(self, plane: Array) -> list[tuple[Array, Array]]:
-        """The rows of `plane` that reach the strip, and their places in the buffer."""
-        plane, depth = self._turned(plane), len(self._filler)
+        """The lines of `plane` whose light reaches the strip, and their places in the buffer."""
+        plane, buffer = plane.swapaxes(0, self._axis), self._buffer.swapaxes(0, self._axis)
+        depth = len(plane) - self._first
         return [
-            (plane[self._first :], self._buffer[:depth]),
-            (plane[: self._reach], self._buffer[depth : self._height]),
+            (plane[self._first :], buffer[:depth]),
+            (plane[: self._reach], buffer[depth : depth + self._reach]),
         ]
 
-    def _fitted_as_if_seen(self) -> Array:
-        return (self._filler + self._coupling * self._as_if_seen) / (1 + self._coupling)
-
     def observe(self, estimate: Array) -> float:
-        """Advance both states and prepare the correction. Returns the misfit wrongly counted."""
-        for rows, place in self._slabs(estimate):
-            place[...] = rows
-        self._buffer[self._height :] = 0
-        blurred = self._filtered(self._response)[self._window]
-        misfit = 0.5 * float(np.square(blurred - self._filler).sum(dtype=float))
-        self._free += RELAXATION * (blurred - self._free)
-        self._as_if_seen += RELAXATION * (blurred - self._fitted_as_if_seen())
-        self._buffer[...] = 0
-        self._buffer[self._window] = self._free + self._as_if_seen - 2 * self._fitted_as_if_seen()
-        self._filtered(self._adjoint)
-        return misfit
+        """Advance the states and prepare the correction. Returns the misfit wrongly counted."""
+        for lines, place in self._slabs(estimate):
+            place[...] = lines
+        self._filter(self._response)
+        squared_error = _advance(self._buffer, self._state, F(self._coupling), F(RELAXATION))
+        self._buffer[self._state.shape[1] :] = self._buffer[:, self._state.shape[2] :] = 0
+        self._filter(self._adjoint)
+        return 0.5 * float(squared_error)
 
     def correct(self, source: Array, penalty: float) -> None:
-        for rows, correction in self._slabs(source):
-            rows += (self._coupling / penalty) * correction
+        self._buffer *= self._coupling / penalty
+        for lines, correction in self._slabs(source):
+            lines += correction
 
 
 class BorderFit:
@@ -91,18 +104,15 @@ class BorderFit:
         filled = frame.extend(observed)
         self._whole = SpectralFit(frame, filled, coupling)
         self._strips = [
-            _Strip(frame, filled, coupling, transposed=bool(axis))
+            _Strip(frame, filled, coupling, axis)
             for axis in (0, 1)
             if frame.shape[axis] > frame.image_shape[axis]
         ]
-        self._started = False
 
     def step(self, source: Array, penalty: float, floor: float) -> float:
         """Turn `source` into the next estimate, in place, and return that estimate's misfit."""
-        if self._started:
-            for strip in self._strips:
-                strip.correct(source, penalty)
-        self._started = True
+        for strip in self._strips:
+            strip.correct(source, penalty)
         misfit = self._whole.step(source, penalty, floor)
         surplus = sum(run_all(lambda strip: strip.observe(source), self._strips))
         return max(misfit - surplus, 0.0)

@@ -26,7 +26,11 @@ def coupling(problem: Problem) -> float:
     """Weight of the split v = k * u. Too high stalls the unobserved border, too low the rest."""
     if problem.noise == "impulse":
         return 10.0
-    curvature = 1.0
-    if problem.noise == "poisson":
-        curvature /= max(float(problem.observed.mean()) - problem.black, 1e-3)
-    return curvature * min(max(1.5 * math.sqrt(problem.lam / curvature), 0.04), 1.0)
+    if problem.noise == "poisson":  # whose curvature is one over the signal
+        signal = max(float(problem.observed.mean()) - problem.black, 1e-3)
+        return 2.5 * _squared_error_coupling(problem.lam * signal) / signal
+    return _squared_error_coupling(problem.lam)
+
+
+def _squared_error_coupling(lam: float) -> float:
+    return min(max(1.5 * math.sqrt(lam), 0.04), 1.0)
