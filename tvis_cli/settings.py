@@ -17,7 +17,7 @@ _TVIS_ONLY = ("backtrack", "linesearch", "twist", "precondition")
 WAVELETS = ("sym1", "sym4")
 
 DEFAULT_DIRECTIONS = 3
-DEFAULT_TOL = {"split": 2.5e-4, "tvis": 2e-3, "mld": 2.5e-4, "swis": 1e-4}
+DEFAULT_TOL = {"split": 6e-4, "tvis": 2e-3, "mld": 6e-4, "swis": 2.5e-4}
 DEFAULT_MAX_ITER = {"split": 500, "tvis": 2000, "mld": 300, "swis": 1000}
 # Above an A4 page scanned at 2400 dpi.
 DEFAULT_MAX_PIXELS = 600_000_000

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 from contextlib import suppress
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -16,7 +16,16 @@ from tvis_cli.errors import TvisError, first_line, silence_libraries
 _INTERRUPTED, _CLOSED_PIPE = 130, 141
 
 
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # the reader has all that it wants, as with `| head`
+            return _CLOSED_PIPE
+
+
 @click.group(
+    cls=_Commands,
     commands=[m.command for m in (restore, estimate, sweep, kernel, degrade, compare)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
@@ -44,9 +53,10 @@ def _stop(number: int, _: object) -> NoReturn:
     raise _Stopped(128 + number)
 
 
-def _run() -> int:
+def run(arguments: list[str]) -> int:
+    """The command, without the signals and the exit that belong to a process of its own."""
     try:
-        return int(tvis.main(prog_name="tvis", standalone_mode=False) or 0)
+        return int(tvis.main(arguments, prog_name="tvis", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return error.exit_code
@@ -62,10 +72,6 @@ def _run() -> int:
     except TvisError as error:
         complain(str(error))
         return error.exit_code
-    except SystemExit as leaving:
-        if isinstance(leaving.__context__, BrokenPipeError):  # as Click reports one
-            return _CLOSED_PIPE
-        raise
     except OSError as error:
         complain(f"{error.filename or 'standard output'}: {first_line(error)}; check the path")
         return 1
@@ -79,7 +85,7 @@ def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
-        status = _run()
+        status = run(sys.argv[1:])
     except _Stopped as stopped:
         status = stopped.args[0]
         complain("interrupted" if status == _INTERRUPTED else "terminated")

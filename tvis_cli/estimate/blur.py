@@ -21,6 +21,7 @@ from tvis_cli.model.units import despeckled, filled
 _CROP_SIDE, _CROPS, _SMALLEST_SIDE = 256, 9, 48
 # A large picture is also examined at this reduction, for blurs too wide for a crop.
 _REDUCTION = 3
+_WIDEST_RESOLVED = {"disk": 18, "motion": 55}
 
 # Short stretches of a curved shake look straight, so a short motion needs more evidence.
 _MOTION_LENGTHS, _MOTION_EVIDENCE = (15, 25), (0.21, 0.13)
@@ -137,7 +138,8 @@ def find_blur(
         return _Examination([crop / spread for crop in crops], scale).verdict(family)
 
     found = examine(1)
-    is_settled = found.spec.family in ("disk", "motion") and not found.warnings
+    widest = _WIDEST_RESOLVED.get(found.spec.family, 0)
+    is_settled = widest and found.spec.parameters[0] < widest and not found.warnings
     if is_settled or min(pixels.shape[:2]) < _CROP_SIDE * _REDUCTION:
         return found
     wide = examine(_REDUCTION)

@@ -1,5 +1,6 @@
 """JPEG, WebP, BMP, GIF and animated PNG: the 8-bit formats, which Pillow reads faithfully."""
 
+import io
 import struct
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -8,10 +9,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import GifImagePlugin, Image
+from PIL import Image
 
 from tvis_cli.files import exif
-from tvis_cli.files.picture import Frames, Metadata, Page, Picture, palette_indices
+from tvis_cli.files.gif import write_gif
+from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.depth import UINT8
 
@@ -21,7 +23,6 @@ _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _FORMATS = {"JPEG": "jpeg", "MPO": "jpeg", "WEBP": "webp", "BMP": "bmp", "GIF": "gif", "PNG": "png"}
 # Segments that describe the old encoding, or the other pictures of an MPO.
 _STALE_SEGMENTS = (b"JFIF\0", b"JFXX\0", b"Adobe", b"MPF\0")
-_CLEAR_TO_BACKGROUND = 2
 
 
 @dataclass(frozen=True)
@@ -115,54 +116,10 @@ def _image(page: Page, frame: Array) -> Image.Image:
     return Image.frombuffer(mode, size, np.ascontiguousarray(frame).data, "raw", mode, 0, 1)  # type: ignore[arg-type]
 
 
-def _gif_frame(image: Image.Image) -> tuple[Image.Image, dict[str, Any], bool]:
-    """The frame with a palette of its own, its save options, and whether no colour was lost."""
-    pixels = np.array(image.convert("RGBA"))
-    hidden = pixels[..., 3] < 128
-    visible = Image.fromarray(pixels[..., :3])
-    colours = visible.getcolors(256 - int(hidden.any()))
-    if colours:
-        palette = np.array([colour for _, colour in colours], np.uint8)
-        indices: Any = palette_indices(pixels[..., :3], palette)
-    else:
-        reduced = visible.quantize(256 - int(hidden.any()), dither=Image.Dither.NONE)
-        palette = np.array(reduced.getpalette(), np.uint8).reshape(-1, 3)
-        indices = np.array(reduced)
-    options: dict[str, Any] = {}
-    if hidden.any():
-        indices[hidden] = options["transparency"] = len(palette)
-        palette = np.vstack([palette, pixels[hidden][:1, :3]])
-    frame = Image.fromarray(indices)
-    frame.putpalette(palette.tobytes().ljust(768, b"\0"))
-    return frame, options, bool(colours) and bool(np.isin(pixels[..., 3], (0, 255)).all())
-
-
-def _write_gif(stream: BinaryIO, picture: Picture, images: Any) -> None:
-    """Frame by frame, because Pillow's own writer merges equal frames."""
-    metadata, exact = picture.metadata, True
-    for index, image in enumerate(images):
-        frame, options, frame_exact = _gif_frame(image)
-        exact &= frame_exact
-        if index == 0:
-            frame.info["version"] = b"89a"
-            info = {"loop": metadata.loop, "comment": picture.native}
-            stream.writelines(GifImagePlugin.getheader(frame, info=info)[0])
-        if len(picture.pages) > 1:
-            duration = metadata.durations[index] if metadata.durations else 100
-            options |= {"duration": duration, "disposal": _CLEAR_TO_BACKGROUND}
-        stream.writelines(GifImagePlugin.getdata(frame, include_color_table=index > 0, **options))
-    stream.write(b";")
-    if not exact:
-        picture.notes.append(
-            "GIF holds 256 colours and on-off transparency, so the result was reduced to that; "
-            "write PNG or TIFF to keep it whole"
-        )
-
-
 def write(stream: BinaryIO, picture: Picture, frames: Frames) -> None:
     images = (_image(page, frame) for page, frame in zip(picture.pages, frames, strict=True))
     if picture.format == "gif":
-        _write_gif(stream, picture, images)
+        write_gif(stream, picture, images)
         return
     metadata, native = picture.metadata, picture.native
     options: dict[str, Any] = {"dpi": metadata.dpi}
@@ -181,4 +138,7 @@ def write(stream: BinaryIO, picture: Picture, frames: Frames) -> None:
         options |= {"save_all": True, "append_images": others}
         options |= {"duration": list(metadata.durations) or 100, "loop": metadata.loop}
     chosen = {name: value for name, value in options.items() if value is not None}
-    first.save(stream, picture.format, **chosen)
+    # Given a real file, Pillow writes to its descriptor and overlooks a short write.
+    encoded = io.BytesIO()
+    first.save(encoded, picture.format, **chosen)
+    stream.write(encoded.getbuffer())

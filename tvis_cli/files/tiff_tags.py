@@ -24,6 +24,7 @@ _NOT_COPIED = {
 }  # fmt: skip
 # What EXIF in other formats shares with a TIFF's first directory: make, model, date and so on.
 _DESCRIPTIVE = (271, 272, 305, 306, 315, 33432)
+_RATIONALS = {5: "I", 10: "i"}
 _OME_TYPES = {"float32": "float", "float64": "double"}
 
 
@@ -36,9 +37,17 @@ def raw_value(page: Any, code: int) -> bytes | None:
 
 
 def copied_tags(page: Any) -> list[Tag]:
-    """The page's tags as bytes, valid in a file of the same byte order."""
+    """The page's tags, valid in a file of the same byte order."""
+
+    def value(tag: Any) -> Any:
+        raw = raw_value(page, tag.code) or b""
+        if tag.dtype not in _RATIONALS:
+            return raw
+        # Given bytes, tifffile would count a ratio's two halves as two values.
+        return struct.unpack(f"{page.parent.byteorder}{2 * tag.count}{_RATIONALS[tag.dtype]}", raw)
+
     return [
-        (tag.code, int(tag.dtype), tag.count, raw_value(page, tag.code), True)
+        (tag.code, int(tag.dtype), tag.count, value(tag), True)
         for tag in {tag.code: tag for tag in page.tags}.values()
         if tag.code not in _NOT_COPIED and tag.dtype not in _DIRECTORIES and tag.count
     ]

@@ -50,7 +50,9 @@ class _Run:
 
     def _problem(self, index: int, values: Array) -> Problem:
         problem = problem_for(self.canvas, self.plan.kernel, self.plan.planes[index], values)
-        return replace(problem, boundary="open") if self.tiled else problem
+        # A tile of a periodic image is not periodic itself.
+        wraps_falsely = self.tiled and problem.boundary == "periodic"
+        return replace(problem, boundary="open") if wraps_falsely else problem
 
     def _solve(self, index: int, problem: Problem) -> Array:
         lam, dtype = problem.lam, problem.observed.dtype
@@ -152,7 +154,7 @@ def _tiles(canvas: Canvas, plan: Plan, max_memory: int | None) -> list[Tile]:
 
 
 def _keep_flux(canvas: Canvas, plan: Plan, image: Array) -> None:
-    """TV takes a share of the photons. Scaling them back gives the minimiser at the right flux."""
+    """TV takes a share of the photons. Scaling them back keeps photometry true."""
     for index, plane in enumerate(plan.planes):
         restored, counted, found = image[..., index], 0.0, 0.0
         floor = problem_for(canvas, plan.kernel, plane, restored[:0]).floor or 0.0

@@ -16,7 +16,7 @@ class Iteration(NamedTuple):
     objective: float  # fidelity + lam * tv
     fidelity: float
     tv: float
-    change: float  # root mean square of the step, relative to the picture's contrast
+    change: float  # fourth-power mean of the step, relative to the picture's contrast
 
 
 @dataclass(frozen=True)

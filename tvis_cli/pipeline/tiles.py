@@ -35,17 +35,15 @@ def _spans(length: int, count: int, margin: int, boundary: str) -> list[tuple[Ar
     spans = []
     for start, stop in pairwise(np.linspace(0, length, count + 1).astype(int).tolist()):
         first, last = start - margin, stop + margin
-        if boundary == "open":
+        if boundary != "periodic":
             first, last = max(first, 0), min(last, length)
-        indices = np.arange(first, last) % (length if boundary == "periodic" else 2 * length)
-        mirrored = np.minimum(indices, 2 * length - 1 - indices)
-        spans.append((mirrored, slice(start - first, stop - first), slice(start, stop)))
+        indices = np.arange(first, last) % length
+        spans.append((indices, slice(start - first, stop - first), slice(start, stop)))
     return spans
 
 
 def cut_into_tiles(shape: Shape, kernel: Array, boundary: str, most_pixels: float) -> list[Tile]:
-    """One tile if the image fits. Otherwise each is to be solved with open borders, its margins
-    wrapped or mirrored at the image's edge as `boundary` says."""
+    """One tile if the image fits. The margins of a periodic image's tiles wrap around its edges."""
     affordable = _MARGIN_SHARE * math.sqrt(max(most_pixels, 0))
     margin = max(
         margin_for(kernel), int(min(_WIDE_MARGIN_IN_KERNELS * max(kernel.shape), affordable))

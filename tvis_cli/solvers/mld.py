@@ -16,7 +16,7 @@ from tvis_cli.solvers.outcome import Controls, Report, Solution, Step, change_be
 
 _FIRST_SMOOTHING, _LAST_SMOOTHING = 1e-2, 1e-6
 # Eps is halved once the picture has nearly settled, or has had this many iterations.
-_NEARLY_SETTLED, _MOST_ITERATIONS_A_STAGE = 2e-3, 5
+_NEARLY_SETTLED, _MOST_ITERATIONS_A_STAGE = 5e-3, 5
 _CG_REDUCTION, _MOST_CG_STEPS = 0.05, 100
 
 

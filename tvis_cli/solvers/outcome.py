@@ -21,7 +21,9 @@ class Step(NamedTuple):
 
     fidelity: float
     tv: float
-    change: float  # root mean square, over the picture
+    # The fourth root of the picture's mean fourth power of change. The last things to settle are
+    # a few edges and stars, which a root mean square would lose among the still pixels.
+    change: float
 
 
 Report = Callable[[Step], None]
@@ -44,4 +46,4 @@ class Solution:
 
 
 def change_between(frame: Frame, before: Array, after: Array) -> float:
-    return float(((after - before)[frame.picture] ** 2).mean() ** 0.5)
+    return float(((after - before)[frame.picture] ** 4).mean() ** 0.25)

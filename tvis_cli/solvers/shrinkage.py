@@ -101,7 +101,7 @@ def _shrink_band(
     turns: Any,
     half_edge: Any,
 ) -> tuple[float, float]:
-    """Rows `start:stop` of one step. Returns their TV and their squared change.
+    """Rows `start:stop` of one step. Returns their TV and their change to the fourth power.
 
     `source` comes in as the previous estimate and leaves as -div(z - y), with z the shrunk
     gradient and y what was removed. `seam` takes the share that belongs to the row above the band.
@@ -119,7 +119,7 @@ def _shrink_band(
         row_change = F(0)
         for j in range(columns):
             down[j] = here[j] - above[j]
-            row_change += (here[j] - out[j]) ** 2 * column_shown[j]
+            row_change += (here[j] - out[j]) ** 4 * column_shown[j]
         across[0] = here[0] - here[columns - 1] if wraps else F(0)
         for j in range(columns - 1):
             across_next[j] = here_next[j] - here[j]
@@ -168,7 +168,7 @@ class Shrinkage:
         """Turn `source`, the previous estimate, into the filter's next input.
 
         `carry` rescales the removed part when the threshold is about to change by that factor.
-        Returns TV_L of `estimate` and the picture's squared distance from the previous one.
+        Returns TV_L of `estimate` and the sum of the picture's change to the fourth power.
         """
         weights = (F(self._uptake), F(RELAXATION), F(threshold), F(carry))
         self._uptake = RELAXATION

@@ -5,7 +5,6 @@ z <- shrink(grad u + y, lambda / rho)                 the shrinkage's step
 y <- y + grad u - z
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -96,7 +95,7 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
         fidelity = fit.step(source, lam / threshold, floor_penalty)
         estimate, source = source, estimate
         tv, moved = shrink(source, threshold, penalties.threshold(iteration + 1) / threshold)
-        change = math.sqrt(moved / problem.observed.size)
+        change = (moved / problem.observed.size) ** 0.25
         report(Step(fidelity, tv, change))
         quiet = quiet + 1 if change < controls.tol else 0
         if quiet == _QUIET_STEPS:

@@ -1,0 +1,47 @@
+# Every target sets up what it needs in .venv.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench reproduce pictures clean
+.PRECIOUS: $(VENV)/.has-%
+
+demo: $(VENV)/.has-base
+	$(BIN)/tvis restore sample_images/clock_motion.png --blur auto \
+		-o out/clock.png --side-by-side out/clock_before_after.png
+	@echo "Open out/clock_before_after.png"
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n auto
+
+lint: $(VENV)/.has-lint $(VENV)/.has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# For a part of it: make bench BENCH="speed quality"
+BENCH ?= speed scale quality blur_search noise_models
+bench: $(VENV)/.has-bench
+	set -e; for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name; done
+
+reproduce: $(VENV)/.has-plot
+	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.speedups
+
+pictures: $(VENV)/.has-plot
+	$(BIN)/python -m benchmarks.pictures
+
+clean:
+	rm -rf out build dist examples/out
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

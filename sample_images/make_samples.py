@@ -1,0 +1,52 @@
+"""Draw phantom.png and text_chart.png beside this script."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+# Shepp and Logan's ellipses with Toft's contrasts: value, half-axes, centre, degrees.
+ELLIPSES = [
+    (1.0, 0.69, 0.92, 0, 0, 0),
+    (-0.8, 0.6624, 0.874, 0, -0.0184, 0),
+    (-0.2, 0.11, 0.31, 0.22, 0, -18),
+    (-0.2, 0.16, 0.41, -0.22, 0, 18),
+    (0.1, 0.21, 0.25, 0, 0.35, 0),
+    (0.1, 0.046, 0.046, 0, 0.1, 0),
+    (0.1, 0.046, 0.046, 0, -0.1, 0),
+    (0.1, 0.046, 0.023, -0.08, -0.605, 0),
+    (0.1, 0.023, 0.023, 0, -0.606, 0),
+    (0.1, 0.023, 0.046, 0.06, -0.605, 0),
+]
+
+
+def phantom(side: int = 256) -> Image.Image:
+    x, y = np.meshgrid(np.linspace(-1, 1, side), np.linspace(1, -1, side))
+    values = np.zeros((side, side))
+    for value, a, b, x0, y0, degrees in ELLIPSES:
+        turned = ((x - x0) + 1j * (y - y0)) * np.exp(-1j * np.radians(degrees))
+        values += value * ((turned.real / a) ** 2 + (turned.imag / b) ** 2 <= 1)
+    return Image.fromarray(np.rint(255 * values.clip(0, 1)).astype(np.uint8))
+
+
+def text_chart() -> Image.Image:
+    chart = Image.new("L", (480, 320), 230)
+    draw, top = ImageDraw.Draw(chart), 10
+    lines = ["Total variation", "keeps edges sharp", "and lets flat areas be flat."]
+    lines += ["Each line is smaller than the last,", "until the blur wins: 0123456789 ABCDEFG"]
+    lines += ["Can you still read this one? Then try a wider blur."]
+    for size, line in zip((56, 44, 32, 26, 20, 16), lines, strict=True):
+        draw.text((16, top), line, 25, ImageFont.load_default(size))
+        top += size + 10
+    left = 16
+    for width in (12, 8, 6, 4, 3, 2):
+        for _ in range(5):
+            draw.rectangle((left, 272, left + width - 1, 308), 25)
+            left += 2 * width
+        left += 16
+    return chart
+
+
+if __name__ == "__main__":
+    phantom().save(Path(__file__).with_name("phantom.png"), optimize=True)
+    text_chart().save(Path(__file__).with_name("text_chart.png"), optimize=True)

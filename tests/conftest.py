@@ -1,0 +1,57 @@
+import json
+import logging
+import os
+from dataclasses import dataclass
+
+# Several test processes run at once; BLAS threads would only fight them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from helpers import DATA, NO_DATA
+from hypothesis import settings
+
+from tvis_cli.cli.main import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    def assert_one_line(self, status, *words):
+        assert self.status == status, self.err
+        assert len(self.err.splitlines()) == 1, self.err
+        assert "unexpected fault" not in self.err
+        for word in words:
+            assert word in self.err
+
+
+@pytest.fixture
+def tvis(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder. `ok=False` allows a failure."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, ok=True):
+        status = run([str(argument) for argument in arguments])
+        logging.disable(logging.NOTSET)
+        out, err = capsys.readouterr()
+        err = "".join(line for line in err.splitlines(True) if "compiling the solver" not in line)
+        assert not ok or status == 0, err
+        return Ran(status, out, err)
+
+    return call
+
+
+@pytest.fixture
+def data():
+    if DATA is None:
+        pytest.skip(NO_DATA)
+    return DATA

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from helpers import SAMPLES, camera, data_files, degraded, psnr, read
+from scipy import ndimage
+
+from tvis_cli import restore
+from tvis_cli.model.spec import parse_blur
+
+
+def found(image, blur="auto", **options):
+    axis = 2 if image.ndim == 3 else None
+    return restore(image, blur, channel_axis=axis, lam=1e-3, tol=0, max_iter=1, **options)
+
+
+@pytest.mark.parametrize("family_given", [False, True])
+@pytest.mark.parametrize(
+    ("blur", "slack"),
+    [
+        ("gaussian:2.3", 0.15),
+        ("disk:3.4", 0.1),
+        ("disk:8.6", 0.15),
+        ("motion:11.5,25", 0.8),
+        ("motion:28,118", 0.6),
+    ],
+)
+def test_finds_the_family_and_its_parameters(blur, slack, family_given):
+    truth = parse_blur(blur)
+    result = found(
+        degraded(camera(300), blur, 0.005)[0], f"{truth.family}:auto" if family_given else "auto"
+    )
+    assert parse_blur(result.blur).family == truth.family
+    assert parse_blur(result.blur).parameters == pytest.approx(truth.parameters, abs=slack)
+    assert not result.warnings
+
+
+def test_a_blur_wider_than_a_crop_resolves():
+    large = ndimage.zoom(read(SAMPLES / "camera.png"), 2, order=1)
+    result = found(degraded(large, "disk:33", 0.002)[0])
+    assert parse_blur(result.blur).parameters == pytest.approx((33,), abs=0.6)
+
+
+def test_the_clock_is_a_horizontal_motion():
+    spec = parse_blur(found(read(SAMPLES / "clock_motion.png")).blur)
+    assert spec.family == "motion"
+    assert spec.parameters == pytest.approx((36, 2), abs=3)
+
+
+@pytest.mark.parametrize("name", ["camera.png", "coffee.png", "phantom.png", "text_chart.png"])
+@pytest.mark.parametrize("blur", ["auto", "disk:auto"])
+def test_sharp_samples_are_left_unsharpened(name, blur):
+    result = found(read(SAMPLES / name), blur)
+    assert (result.blur, result.warnings) == ("none", ())
+
+
+def test_pure_noise_is_no_blur():
+    assert found(np.random.default_rng(0).random((150, 170))).blur == "none"
+
+
+@pytest.mark.parametrize("path", data_files("grey/*.png") + data_files("colour/*.png"))
+def test_no_sharp_picture_comes_out_worse(path):
+    observed, truth = degraded(read(path), "none", 0.01)
+    result = restore(observed, "auto", channel_axis=2 if observed.ndim == 3 else None)
+    assert result.blur == "none"
+    assert psnr(result.image, truth) > psnr(observed, truth)
+
+
+@pytest.mark.parametrize("path", data_files("shake/*_blurred.png"))
+def test_a_curved_shake_gets_a_warning_and_no_guess(path):
+    result = found(read(path))
+    assert result.blur == "none"
+    assert "fits no" in result.warnings[0]
+
+
+@pytest.mark.parametrize("path", data_files("photos/*.jpg"))
+def test_real_photographs(path):
+    expected = {"text_defocus.jpg": (9.5,), "text_motion.jpg": (31, 94)}[path.name]
+    assert parse_blur(found(read(path)).blur).parameters == pytest.approx(expected, abs=0.5)

@@ -1,0 +1,99 @@
+"""Against a real Dask scheduler and two workers, started here on the loopback address."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from distributed import Client
+from helpers import COMMAND, camera, degraded, process, save, wait_until
+
+SLOWLY = ("--blur", "disk:2", "--tol", "0", "--max-iter", "2500", "-q")
+
+
+@dataclass
+class Cluster:
+    address: str
+    scheduler: subprocess.Popen
+    workers: list
+
+
+@pytest.fixture
+def cluster(tvis, tmp_path):
+    for seed in range(4):
+        save(f"in/{seed}.png", degraded(camera(64), "disk:2", 0.01, seed)[0])
+    (tmp_path / "elsewhere").mkdir()
+    started = []
+
+    def dask(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        started.append(subprocess.Popen(command, cwd="elsewhere", stderr=subprocess.DEVNULL))
+        return started[-1]
+
+    try:
+        record = tmp_path / "scheduler.json"
+        scheduler = dask("scheduler", "--port", "0", "--scheduler-file", record)
+        address = json.loads(wait_until(lambda: record.exists() and record.read_text()))["address"]
+        workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield Cluster(address, scheduler, workers)
+    finally:
+        for one in started:
+            one.kill()
+            one.wait()
+
+
+def start(cluster, folder, *flags):
+    command = [*COMMAND, "restore", "in", "-o", folder, "--scheduler", cluster.address, *flags]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+
+
+def test_outputs_equal_a_local_run_though_a_worker_is_killed(cluster, tvis):
+    victim = cluster.workers[0]
+    with start(cluster, "far", *SLOWLY) as batch:
+        wait_until(lambda: list(Path("far").glob(f".tvis-{victim.pid}-*")))
+        victim.kill()
+        assert (batch.communicate(timeout=200)[1], batch.returncode) == ("", 0)
+    tvis("restore", "in", "-o", "near", "-j", "1", *SLOWLY)
+    for seed in range(4):
+        name = f"{seed}_restored.png"
+        assert Path("far", name).read_bytes() == Path("near", name).read_bytes()
+
+
+def test_a_worker_that_cannot_see_the_files_then_a_stopped_scheduler(cluster):
+    # This path means each process's own folder, and the workers run in another one.
+    if os.path.exists("/proc/self/cwd"):
+        ran = process("restore", "/proc/self/cwd/in/0.png", *SLOWLY, "--scheduler", cluster.address)
+        assert ran.returncode == 1
+        assert len(ran.stderr.splitlines()) == 1
+        assert b"cannot see it" in ran.stderr
+    with start(cluster, "out", *SLOWLY, "--max-iter", "100000000") as batch:
+        wait_until(lambda: list(Path("out").glob(".tvis-*")))
+        cluster.scheduler.terminate()
+        (complaint,) = batch.communicate(timeout=200)[1].splitlines()
+    assert batch.returncode == 1
+    assert "the scheduler has stopped" in complaint
+
+
+def test_no_scheduler_at_the_address(tvis, monkeypatch):
+    monkeypatch.setattr("tvis_cli.batch.cluster._CONNECT_SECONDS", 1)
+    save("a.png", camera(16))
+    with socket.socket() as held:  # bound but not listening, so the port is ours and refuses
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        ran = tvis("restore", "a.png", *SLOWLY, "--scheduler", address, ok=False)
+    ran.assert_one_line(1, address, "no Dask scheduler")
