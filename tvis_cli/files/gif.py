@@ -25,7 +25,7 @@ def _indexed(colours: Array, hidden: Array) -> tuple[Array, Array]:
         else:
             reduced = line.quantize(room, dither=Image.Dither.NONE)
             palette = np.array(reduced.getpalette(), np.uint8).reshape(-1, 3)
-            indices[~hidden] = np.ravel(reduced)
+            indices[~hidden] = np.asarray(reduced)[0]
     if hidden.any():
         indices[hidden] = len(palette)
         palette = np.vstack([palette, colours[hidden][:1]])
