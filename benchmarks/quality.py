@@ -131,14 +131,19 @@ def automatic_loss(images: list[Array]) -> Rows:
 
 
 def stopping(images: list[Array]) -> Rows:
-    gaps, steps = [], []
+    runs = defaultdict(list)
     for (index, blur), sigma in product(enumerate(BLURS), SIGMAS):
         for observed, truth, kernel in synthetic(images[index::4], blur, sigma):
             result = restore(observed, kernel)
             converged = restore(observed, kernel, lam=result.lam, tol=0, max_iter=1000)
-            gaps.append(abs(psnr(result.image, truth) - psnr(converged.image, truth)))
-            steps.append(result.iterations)
-    yield len(gaps), f"{np.mean(gaps):.3f}", f"{np.max(gaps):.3f}", int(np.median(steps))
+            quick = restore(observed, kernel, lam=result.lam, tol=0.005)
+            for name, run in (("default", result), ("0.005", quick)):
+                runs[name].append(
+                    (abs(psnr(run.image, truth) - psnr(converged.image, truth)), run.iterations)
+                )
+    for name, measured in runs.items():
+        gaps, steps = np.transpose(measured)
+        yield name, len(gaps), f"{gaps.mean():.3f}", f"{gaps.max():.3f}", int(np.median(steps))
 
 
 def colour() -> Rows:
@@ -184,8 +189,8 @@ def main() -> None:
     header = ("Blur", *(f"sigma {sigma}" for sigma in SIGMAS), "Worst", "JPEG 85, sigma 0.01")
     table("Loss of automatic lambda against the best, dB", header, automatic_loss(images))
     table(
-        "Default tolerance against 1000 steps, dB",
-        ("Cases", "Mean", "Worst", "Median steps"),
+        "Distance from 1000 steps, dB",
+        ("--tol", "Cases", "Mean", "Worst", "Median steps"),
         stopping(images),
     )
     table("Colour, mean PSNR", ("Channels", "PSNR"), colour())

@@ -31,15 +31,15 @@ def pictures(folder):
 
 def test_a_tree_is_mirrored_and_the_rest_passed_over(tvis, tree):
     tvis("restore", "in", "-o", "flat", *QUICKLY, "-j", "1")
-    assert pictures("flat") == ["B_restored.JPG", "a_restored.png", "café au lait_restored.tif"]
+    assert pictures("flat") == ["B.JPG", "a.png", "café au lait.tif"]
     for _ in range(2):  # the second time, the results are inside the input
         tvis("restore", "in", "-r", "-o", "in/out", *QUICKLY, "-j", "1")
-        assert pictures("in/out") == [*pictures("flat"), "deep/er/c_restored.png"]
+        assert pictures("in/out") == [*pictures("flat"), "deep/er/c.png"]
 
 
 def test_globs(tvis, tree):
     tvis("restore", "in/**/*.png", "-o", "out/", *QUICKLY)
-    assert pictures("out") == ["a_restored.png", "deep/er/c_restored.png"]
+    assert pictures("out") == ["a.png", "deep/er/c.png"]
     tvis("restore", "in/*.gif", *QUICKLY, ok=False).assert_one_line(1, "no images")
     save("odd[1].png", camera(16))
     tvis("restore", "odd[1].png", *QUICKLY)
@@ -89,6 +89,14 @@ def test_an_input_is_not_overwritten_through_a_link(tvis, link):
     tvis("sweep", "a.png", "-o", "b.png", ok=False).assert_one_line(2, "overwrite")
     tvis("kernel", "a.png", "-o", "b.png", ok=False).assert_one_line(2, "overwrite")
     assert np.array_equal(read("a.png"), camera(16))
+
+
+def test_an_input_named_like_a_result_is_not_overwritten(tvis):
+    names = [save(name, camera(16)) for name in ("a.png", "a_restored.png")]
+    tvis("restore", *names, *QUICKLY, ok=False).assert_one_line(2, "overwrite")
+    tvis("restore", ".", "-o", "copies", *QUICKLY)
+    tvis("restore", "copies/a.png", "-o", "copies", *QUICKLY)
+    assert pictures("copies") == ["a.png", "a_restored.png"]
 
 
 def test_outputs_get_the_users_permissions(tvis):

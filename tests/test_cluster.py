@@ -69,8 +69,9 @@ def test_outputs_equal_a_local_run_though_a_worker_is_killed(cluster, tvis):
         victim.kill()
         assert (batch.communicate(timeout=200)[1], batch.returncode) == ("", 0)
     tvis("restore", "in", "-o", "near", "-j", "1", *SLOWLY)
+    assert sorted(os.listdir("far")) == sorted(os.listdir("near"))
     for seed in range(4):
-        name = f"{seed}_restored.png"
+        name = f"{seed}.png"
         assert Path("far", name).read_bytes() == Path("near", name).read_bytes()
 
 

@@ -21,9 +21,9 @@ def old_output(tvis):
     for name in "abc":
         save(f"in/{name}.png", coffee(100))
     Path("out").mkdir()
-    Path("out/a_restored.png").write_text("old")
+    Path("out/a.png").write_text("old")
     yield
-    assert Path("out/a_restored.png").read_text() == "old"
+    assert Path("out/a.png").read_text() == "old"
 
 
 @contextmanager
@@ -51,7 +51,7 @@ def test_an_interrupt_leaves_nothing_behind(old_output, jobs, number, status):
         (os.killpg if number == signal.SIGINT else os.kill)(started.pid, number)
         assert started.wait(60) == status
         assert len(started.stderr.readlines()) == 1
-    assert os.listdir("out") == ["a_restored.png"]
+    assert os.listdir("out") == ["a.png"]
     assert not any(map(psutil.pid_exists, busy))
 
 
@@ -59,7 +59,7 @@ def test_a_kill_leaves_no_partial_output(old_output):
     with running("in/a.png", *ENDLESS) as started:
         wait_until(writers)
         started.kill()
-    assert [name for name in os.listdir("out") if name[0] != "."] == ["a_restored.png"]
+    assert [name for name in os.listdir("out") if name[0] != "."] == ["a.png"]
 
 
 def test_workers_leave_with_a_killed_parent(old_output):
@@ -67,7 +67,7 @@ def test_workers_leave_with_a_killed_parent(old_output):
         wait_until(lambda: len(writers()) == 2)
         started.kill()
         started.stderr.read()  # which ends when the last worker has closed it
-    assert os.listdir("out") == ["a_restored.png"]
+    assert os.listdir("out") == ["a.png"]
 
 
 def test_a_dead_worker_costs_its_file_only(tvis):
@@ -87,13 +87,11 @@ def test_running_out_of_room_while_writing(old_output, extension):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
 
-    ran = process(
-        "restore", "in/a.png", "-o", f"out/a_restored.{extension}", *UNCHANGED, preexec_fn=limit
-    )
+    ran = process("restore", "in/a.png", "-o", f"out/a.{extension}", *UNCHANGED, preexec_fn=limit)
     assert ran.returncode == 1
     assert len(ran.stderr.splitlines()) == 1
     assert b"cannot be written" in ran.stderr
-    assert os.listdir("out") == ["a_restored.png"]
+    assert os.listdir("out") == ["a.png"]
 
 
 def test_a_full_disk_that_shows_only_at_the_end(old_output, tvis, monkeypatch):
@@ -104,7 +102,7 @@ def test_a_full_disk_that_shows_only_at_the_end(old_output, tvis, monkeypatch):
     tvis("restore", "in/a.png", "-o", "out/", *QUICKLY, ok=False).assert_one_line(
         1, "free some space"
     )
-    assert os.listdir("out") == ["a_restored.png"]
+    assert os.listdir("out") == ["a.png"]
 
 
 def test_a_read_only_installation_and_home_still_cache(tmp_path):

@@ -13,6 +13,7 @@ from tvis_cli import __version__
 from tvis_cli.batch.job import Job, Outcome, Recipe
 from tvis_cli.errors import MissingExtraError, SettingsError, TvisError, first_line
 from tvis_cli.files.names import STREAM
+from tvis_cli.files.publishing import remove_leftovers
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 120
@@ -121,3 +122,5 @@ def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generat
     finally:
         with suppress(Exception):
             client.close(timeout=1)
+        # What a killed worker began. A job that is still running can then publish nothing.
+        remove_leftovers((path for job in jobs for path in job.outputs), recipe.batch)

@@ -130,7 +130,9 @@ def target_for(
         if extension.lower() == ".fits.fz":  # the result is not tile-compressed
             extension = EXTENSIONS["fits"][0]
         folder = source.parent if output is None else Path(output, found.within or "")
-        output = str(folder / f"{stem}{suffix}{f'.{chosen}' if chosen else extension}")
+        if os.path.realpath(folder) == os.path.realpath(source.parent):
+            stem += suffix
+        output = str(folder / (stem + (f".{chosen}" if chosen else extension)))
     return Target(output, _format_for(output, found.path, chosen), depth)
 
 
@@ -217,8 +219,9 @@ def make_jobs(
     many = len(found) > 1 or any(one.within is not None and not one.from_pattern for one in found)
     jobs = [naming.job(one, many) for one in found]
     if naming.output is None:
-        # A shell's *.png also picks up the results of the last run, which are about to be redone.
+        # A shell's *.png also picks up the last run's results, which their logs identify.
         results = {os.path.abspath(job.target.path) for job in jobs if job.input != STREAM}
+        results = {path for path in results if os.path.exists(path + LOG_SUFFIX)}
         jobs = [job for job in jobs if os.path.abspath(job.input) not in results]
     refuse_collisions(jobs, helpers)
     return jobs

@@ -1,5 +1,6 @@
 """One input to restore, and what came of it. Both travel between processes."""
 
+import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,7 @@ class Recipe:
     normalize: str = "preserve"
     max_memory: int | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
+    batch: str = field(default_factory=lambda: os.urandom(4).hex())  # marks its temporary files
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from pathlib import Path
 from typing import Any
 
 from tvis_cli.batch.job import Job, Outcome, Recipe
@@ -21,19 +20,14 @@ from tvis_cli.files.publishing import remove_leftovers
 _COMPILING = "compiling"
 
 
-def _clear_up(job: Job | None, process: int) -> None:
-    for path in job.outputs if job else ():
-        remove_leftovers(Path(os.path.realpath(path)).parent, process)
-
-
 def _serve(connection: Connection, recipe: Recipe, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
-    job = None
+    job: Job | None = None
 
     def leave_with_parent() -> None:
         parent: Any = multiprocessing.parent_process()
         parent.join()
-        _clear_up(job, os.getpid())
+        remove_leftovers(job.outputs if job else (), recipe.batch, os.getpid())
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
@@ -53,6 +47,7 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.connection, far_end = context.Pipe()
         self.job: Job | None = None
+        self._batch = recipe.batch
         self._process = context.Process(target=_serve, args=(far_end, recipe, threads), daemon=True)
         # Inherited, so that a Ctrl-C during the worker's start-up prints no traceback.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -71,7 +66,7 @@ class _Worker:
         self._process.kill()
         self._process.join()
         self.connection.close()
-        _clear_up(self.job, self._process.pid or 0)
+        remove_leftovers(self.job.outputs if self.job else (), self._batch, str(self._process.pid))
 
 
 def run_in_pool(

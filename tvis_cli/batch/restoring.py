@@ -96,7 +96,7 @@ def _restore(job: Job, recipe: Recipe, progress: Progress | None) -> Outcome:
     with (
         naming_the_file(name),
         open_picture(job.input, recipe.max_pixels) as picture,
-        Drafts() as drafts,
+        Drafts(recipe.batch) as drafts,
     ):
         warnings = check_memory(picture, recipe.max_memory)
         output = output_picture(picture, name, job.target, stretch)

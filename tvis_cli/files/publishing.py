@@ -6,7 +6,7 @@ import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,15 +23,16 @@ _REMEDIES = {
 }
 
 
-def _temporary_prefix(process: int) -> str:
-    return f".tvis-{process}-"
+def _temporary_prefix(process: int | str, batch: str) -> str:
+    return f".tvis-{process}-{batch}-"
 
 
-def remove_leftovers(folder: Path, process: int) -> None:
-    """Clear up after a process that was killed while writing."""
-    for leftover in folder.glob(_temporary_prefix(process) + "*"):
-        with suppress(OSError):
-            leftover.unlink()
+def remove_leftovers(outputs: Iterable[str], batch: str, process: int | str = "*") -> None:
+    """Clear up after processes that were killed while writing `outputs`."""
+    for folder in {Path(os.path.realpath(path)).parent for path in outputs}:
+        for leftover in folder.glob(_temporary_prefix(process, batch) + "*"):
+            with suppress(OSError):
+                leftover.unlink()
 
 
 @contextmanager
@@ -76,7 +77,8 @@ class Draft:
 class Drafts:
     """The files of one job. They are published together, the first one opened last."""
 
-    def __init__(self) -> None:
+    def __init__(self, batch: str = "") -> None:
+        self._prefix = _temporary_prefix(os.getpid(), batch)
         self._drafts: list[Draft] = []
 
     def open(self, path: str) -> Draft:
@@ -91,7 +93,7 @@ class Drafts:
             if final:
                 with suppress(FileNotFoundError):
                     final.stat()  # fails for a name that the file system cannot hold
-            temporary = folder / f"{_temporary_prefix(os.getpid())}{secrets.token_hex(6)}.tmp"
+            temporary = folder / f"{self._prefix}{secrets.token_hex(6)}.tmp"
             self._drafts.append(Draft(path, open(temporary, "x+b"), final))  # noqa: SIM115
         return self._drafts[-1]
 
