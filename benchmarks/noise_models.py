@@ -12,6 +12,7 @@ from benchmarks.common import (
     as_bytes,
     at_best_lambda,
     degraded,
+    filling,
     grey,
     kernel_of,
     middle,
@@ -78,7 +79,8 @@ def clipping() -> Rows:
         degraded(middle(1.1 * grey(image), 400), "disk:5", 0.004) for image in photographs("colour")
     ]
     solves = [partial(restore, blur="disk:5", clipped=flag) for flag in (False, True)]
-    seconds = race(*(partial(solve, as_bytes(ordinary[0][0]), lam=3e-4) for solve in solves))
+    photo = as_bytes(degraded(filling((1000, 1500), "coffee.png"), "disk:5", 0.004)[0])
+    seconds = race(*(partial(s, photo, lam=3e-4, channel_axis=2) for s in solves), rounds=1)
     for name, solve, time in zip(("Default", "--clipped"), solves, seconds, strict=True):
         night = solve(observed).image.clip(0, 255) / 255
         usual = np.mean([psnr(solve(as_bytes(g)).image / 255, x.clip(0, 1)) for g, x in ordinary])
@@ -111,7 +113,7 @@ def main() -> None:
         "Ringing round lamps, 8-bit levels",
         "Night PSNR",
         "Ordinary PSNR",
-        "Ordinary time",
+        "Time, colour",
     )
     table("Clipped highlights", header, clipping())
 

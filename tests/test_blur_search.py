@@ -52,6 +52,17 @@ def test_sharp_samples_are_left_unsharpened(name, blur):
     assert (result.blur, result.warnings) == ("none", ())
 
 
+@pytest.mark.parametrize("blur", ["gaussian:1.8", "disk:4", "motion:12,40", "none"])
+def test_a_star_field(blur):
+    random, sky = np.random.default_rng(0), np.zeros((300, 300))
+    sky[random.integers(0, 300, 300), random.integers(0, 300, 300)] = random.uniform(0.1, 5, 300)
+    spec, truth = parse_blur(found(degraded(sky, blur, 0.002)[0]).blur), parse_blur(blur)
+    assert (spec.family, spec.parameters) == (
+        truth.family,
+        pytest.approx(truth.parameters, rel=0.08),
+    )
+
+
 def test_pure_noise_is_no_blur():
     assert found(np.random.default_rng(0).random((150, 170))).blur == "none"
 

@@ -83,6 +83,7 @@ def test_ways_to_write_sigma(tvis, blurred, text):
         ("--blur gaussian:1e9", "pixels wide"),
         ("--blur gauss:1.5", "unknown blur"),
         ("--lambda -1", "lambda"),
+        ("--lambda 0,02", "decimal comma"),
         ("--lambda nan", "lambda"),
         ("-L 0", "L = 0"),
         ("--noise-sigma 5", "5/255"),
@@ -147,6 +148,14 @@ def test_masks(tvis, blurred):
     tvis("restore", blurred, *QUICKLY, "--mask", "all.png", ok=False).assert_one_line(
         1, "all.png", "every pixel"
     )
+
+
+def test_ringing_lamps_bring_advice(tvis):
+    scene = 0.3 * camera(100)
+    scene[40:43, 50:53] = 25
+    save("night.png", degraded(scene, "disk:4", 0.003)[0])
+    assert "--clipped" in tvis("restore", "night.png", "--blur", "disk:4", "--lambda", "3e-4").err
+    assert tvis("restore", "night.png", *QUICKLY, "--clipped", "-q").err == ""
 
 
 def test_what_estimate_prints_reproduces_restore(tvis):

@@ -150,6 +150,18 @@ def test_float_data_keeps_its_range_and_sign(tvis):
     assert (read("a.png").min(), read("a.png").max()) == (0, 1)
 
 
+@pytest.mark.parametrize(("dtype", "gain"), [(np.float32, 1e-6), (np.int16, -1), (np.int32, 1e4)])
+def test_values_that_png_would_lose_are_refused(tvis, dtype, gain):
+    np.save("a.npy", (noise(9, 9) * float(gain)).astype(dtype))
+    tvis("restore", "a.npy", "-o", "a.png", *UNCHANGED, ok=False).assert_one_line(1, "stretch")
+
+
+def test_signed_counts_keep_their_values_in_png(tvis):
+    np.save("a.npy", noise(9, 9, dtype=np.int16))
+    tvis("restore", "a.npy", "-o", "a.png", *UNCHANGED)
+    assert np.array_equal(Image.open("a.png"), noise(9, 9))
+
+
 def test_stretch_uses_one_range_for_a_stack(tvis):
     np.save("a.npy", np.array([noise(8, 9), noise(8, 9) // 2]) + np.uint8(20))
     tvis("restore", "a.npy", *UNCHANGED, "--normalize", "stretch")

@@ -195,6 +195,8 @@ def parse_fraction(text: str) -> float:
 def parse_lambda(text: str) -> Lambda:
     if text.lower() in ("auto", "map"):
         return text.lower()
+    if re.fullmatch(r"0,\d+", text):
+        raise SettingsError(f"'{text}' has a decimal comma; write {text.replace(',', '.')}")
     try:
         values = tuple(float(part) for part in text.split(","))
     except ValueError:

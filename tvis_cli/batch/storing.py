@@ -75,7 +75,8 @@ def store(
     def frames() -> Iterator[Array]:
         for page, written, (colours, rest) in zip(picture.pages, output.pages, pages, strict=True):
             depth = written.depth
-            gain, offset = plain = rescaling(page.depth, depth)
+            plain = rescaling(page.depth, depth)
+            gain, offset = plain, 0.0
             low, high = ranges.get(page.group, (0, 0))
             if high > low:
                 gain = (depth.highest - depth.lowest) / (high - low)
@@ -83,7 +84,7 @@ def store(
             frame = depth.store(colours, gain, offset)
             if written.shape[2] > page.colours:
                 frame = np.dstack(
-                    [frame, rest if depth == page.depth else depth.store(rest, *plain)]
+                    [frame, rest if depth == page.depth else depth.store(rest, plain)]
                 )
             yield written.as_stored(frame)
 

@@ -61,13 +61,9 @@ def run(arguments: list[str]) -> int:
         error.show()
         return error.exit_code
     except click.ClickException as error:
-        context = getattr(error, "ctx", None)
-        hint = (
-            f" (see '{context.command_path} --help')"
-            if context and not isinstance(error, click.BadParameter)
-            else ""
-        )
-        complain(" ".join(error.format_message().split()) + hint)
+        message, context = " ".join(error.format_message().split()), getattr(error, "ctx", None)
+        has_remedy = type(error) is click.BadParameter or context is None
+        complain(message if has_remedy else f"{message} See '{context.command_path} --help'.")  # type: ignore[union-attr]
         return error.exit_code
     except TvisError as error:
         complain(str(error))

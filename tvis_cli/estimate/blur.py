@@ -28,7 +28,7 @@ _MOTION_LENGTHS, _MOTION_EVIDENCE = (15, 25), (0.21, 0.13)
 _SHORTEST_MOTION, _STEEPEST, _THICKEST_LINE = 4.0, 2.0, 1.5
 _SMALLEST_DISK, _FAINT_DISK, _CLEAR_DISK, _RIVAL_SHARE = 1.6, 0.007, 0.12, 0.3
 _STRUCTURED = 0.05  # more evidence than this for anything else rules a Gaussian out
-_SOFT_SPECTRUM, _SOFT_EDGE, _BLURRED_EDGE = 0.8, 0.4, 0.7
+_SOFT_SPECTRUM, _SURELY_SOFT, _SOFT_EDGE, _BLURRED_EDGE = 0.8, 0.95, 0.4, 0.7
 # A picture that looks sharp has this much Gaussian blur, which is not to be taken out.
 _NATIVE_SOFTNESS = 0.42
 
@@ -57,8 +57,9 @@ class _Examination:
         self._crops, self._scale = crops, scale
         shape = crops[0].shape
         self._candidates = Candidates(measure_spectrum(tapered_transforms(crops), shape), shape)
-        self._edge = edge_width(crops)
-        self._softness = self._candidates.gaussian.softness
+        self._softness = self._candidates.softness
+        # Blurred stars pass for sharp edges, but no sharp picture has a spectrum this soft.
+        self._edge = max(edge_width(crops), self._softness * (self._softness > _SURELY_SOFT))
 
     def _found(
         self, family: str, size: float, *tests: float, angle: float | None = None
@@ -84,14 +85,18 @@ class _Examination:
     def disk(self) -> FoundBlur:
         disk, rival = self._candidates.disk, self._candidates.motion
         needed = min(max(rival.evidence / _RIVAL_SHARE, _FAINT_DISK), _CLEAR_DISK)
-        possible = disk.fit.size >= _SMALLEST_DISK and self._edge > _SOFT_EDGE
+        # Defocused stars are disks with sharp rims, so strong evidence overrules the edges.
+        is_soft = self._edge > _SOFT_EDGE or disk.evidence > 2 * _CLEAR_DISK
+        possible = disk.fit.size >= _SMALLEST_DISK and is_soft
         return self._found(
             "disk", max(disk.fit.size, 0.5), _clearance(disk.evidence, needed),
             float(possible and disk.fit.cost < rival.fit.cost),
         )  # fmt: skip
 
     def gaussian(self) -> FoundBlur:
-        rival = max(self._candidates.disk.evidence, self._candidates.motion.evidence)
+        # A disk or line of a pixel or two only mends the Gaussian's tails, and is no rival.
+        rivals = (self._candidates.disk, self._candidates.motion)
+        rival = max(other.evidence * (other.fit.size >= _SMALLEST_DISK) for other in rivals)
         return self._found(
             "gaussian", math.sqrt(max(self._softness**2 - _NATIVE_SOFTNESS**2, 0.1)),
             _clearance(self._softness, _SOFT_SPECTRUM), float(self._edge > _SOFT_EDGE),

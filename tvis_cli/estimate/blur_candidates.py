@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from tvis_cli.estimate.spectrum_fit import Fit, Spectrum, SpectrumModel
+from tvis_cli.estimate.spectrum_fit import POINTS_SLOPE, SCENE_SLOPE, Fit, Spectrum, SpectrumModel
 from tvis_cli.model.arrays import Array, Shape
 
 _SMALLEST_RADIUS, _RADIUS_STEP, _SHORTEST_MOTION = 1.5, 1.05, 3
@@ -17,6 +17,7 @@ _DISKS_TRIED, _LINES_TRIED = 3, 5
 _REAL_FILLING = 0.3
 # Regular lines of text can mimic a short motion's few zeros, but not a long one's many.
 _NEARLY_AS_GOOD = 0.9
+_POINTS_MARGIN, _LEAST_SIGNAL = 0.03, 0.01
 
 
 @dataclass(frozen=True)
@@ -25,17 +26,27 @@ class Candidate:
     evidence: float  # log-likelihood gained over a Gaussian, for each frequency that holds signal
 
 
+def _gaussian(model: SpectrumModel) -> Fit:
+    fits = (model.fit("gaussian", model.first_guess(softness)) for softness in (0.5, 3.0))
+    return min(fits, key=lambda fit: fit.cost)
+
+
 class Candidates:
     def __init__(self, spectrum: Spectrum, shape: Shape) -> None:
         self._full, self._shape = spectrum, shape
         self._sampled = spectrum.thinned()
-        self._exact = SpectrumModel(self._sampled)
-        self._real = SpectrumModel(self._sampled, _REAL_FILLING)
+        scene, points = (
+            SpectrumModel(self._sampled, slope) for slope in (SCENE_SLOPE, POINTS_SLOPE)
+        )
+        as_scene, as_points = _gaussian(scene), _gaussian(points)
+        shows_points = as_points.cost < as_scene.cost - _POINTS_MARGIN
+        self._exact, self.gaussian = (points, as_points) if shows_points else (scene, as_scene)
+        self._real = SpectrumModel(self._sampled, self._exact.slope, _REAL_FILLING)
 
-    @cached_property
-    def gaussian(self) -> Fit:
-        starts = (self._exact.first_guess(softness) for softness in (0.5, 3.0))
-        return min((self._exact.fit("gaussian", start) for start in starts), key=lambda f: f.cost)
+    @property
+    def softness(self) -> float:
+        """The Gaussian's sigma, or 0 if the noise alone explains the spectrum."""
+        return self.gaussian.softness * (self._signal_share(self.gaussian) > _LEAST_SIGNAL)
 
     def _signal_share(self, fit: Fit) -> float:
         scene, blur, noise = self._exact.parts(fit.family, fit.coefficients)
@@ -61,7 +72,7 @@ class Candidates:
     @cached_property
     def disk(self) -> Candidate:
         """Every radius is tried on the spectrum averaged in rings, and the best few in full."""
-        rings = SpectrumModel(self._sampled.in_rings())
+        rings = SpectrumModel(self._sampled.in_rings(), self._exact.slope)
         largest = _LARGEST_RADIUS / self._full.resolution
         radii = np.exp(np.arange(*np.log([_SMALLEST_RADIUS, largest, _RADIUS_STEP])))
         costs = np.array(

@@ -87,4 +87,6 @@ def estimate_noise(blocks: Array, sample: Array) -> float:
     NaN marks pixels to pass over.
     """
     usable = usable_blocks(blocks)
-    return noise_in_blocks(blocks[usable]) if len(usable) else noise_in_sliver(sample)
+    sigma = noise_in_blocks(blocks[usable]) if len(usable) else noise_in_sliver(sample)
+    rounding = 1e-14 * np.max(np.abs(sample), where=np.isfinite(sample), initial=0)
+    return sigma if sigma > rounding else 0.0

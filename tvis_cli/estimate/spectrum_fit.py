@@ -18,7 +18,8 @@ _FULLY_SAMPLED_BINS = 48
 _LOWEST_BIN = 2.5
 # Straight edges put spikes in a spectrum; tails this heavy keep them from steering the fit.
 _TAIL = 5.0
-_SLOPE, _SLOPE_SPREAD = -2.4, 0.05
+# The power law of an everyday scene, and of scattered points such as stars or beads.
+SCENE_SLOPE, POINTS_SLOPE, _SLOPE_SPREAD = -2.4, 0.0, 0.05
 _HARMONICS = (2, 4)
 # Positions in the vector of coefficients. The harmonics follow, then the blur's own parameters.
 _NOISE, _NOISE_TILT, _NOISE_FALL, _LEVEL, _SLOPE_AT, SOFTNESS = range(6)
@@ -126,8 +127,10 @@ class Fit:
 
 
 class SpectrumModel:
-    def __init__(self, spectrum: Spectrum, filling: float = 0.01) -> None:
-        self._filling = filling
+    def __init__(
+        self, spectrum: Spectrum, slope: float = SCENE_SLOPE, filling: float = 0.01
+    ) -> None:
+        self.slope, self._filling = slope, filling
         self.spectrum = spectrum
         radius = np.maximum(spectrum.radius, spectrum.resolution)
         angle = np.arctan2(spectrum.up, spectrum.right)
@@ -154,7 +157,7 @@ class SpectrumModel:
     def _prior(self, coefficients: Array) -> tuple[Array, Array]:
         """Each coefficient's distance from its usual value, and the stiffness of that belief."""
         usual, stiffness = np.zeros_like(coefficients), np.zeros_like(coefficients)
-        usual[_SLOPE_AT], stiffness[_SLOPE_AT] = _SLOPE, _SLOPE_SPREAD**-2
+        usual[_SLOPE_AT], stiffness[_SLOPE_AT] = self.slope, _SLOPE_SPREAD**-2
         stiffness[SOFTNESS + 1 : _SCENE.stop] = 10
         return coefficients - usual, stiffness
 
@@ -175,10 +178,10 @@ class SpectrumModel:
         coefficients = np.zeros(_SCENE.stop)
         coefficients[[_NOISE, _SLOPE_AT, SOFTNESS]] = (
             np.log(np.median(power[high])),
-            _SLOPE,
+            self.slope,
             softness**2,
         )
-        coefficients[_LEVEL] = np.mean(np.log(power[low]) - _SLOPE * np.log(radius[low] / 0.05))
+        coefficients[_LEVEL] = np.mean(np.log(power[low]) - self.slope * np.log(radius[low] / 0.05))
         return np.append(coefficients, parameters)
 
     def fit(

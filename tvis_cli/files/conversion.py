@@ -59,14 +59,11 @@ _FORMATS = {
 }  # fmt: skip
 
 
-def rescaling(source: Depth, target: Depth) -> tuple[float, float]:
-    """The gain and offset that take full scale to full scale. Counts and signs keep their value."""
+def rescaling(source: Depth, target: Depth) -> float:
+    """The gain that takes full scale to full scale. Zero stays zero, and counts stay counts."""
     if source == target or source.is_counts:
-        return 1.0, 0.0
-    if target.is_float:
-        return 1 / source.full_scale, 0.0
-    gain = target.full_scale / source.full_scale
-    return gain, target.lowest - source.lowest * gain
+        return 1.0
+    return target.full_scale / source.full_scale
 
 
 def _depth_for(page: Page, form: _Format, wanted: str | None, own_format: bool) -> Depth:
@@ -118,9 +115,7 @@ def converted(picture: Picture, name: str, format_name: str, depth: str | None) 
         shallower = (
             target.depth.bits < page.depth.bits or target.depth.is_float < page.depth.is_float
         )
-        if not depth and (
-            shallower or (page.depth.lowest < 0 and not own_format and target.depth != page.depth)
-        ):
+        if shallower and not depth:
             notes.append(
                 f"{form.label} cannot hold {page.depth} samples, so they are reduced to "
                 f"{target.depth}; write a TIFF to keep them"
@@ -152,13 +147,17 @@ def _portable_metadata(picture: Picture, form: _Format) -> tuple[Metadata, list[
 def require_in_range(page: Page, target: Depth, name: str) -> None:
     """Data in its own units has no full scale, and must not be clipped away unnoticed."""
     source = page.depth
-    if source == target or target.is_float or not (source.is_float or source.is_counts):
+    has_no_scale = source.is_float or source.is_counts
+    if source == target or target.is_float or not (has_no_scale or source.lowest < 0):
         return
-    top = target.highest if source.is_counts else 1.0
+    top = target.highest / rescaling(source, target)
     pixels = page.load()
     finite = pixels[np.isfinite(pixels)]
-    if finite.size and (finite.min() < -0.5 * top or finite.max() > 1.5 * top):
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    # Noise takes a floating-point picture a little past black and white, and that may be clipped.
+    slack = 0.5 * top if source.is_float else 0
+    if low < -slack or high > top + slack or (source.is_float and 0 < high < 0.01 * top):
         raise OutputError(
-            f"{name}: its values, {finite.min():g} to {finite.max():g}, do not fit {target} "
+            f"{name}: its values, {low:g} to {high:g}, do not fit {target} "
             "samples; add --normalize stretch, or write floating point (TIFF, FITS or .npy)"
         )

@@ -16,7 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
-_COMMENT = re.compile(r"(^|\s)(#|%|//).*")
+# A spreadsheet's #N/A or #DIV/0! is a bad cell, and a % after a number is no comment either.
+_COMMENT = re.compile(r"(^\s*(%|//)|(^|\s)#(?!N/A|NV\b|[A-Z/0]+[!?])).*")
 
 
 def _decoded(data: bytes) -> str:
@@ -38,8 +39,10 @@ def _lines(data: bytes) -> list[tuple[int, str]]:
 
 
 def _is_title(line: str) -> bool:
-    first = re.split(r"[\s,;|]+", line.lstrip(",;\t\"' []|"))[0].strip("\"']")
-    return not _NUMBER.fullmatch(first) and any(character.isalpha() for character in line)
+    """Mostly words. A row of numbers with one bad cell must be reported, not passed over."""
+    words = re.findall(r"[^\s,;|\"'\[\]]+", line)
+    numbers = [bool(_NUMBER.fullmatch(word)) for word in words]
+    return not numbers[0] and 2 * sum(numbers) <= len(words)
 
 
 def _separator(lines: list[str]) -> str:
@@ -111,6 +114,15 @@ def _refuse_ambiguity(rows: list[list[str]], separator: str, name: str) -> None:
         raise InputError(
             f"{name}: '{grouped[0][0]}' may be a decimal or a thousand; "  # type: ignore[index]
             "save it with decimal points and without thousands separators"
+        )
+    dotted = [cell for cell in cells if "." in cell]
+    largest_whole = max((float(cell) for cell in cells if cell.isdecimal()), default=0)
+    if dotted and all(
+        re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", c) and float(c) < largest_whole for c in dotted
+    ):
+        raise InputError(
+            f"{name}: '{dotted[0]}' may be a decimal or a thousand; "
+            "save it without thousands separators, or as .npy"
         )
     two_columns = separator == "," and len(labels) == 2
     if two_columns and whole_numbers and all(row[0] == "0" for row in rows):

@@ -12,6 +12,7 @@ from tvis_cli.model.problem import Problem
 
 _LAG = 16
 _SAMPLED_LINES = 256
+_KURTOSIS_OF_PHOTOGRAPHS = 9
 
 
 def contrast(plane: Array, kernel: Array) -> float:
@@ -19,15 +20,18 @@ def contrast(plane: Array, kernel: Array) -> float:
 
     Unlike the standard deviation it ignores slow shading, and does not grow with the image.
     """
-    squares = []
+    span = float(plane.max()) - float(plane.min())
+    moments = []
     for lines, taps in ((plane, kernel.shape[1]), (plane.T, kernel.shape[0])):
         lag = min(max(_LAG, taps), lines.shape[1] // 2)
-        if lag:
+        if lag and span:
             sample = lines[:: -(-len(lines) // _SAMPLED_LINES)].astype(float)
-            squares.append(np.mean((sample[:, lag:] - sample[:, :-lag]) ** 2) / 2)
-    # A lone star can fall between the sampled lines, and a pattern can repeat at the lag.
-    least = 1e-3 * (float(plane.max()) - float(plane.min()))
-    return max(float(np.sqrt(np.mean(squares))) if squares else 0.0, least)
+            squares = ((sample[:, lag:] - sample[:, :-lag]) / span) ** 2 / 2
+            moments.append((squares.mean(), np.mean(squares**2)))
+    second, fourth = np.mean(moments, axis=0) if moments else (0.0, 0.0)
+    # Stars on an empty sky are far brighter than the root mean square says, and a lone one can
+    # fall between the sampled lines.
+    return span * float(max(second**0.5, (fourth / _KURTOSIS_OF_PHOTOGRAPHS) ** 0.25, 1e-3))
 
 
 def filled(plane: Array, missing: Array) -> Array:

@@ -25,6 +25,7 @@ Progress = Callable[[Iteration], None]
 # A hole this wide is a region without data, such as a mosaic's edge: filling it would invent sky.
 _WIDEST_FILLED_HOLE = 16
 _FAR_FROM_MINIMUM = 0.01
+_RINGING_OVERSHOOT = 2.0
 
 
 @dataclass
@@ -182,6 +183,16 @@ def _keep_blank_regions(canvas: Canvas, image: Array) -> None:
             image[..., index][wide] = stored[wide]
 
 
+def _advice_on_highlights(canvas: Canvas, image: Array) -> list[str]:
+    settings, depth = canvas.settings, canvas.depth
+    if settings.clipped or settings.noise == "impulse" or settings.method != "split":
+        return []
+    is_burnt_out = not depth.is_float and canvas.extremes[1] >= depth.highest
+    if is_burnt_out and image.max() > _RINGING_OVERSHOOT * depth.highest:
+        return ["burnt-out highlights may ring; if they do, add --clipped"]
+    return []
+
+
 def execute(
     canvas: Canvas, plan: Plan, progress: Progress | None = None, max_memory: int | None = None
 ) -> Result:
@@ -209,8 +220,8 @@ def execute(
             image[band] = to_encoded(image[band])
     image *= canvas.depth.full_scale
     _keep_blank_regions(canvas, image)
-    history = run.history()
+    history, warnings = run.history(), run.warnings() + _advice_on_highlights(canvas, image)
     return replace(
         result, image=image, iterations=max(row.iteration for row in history),
-        converged=run.converged, history=history, warnings=tuple(run.warnings()),
+        converged=run.converged, history=history, warnings=tuple(warnings),
     )  # fmt: skip
