@@ -154,7 +154,7 @@ def diagrams(images: dict[str, Array]) -> None:
     for axes, (name, wavelet) in zip(
         bottom, ((n, w) for n in images for w in ("sym1", "sym4")), strict=True
     ):
-        axes.hist(basis_pursuit(images[name], wavelet).ravel(), 101, (-0.5, 0.5), log=True)
+        axes.hist(basis_pursuit(images[name], wavelet).ravel(), 101, range=(-0.5, 0.5), log=True)
         axes.set_title(f"{name}, {wavelet}")
     (OUT / "paper").mkdir(parents=True, exist_ok=True)
     figure.savefig(OUT / "paper/diagrams.png")

@@ -26,7 +26,7 @@ _WIDEST_RESOLVED = {"disk": 18, "motion": 55}
 # Short stretches of a curved shake look straight, so a short motion needs more evidence.
 _MOTION_LENGTHS, _MOTION_EVIDENCE = (15, 25), (0.21, 0.13)
 _SHORTEST_MOTION, _STEEPEST, _THICKEST_LINE = 4.0, 2.0, 1.5
-_SMALLEST_DISK, _FAINT_DISK, _CLEAR_DISK, _RIVAL_SHARE = 1.6, 0.007, 0.12, 0.3
+_SMALLEST_DISK, _FAINT_DISK, _CLEAR_DISK, _RIVAL_SHARE = 1.9, 0.007, 0.12, 0.3
 _STRUCTURED = 0.05  # more evidence than this for anything else rules a Gaussian out
 _SOFT_SPECTRUM, _SURELY_SOFT, _SOFT_EDGE, _BLURRED_EDGE = 0.8, 0.95, 0.4, 0.7
 # A picture that looks sharp has this much Gaussian blur, which is not to be taken out.
@@ -70,6 +70,11 @@ class _Examination:
         )
         return FoundBlur(BlurSpec(family, parameters), min(tests))
 
+    def _evidence_of_a_line(self) -> float:
+        """A line of a few pixels only mends another family's fit, and is no rival to it."""
+        line = self._candidates.motion
+        return line.evidence * (line.fit.size >= _SHORTEST_MOTION)
+
     def motion(self) -> FoundBlur:
         fit, evidence = self._candidates.motion.fit, self._candidates.motion.evidence
         right, up = fit.parameters
@@ -84,7 +89,7 @@ class _Examination:
 
     def disk(self) -> FoundBlur:
         disk, rival = self._candidates.disk, self._candidates.motion
-        needed = min(max(rival.evidence / _RIVAL_SHARE, _FAINT_DISK), _CLEAR_DISK)
+        needed = min(max(self._evidence_of_a_line() / _RIVAL_SHARE, _FAINT_DISK), _CLEAR_DISK)
         # Defocused stars are disks with sharp rims, so strong evidence overrules the edges.
         is_soft = self._edge > _SOFT_EDGE or disk.evidence > 2 * _CLEAR_DISK
         possible = disk.fit.size >= _SMALLEST_DISK and is_soft
@@ -94,9 +99,8 @@ class _Examination:
         )  # fmt: skip
 
     def gaussian(self) -> FoundBlur:
-        # A disk or line of a pixel or two only mends the Gaussian's tails, and is no rival.
-        rivals = (self._candidates.disk, self._candidates.motion)
-        rival = max(other.evidence * (other.fit.size >= _SMALLEST_DISK) for other in rivals)
+        disk = self._candidates.disk
+        rival = max(disk.evidence * (disk.fit.size >= _SMALLEST_DISK), self._evidence_of_a_line())
         return self._found(
             "gaussian", math.sqrt(max(self._softness**2 - _NATIVE_SOFTNESS**2, 0.1)),
             _clearance(self._softness, _SOFT_SPECTRUM), float(self._edge > _SOFT_EDGE),

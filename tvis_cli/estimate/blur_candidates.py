@@ -26,6 +26,11 @@ class Candidate:
     evidence: float  # log-likelihood gained over a Gaussian, for each frequency that holds signal
 
 
+def _is_another_longer(line: Fit, other: Fit) -> bool:
+    """Twice a line's length shares all its zeros, and is only its echo."""
+    return line.size > 1.5 * other.size and abs(line.size / other.size - 2) > 0.1
+
+
 def _gaussian(model: SpectrumModel) -> Fit:
     fits = (model.fit("gaussian", model.first_guess(softness)) for softness in (0.5, 3.0))
     return min(fits, key=lambda fit: fit.cost)
@@ -64,7 +69,7 @@ class Candidates:
         enough = min(max(gains), _NEARLY_AS_GOOD * max(gains))
         good = [fit for fit, gain in zip(fits, gains, strict=True) if gain >= enough]
         best = min(good, key=lambda fit: fit.cost)
-        longer = [fit for fit in good if fit.family == "motion" and fit.size > 1.5 * best.size]
+        longer = [fit for fit in good if fit.family == "motion" and _is_another_longer(fit, best)]
         best = min(longer or [best], key=lambda fit: fit.cost)
         share = max(self._signal_share(best), 0.05)
         return Candidate(best, (self.gaussian.cost - best.cost) / share)
@@ -102,4 +107,7 @@ class Candidates:
         dips = dips if dips.any() else possible
         deepest = np.argsort(cepstrum[dips])[:_LINES_TRIED]
         vectors = zip(right[dips][deepest], -down[dips][deepest], strict=True)
-        return self._best([self._refined("motion", list(vector)) for vector in vectors])
+        fits = [self._refined("motion", list(vector)) for vector in vectors]
+        # The deepest dip may be an echo, at twice the true motion.
+        half = min(fits, key=lambda fit: fit.cost).parameters / 2
+        return self._best([*fits, self._refined("motion", list(half))])
