@@ -11,7 +11,7 @@ import imageio.v3 as iio
 import numpy as np
 import tifffile
 
-from benchmarks.common import TVIS, as_bytes, degraded, describe_machine, filling, table
+from benchmarks.common import TVIS, as_bytes, degraded, describe_machine, filling, kernel_of, table
 
 BLUR = "gaussian:2"
 FIXED_WORK = ("--lambda", "0.001", "--tol", "0", "--max-iter", "20")
@@ -43,13 +43,17 @@ def measured(source: Path, *flags: object) -> tuple[float, int]:
     return json.loads(record)["seconds"], int(peak)
 
 
+def observed_scene(shape: tuple[int, int], name: str = "camera.png") -> np.ndarray:
+    return degraded(filling(np.add(shape, kernel_of(BLUR).shape) - 1, name), BLUR, 0.01)[0]
+
+
 def deep(shape: tuple[int, int]) -> np.ndarray:
-    observed = degraded(filling(shape), BLUR, 0.01, wrap=True)[0]
+    observed = observed_scene(shape)
     return np.rint(65535 * observed.clip(0, 1)).astype(np.uint16)
 
 
 def rows(folder: Path) -> Iterator[tuple[object, ...]]:
-    colour = degraded(filling((3000, 4000), "coffee.png"), BLUR, 0.01, wrap=True)[0]
+    colour = observed_scene((3000, 4000), "coffee.png")
     iio.imwrite(photo := folder / "photo.jpg", as_bytes(colour), quality=95)
     yield "12 MP colour JPEG, defaults", *measured(photo)
     path = folder / "a.tif"

@@ -58,6 +58,8 @@ def against_peers() -> Rows:
         problem, is_large = Race(degraded(scene, BLUR, SIGMA, wrap=True)[0]), scene.size > 2e6
         size, ours = f"{scene.shape[1]}x{scene.shape[0]}", problem.tvis_steps()
         for peer, grid in TUNING.items():
+            if is_large and peer != "sporco":
+                continue  # finding its number of steps alone takes minutes
             solver, steps = getattr(problem, peer), {}
             for setting in (tuned[peer],) if is_large else grid:
                 most = min(steps.values(), default=400)
@@ -119,6 +121,7 @@ def default_path() -> Rows:
         steps = 1 + int(np.argmax(objectives < (1 + EXCESS) * objectives.min()))
         solves.append(partial(solve, max_iter=steps))
     yield "Open over periodic, to the same excess, 12 MP", np.divide(*race(*solves, rounds=3))
+    observed = degraded(scene, BLUR, SIGMA)[0]
     lam = restore(observed, BLUR, tol=0, max_iter=1).lam
     automatic, given, finding = race(
         partial(restore, observed, BLUR),

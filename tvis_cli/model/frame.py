@@ -81,19 +81,29 @@ class Frame:
         padded[self.observed] = residual
         return self.filter(padded, self.response.conj())
 
-    def extend(self, image: Array) -> Array:
-        """The image at `observed`, with the rest of the frame fading from one edge to the other."""
+    def _crossing(self, axis: int, blurred: bool) -> Array:
+        """Past the image along `axis`: 0 where its far edge goes on, 1 where its near edge does."""
+        taps, gap = self.kernel.shape[axis], self.shape[axis] - self.image_shape[axis]
+        after, before = taps // 2, taps - 1 - taps // 2
+        ramp = np.interp(np.arange(-before, gap + after), (after - 1, gap - before), (0, 1))
+        profile = self.kernel.sum(axis=1 - axis) if blurred else np.arange(taps) == after
+        return np.convolve(ramp, profile, "valid").astype(self.dtype)
+
+    def _continued(self, image: Array, blurred: bool) -> Array:
         rows, columns = self.image_shape
         frame = np.empty(self.shape, self.dtype)
         frame[self.observed] = image
-        for lines, length in ((frame[:rows].T, columns), (frame, rows)):
-            share = np.linspace(0, 1, len(lines) - length + 2, dtype=self.dtype)[1:-1, None]
-            share = share * share * (3 - 2 * share)
-            lines[length:] = lines[length - 1] * (1 - share) + lines[0] * share
+        for axis, lines, length in ((1, frame[:rows].T, columns), (0, frame, rows)):
+            if len(lines) > length:
+                share = self._crossing(axis, blurred)[:, None]
+                lines[length:] = lines[length - 1] * (1 - share) + lines[0] * share
         return frame
 
     def first_guess(self, image: Array) -> Array:
-        """The image at `picture`, continued smoothly over the frame."""
-        extended = self.extend(image)
-        shift = (self.picture[0].start, self.picture[1].start)
-        return np.roll(extended, shift, (0, 1)) if any(shift) else extended
+        """The image at `picture`, with its edges repeated over the support."""
+        guess, shift = self._continued(image, False), (self.picture[0].start, self.picture[1].start)
+        return np.roll(guess, shift, (0, 1)) if any(shift) else guess
+
+    def extend(self, image: Array) -> Array:
+        """The image at `observed`, and elsewhere about what the first guess would be blurred to."""
+        return self._continued(image, True)
