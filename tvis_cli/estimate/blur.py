@@ -31,6 +31,7 @@ _STRUCTURED = 0.05  # more evidence than this for anything else rules a Gaussian
 _SOFT_SPECTRUM, _SURELY_SOFT, _SOFT_EDGE, _BLURRED_EDGE = 0.8, 0.95, 0.4, 0.7
 # A picture that looks sharp has this much Gaussian blur, which is not to be taken out.
 _NATIVE_SOFTNESS = 0.42
+_SKEW_OF_POINTS = 2.0
 
 _UNKNOWN = (
     "the blur fits no Gaussian, disk or straight motion, so the picture is only denoised; "
@@ -56,7 +57,10 @@ class _Examination:
     def __init__(self, crops: list[Array], scale: int) -> None:
         self._crops, self._scale = crops, scale
         shape = crops[0].shape
-        self._candidates = Candidates(measure_spectrum(tapered_transforms(crops), shape), shape)
+        centred = np.subtract(crops, np.mean(crops))
+        is_sparse = bool(np.mean(centred**3) > _SKEW_OF_POINTS * centred.std() ** 3)
+        spectrum = measure_spectrum(tapered_transforms(crops), shape)
+        self._candidates = Candidates(spectrum, shape, is_sparse)
         self._softness = self._candidates.softness
         # Blurred stars pass for sharp edges, but no sharp picture has a spectrum this soft.
         self._edge = max(edge_width(crops), self._softness * (self._softness > _SURELY_SOFT))
@@ -69,11 +73,6 @@ class _Examination:
             *([] if angle is None else [round(angle, 1) % 180]),
         )
         return FoundBlur(BlurSpec(family, parameters), min(tests))
-
-    def _evidence_of_a_line(self) -> float:
-        """A line of a few pixels only mends another family's fit, and is no rival to it."""
-        line = self._candidates.motion
-        return line.evidence * (line.fit.size >= _SHORTEST_MOTION)
 
     def motion(self) -> FoundBlur:
         fit, evidence = self._candidates.motion.fit, self._candidates.motion.evidence
@@ -89,7 +88,9 @@ class _Examination:
 
     def disk(self) -> FoundBlur:
         disk, rival = self._candidates.disk, self._candidates.motion
-        needed = min(max(self._evidence_of_a_line() / _RIVAL_SHARE, _FAINT_DISK), _CLEAR_DISK)
+        # A line of a few pixels only imitates a small disk, and is no rival to it.
+        against = rival.evidence * (rival.fit.size >= _SHORTEST_MOTION)
+        needed = min(max(against / _RIVAL_SHARE, _FAINT_DISK), _CLEAR_DISK)
         # Defocused stars are disks with sharp rims, so strong evidence overrules the edges.
         is_soft = self._edge > _SOFT_EDGE or disk.evidence > 2 * _CLEAR_DISK
         possible = disk.fit.size >= _SMALLEST_DISK and is_soft
@@ -99,8 +100,9 @@ class _Examination:
         )  # fmt: skip
 
     def gaussian(self) -> FoundBlur:
-        disk = self._candidates.disk
-        rival = max(disk.evidence * (disk.fit.size >= _SMALLEST_DISK), self._evidence_of_a_line())
+        # Strong stripes show as a short line, and bend the Gaussian's fit too far to be trusted.
+        rivals = (self._candidates.disk, self._candidates.motion)
+        rival = max(other.evidence * (other.fit.size >= _SMALLEST_DISK) for other in rivals)
         return self._found(
             "gaussian", math.sqrt(max(self._softness**2 - _NATIVE_SOFTNESS**2, 0.1)),
             _clearance(self._softness, _SOFT_SPECTRUM), float(self._edge > _SOFT_EDGE),

@@ -37,15 +37,15 @@ def _gaussian(model: SpectrumModel) -> Fit:
 
 
 class Candidates:
-    def __init__(self, spectrum: Spectrum, shape: Shape) -> None:
+    def __init__(self, spectrum: Spectrum, shape: Shape, is_sparse: bool) -> None:
         self._full, self._shape = spectrum, shape
         self._sampled = spectrum.thinned()
-        scene, points = (
-            SpectrumModel(self._sampled, slope) for slope in (SCENE_SLOPE, POINTS_SLOPE)
-        )
-        as_scene, as_points = _gaussian(scene), _gaussian(points)
-        shows_points = as_points.cost < as_scene.cost - _POINTS_MARGIN
-        self._exact, self.gaussian = (points, as_points) if shows_points else (scene, as_scene)
+        self._exact = SpectrumModel(self._sampled, SCENE_SLOPE)
+        self.gaussian = _gaussian(self._exact)
+        if is_sparse:  # fine texture has a flat spectrum too, and must not pass for points
+            points = SpectrumModel(self._sampled, POINTS_SLOPE)
+            if (as_points := _gaussian(points)).cost < self.gaussian.cost - _POINTS_MARGIN:
+                self._exact, self.gaussian = points, as_points
         self._real = SpectrumModel(self._sampled, self._exact.slope, _REAL_FILLING)
 
     @property
