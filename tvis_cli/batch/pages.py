@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Pages:
             if page.colours:
                 self._groups.setdefault(page.group, []).append(index)
         self._plans: dict[Hashable, Plan] = {}
+        self._fullest = cache(self._find_fullest)
         # One page is held at a time: a lone one is decoded once, and a stack streams.
         self.upright = lru_cache(maxsize=1)(
             lambda index: picture.pages[index].upright(picture.pages[index].load())
@@ -37,7 +38,7 @@ class Pages:
         colours = self.upright(index)[..., : page.colours]
         return Canvas(colours, page.depth, page.colour == "rgb", self.recipe.settings, self._mask)
 
-    def _fullest(self, group: Hashable) -> int:
+    def _find_fullest(self, group: Hashable) -> int:
         """Of a few pages across the group, the one with most in it: ends are often blank."""
         members = self._groups[group]
         if len(members) == 1:
@@ -46,16 +47,13 @@ class Pages:
         def spread(index: int) -> float:
             pixels = self.canvas(index).pixels
             values = pixels[:: max(len(pixels) // 256, 1)]
-            return (
-                float(values[np.isfinite(values)].std(dtype=float))
-                if np.isfinite(values).any()
-                else 0
-            )
+            finite = values[np.isfinite(values)]
+            return float(finite.std(dtype=float)) if finite.size else 0
 
         spaced = np.unique(np.linspace(0, len(members) - 1, _PAGES_COMPARED).round().astype(int))
         return max((members[position] for position in spaced), key=spread)
 
-    @cached_property
+    @property
     def main_page(self) -> int:
         return self._fullest(next(iter(self._groups)))
 
