@@ -19,6 +19,7 @@ lint: $(VENV)/.has-lint $(VENV)/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # For a part of it: make bench BENCH="speed quality"
 BENCH ?= speed scale quality blur_search noise_models

@@ -15,8 +15,8 @@ from scipy import ndimage, optimize, signal
 
 from tvis_cli import restore
 from tvis_cli.files.kernel_file import load_blur
-from tvis_cli.machine import usable_cpus
 from tvis_cli.model.arrays import Array
+from tvis_cli.runtime.machine import usable_cpus
 
 ROOT = Path(__file__).parent.parent
 SAMPLES, OUT = ROOT / "sample_images", ROOT / "out"

@@ -26,14 +26,14 @@ from benchmarks.common import (
 )
 from tvis_cli import Result, restore
 from tvis_cli.estimate.weight import gradient_lengths, laplacian_scale
-from tvis_cli.files.sheet import Panel, write_sheet
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.degradation import sigma_for_psnr
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.gradient import direction_weight, rotations
 from tvis_cli.model.kernels import condition_number
-from tvis_cli.solvers.tvis_operators import integration_filter
-from tvis_cli.solvers.wavelets import basis_pursuit
+from tvis_cli.reports.sheet import Panel, write_sheet
+from tvis_cli.solvers.paper.tvis_operators import integration_filter
+from tvis_cli.solvers.paper.wavelets import basis_pursuit
 
 Rows = Iterator[tuple[object, ...]]
 # The published iteration needs momentum to get near its fixed point in reasonable time.

@@ -113,8 +113,10 @@ class Race:
         differences = pylops.FunctionOperator(
             lambda u: gradient(u.reshape(shape), True).ravel(),
             lambda v: -divergence(v.reshape(2, *shape), True).ravel(),
-            2 * size, size, dtype="float32",
-        )  # fmt: skip
+            2 * size,
+            size,
+            dtype="float32",
+        )
         blur = pylops.FunctionOperator(
             lambda u: filtered(u, response),
             lambda v: filtered(v, response.conj()),
@@ -128,6 +130,12 @@ class Race:
             fit.prox = lambda u, _: filtered(u + pull, gain)
         tau = tau or 8**-0.5
         pyproximal.optimization.primaldual.PrimalDual(
-            fit, pyproximal.L21(2, LAMBDA), differences, observed.copy(), tau, 0.99 / 8 / tau,
-            niter=steps, callback=watch,
-        )  # fmt: skip
+            fit,
+            pyproximal.L21(2, LAMBDA),
+            differences,
+            observed.copy(),
+            tau,
+            0.99 / 8 / tau,
+            niter=steps,
+            callback=watch,
+        )

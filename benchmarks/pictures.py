@@ -7,7 +7,7 @@ import imageio.v3 as iio
 from benchmarks.common import OUT, ROOT, SAMPLES, TVIS, as_bytes, degraded, night_scene, read, run
 from benchmarks.paper import save_sheet
 from tvis_cli import restore
-from tvis_cli.files.sheet import Panel
+from tvis_cli.reports.sheet import Panel
 
 FOLDER = ROOT / "docs/pictures"
 CUP = (slice(20, 320), slice(150, 450))

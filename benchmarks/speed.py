@@ -27,8 +27,8 @@ from benchmarks.common import (
 )
 from benchmarks.peers import BLUR, EXCESS, LAMBDA, SIGMA, Race
 from tvis_cli import restore
-from tvis_cli.machine import usable_cpus
 from tvis_cli.model.transforms import Fourier
+from tvis_cli.runtime.machine import usable_cpus
 
 Rows = Iterator[tuple[object, ...]]
 TWELVE_MEGAPIXELS = (3000, 4000)

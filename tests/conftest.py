@@ -7,7 +7,7 @@ from dataclasses import dataclass
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from helpers import DATA, NO_DATA
+from helpers import DATA, NO_DATA, OBSERVED, save
 from hypothesis import settings
 
 from tvis_cli.cli.main import run
@@ -55,3 +55,8 @@ def data():
     if DATA is None:
         pytest.skip(NO_DATA)
     return DATA
+
+
+@pytest.fixture
+def blurred(tvis):
+    return save("a.png", OBSERVED)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, signal, sparse
 
 
-def _matrix(operator, shape):
+def matrix(operator, shape):
     basis = np.eye(math.prod(shape)).reshape(-1, *shape)
     return sparse.csr_array(np.array([operator(image).ravel() for image in basis]).T)
 
@@ -17,14 +17,14 @@ class Convex:
         self.shape = observed.shape
         if boundary == "open":
             self.shape = tuple(np.add(observed.shape, kernel.shape) - 1)
-            blur = _matrix(lambda u: signal.convolve2d(u, kernel, "valid"), self.shape)
+            blur = matrix(lambda u: signal.convolve2d(u, kernel, "valid"), self.shape)
         else:
             mode = {"periodic": "wrap", "replicate": "reflect"}[boundary]
-            blur = _matrix(lambda u: ndimage.convolve(u, kernel, mode=mode), self.shape)
+            blur = matrix(lambda u: ndimage.convolve(u, kernel, mode=mode), self.shape)
         before = [-1 if boundary == "periodic" else 0]
         self.u = cp.Variable(math.prod(self.shape))
         a, b = (
-            _matrix(lambda u, i=i: np.diff(u, axis=i, prepend=u.take(before, i)), self.shape)
+            matrix(lambda u, i=i: np.diff(u, axis=i, prepend=u.take(before, i)), self.shape)
             @ self.u
             for i in (0, 1)
         )

@@ -70,6 +70,13 @@ def degraded(sharp, blur, sigma, seed=0):
     return soft + sigma * np.random.default_rng(seed).standard_normal(soft.shape), truth
 
 
+OBSERVED, TRUTH = degraded(camera(128), "disk:3", 0.01)
+
+
+def noise(*shape, dtype=np.uint8):
+    return np.random.default_rng(0).integers(0, 100, shape).astype(dtype)
+
+
 def psnr(image, truth):
     return -10 * np.log10(np.mean((np.clip(image, 0, 1) - truth) ** 2))
 

@@ -1,67 +1,35 @@
-import inspect
-import math
-
 import numpy as np
 import pytest
-from helpers import LOPSIDED, as_bytes, camera, coffee, degraded, psnr
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from helpers import LOPSIDED, as_bytes, camera, coffee, degraded
+from scipy import ndimage
 
-import tvis_cli
 from tvis_cli import TvisError, restore
-from tvis_cli.pipeline.memory import PROCESS_BYTES
 
 OBSERVED, TRUTH = degraded(camera(96), "disk:2", 0.02)
 
 
-def test_the_public_surface():
-    assert dir(tvis_cli) == ["Iteration", "Result", "TvisError", "__version__", "restore"]
-    parameters = inspect.signature(restore).parameters
-    assert list(parameters)[:11] == [
-        "image", "blur", "lam", "noise_sigma", "directions", "boundary", "method", "tol",
-        "max_iter", "channel_axis", "progress",
-    ]  # fmt: skip
-    assert all(p.kind == p.KEYWORD_ONLY for p in list(parameters.values())[2:])
-
-
 def test_history_and_progress():
     seen, before = [], OBSERVED.copy()
-    result = restore(OBSERVED, "disk:2", lam=0.004, tol=0, max_iter=7, progress=seen.append)
+    result = restore(
+        OBSERVED,
+        LOPSIDED,
+        lam=0.004,
+        directions=1,
+        boundary="periodic",
+        tol=0,
+        max_iter=7,
+        progress=seen.append,
+    )
     assert seen == result.history
     assert [row.iteration for row in seen] == list(range(1, 8))
-    assert seen[-1].objective == pytest.approx(seen[-1].fidelity + 0.004 * seen[-1].tv)
-    assert (result.iterations, result.converged, result.lam, result.blur) == (
-        7,
-        False,
-        0.004,
-        "disk:2",
-    )
+    fidelity = np.sum((ndimage.convolve(result.image, LOPSIDED, mode="wrap") - OBSERVED) ** 2) / 2
+    tv = sum(np.abs(result.image - np.roll(result.image, 1, axis)).sum() for axis in (0, 1))
+    last = seen[-1]
+    assert (last.fidelity, last.tv) == pytest.approx((fidelity, tv), rel=1e-4)
+    assert last.objective == pytest.approx(fidelity + 0.004 * tv, rel=1e-4)
+    assert (result.iterations, result.converged, result.lam, result.blur) == (7, False, 0.004, None)
+    assert restore(OBSERVED, "defocus:2", lam=0.004, max_iter=1).blur == "disk:2"
     assert np.array_equal(OBSERVED, before)
-
-
-@pytest.mark.parametrize(("gain", "offset"), [(1e-12, 0), (4000, -900), (1e15, 0), (1, 1e7)])
-def test_automatic_settings_follow_the_scale(gain, offset):
-    plain, scaled = restore(OBSERVED, "disk:2"), restore(gain * OBSERVED + offset, "disk:2")
-    assert scaled.lam / gain == pytest.approx(plain.lam, rel=1e-2)
-    assert (scaled.image - offset) / gain == pytest.approx(plain.image, abs=1e-3)
-
-
-def test_depth_changes_neither_lambda_nor_the_picture():
-    pixels = as_bytes(OBSERVED)
-    eight, sixteen, real = (
-        restore(p, "disk:2") for p in (pixels, pixels * np.uint16(257), pixels / 255)
-    )
-    assert (eight.lam, sixteen.lam) == pytest.approx((real.lam, real.lam), rel=1e-2)
-    assert eight.image / 255 == pytest.approx(real.image, abs=1e-3)
-    assert sixteen.image / 65535 == pytest.approx(real.image, abs=1e-3)
-
-
-def test_map_is_the_papers_rule():
-    down, across = (np.diff(OBSERVED, axis=a, prepend=OBSERVED.take([0], a)) for a in (0, 1))
-    beta = math.sqrt(0.5 * np.hypot(down, across).var())
-    assert restore(OBSERVED, "disk:2", lam="map", noise_sigma=0.02).lam == pytest.approx(
-        0.02**2 / beta
-    )
 
 
 def test_channel_axis_and_one_lambda_a_plane():
@@ -73,75 +41,6 @@ def test_channel_axis_and_one_lambda_a_plane():
     assert separate.image[..., 1] == pytest.approx(
         restore(observed[..., 1], "disk:2", lam=0.01).image
     )
-
-
-@settings(max_examples=80)
-@given(
-    st.integers(1, 12),
-    st.integers(1, 12),
-    st.sampled_from(["none", "gaussian:1", "motion:5,20", "auto"]),
-    st.sampled_from(["open", "periodic"]),
-    st.sampled_from(
-        [{}, {"noise": "poisson"}, {"noise": "impulse"}, {"clipped": True}, {"linear": True}]
-    ),
-    st.sampled_from([0.0, 0.5, None]),
-)
-def test_tiny_and_constant_images(rows, columns, blur, boundary, options, level):
-    image = np.random.default_rng(0).random((rows, columns))
-    image = image if level is None else np.full_like(image, level)
-    result = restore(image, blur, boundary=boundary, **options)
-    assert result.image.shape == image.shape
-    assert np.isfinite(result.image).all()
-    assert level is None or result.image == pytest.approx(image, abs=1e-5)
-
-
-@pytest.mark.parametrize("method", ["tvis", "mld", "swis"])
-@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (5, 4)])
-def test_every_method_leaves_a_constant_alone(method, shape):
-    image = np.full(shape, 0.25)
-    assert restore(image, "gaussian:1", method=method).image == pytest.approx(image, abs=1e-6)
-
-
-def test_a_huge_lambda_gives_the_mean():
-    result = restore(OBSERVED[:20, :20], "none", lam=1e30)
-    assert result.image == pytest.approx(np.full((20, 20), OBSERVED[:20, :20].mean()), abs=2e-3)
-
-
-def test_a_few_missing_pixels_are_filled_and_a_blank_region_stays():
-    holed = OBSERVED.copy()
-    holed[10, 10], holed[50, 3], holed[0, 0], holed[60:, 70:] = np.nan, np.inf, -np.inf, np.nan
-    image = restore(holed, "disk:2").image
-    assert np.isnan(image[60:, 70:]).all()
-    assert np.isfinite(image).sum() == image.size - image[60:, 70:].size
-    assert (
-        psnr(image[:55], TRUTH[:55])
-        > psnr(restore(OBSERVED, "disk:2").image[:55], TRUTH[:55]) - 0.2
-    )
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"boundary": "periodic"},
-        {"boundary": "replicate"},
-        {"noise": "impulse", "lam": 0.3},
-        {"noise": "poisson"},
-        {"nonnegative": True, "clipped": True, "mask": np.eye(524, 531)},
-    ],
-)
-def test_tiles_leave_no_seam(options):
-    observed = degraded(np.pad(camera(330), 100, "reflect"), "gaussian:0.7", 0.01)[0]
-    whole = restore(observed, "gaussian:0.7", **options)
-    seen = []
-    tiled = restore(
-        observed, "gaussian:0.7", max_memory=PROCESS_BYTES, progress=seen.append, **options
-    )
-    assert sum(row.iteration == 1 for row in seen) == 4
-    assert tiled.lam == whole.lam
-    assert len(tiled.history) == tiled.iterations
-    difference = 255 * np.abs(tiled.image - whole.image)
-    assert max(difference.mean(axis=axis).max() for axis in (0, 1)) < 0.25
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 
 from tvis_cli.errors import InputError
 from tvis_cli.files.kernel_file import load_blur
-from tvis_cli.machine import free_memory
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.depth import Depth
+from tvis_cli.model.samples import Scale, Storage
 from tvis_cli.pipeline.canvas import Canvas
-from tvis_cli.pipeline.execute import execute
 from tvis_cli.pipeline.memory import PROCESS_BYTES
-from tvis_cli.pipeline.plan import make_plan
 from tvis_cli.pipeline.result import Iteration, Result
+from tvis_cli.pipeline.stages import restore_canvas
+from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import DEFAULT_DIRECTIONS, Settings
 
 
@@ -81,20 +80,35 @@ def restore(
     # The default L cannot be told from a chosen one, and two methods have no L to choose.
     unchosen = directions == DEFAULT_DIRECTIONS and method in ("mld", "swis")
     settings = Settings(
-        tuple(lam) if isinstance(lam, list | tuple | np.ndarray) else lam,  # type: ignore[arg-type]
-        noise_sigma, None if unchosen else directions, boundary, method, tol, max_iter, channels,
-        noise, gain, offset, nonnegative, clipped, linear, accelerate, wavelet,
-    )  # fmt: skip
-    pixels = _channels_last(np.asarray(image), channel_axis)
-    marked = None if mask is None else np.asarray(mask) != 0
-    canvas = Canvas(pixels, Depth.of(pixels.dtype), pixels.shape[2] == 3, settings, marked)
-    used = load_blur(blur).settled(canvas)
-    plan = make_plan(canvas, used.known_kernel)
-    result = execute(canvas, plan, progress, max_memory or free_memory() + PROCESS_BYTES)
-    restored = result.image
-    return replace(
-        result,
-        image=restored[..., 0] if channel_axis is None else np.moveaxis(restored, -1, channel_axis),
-        blur=str(used.spec) if used.spec else None,
-        warnings=used.warnings + result.warnings,
+        lam=tuple(lam) if isinstance(lam, list | tuple | np.ndarray) else lam,  # type: ignore[arg-type]
+        noise_sigma=noise_sigma,
+        directions=None if unchosen else directions,
+        boundary=boundary,
+        method=method,
+        tol=tol,
+        max_iter=max_iter,
+        channels=channels,
+        noise=noise,
+        gain=gain,
+        offset=offset,
+        nonnegative=nonnegative,
+        clipped=clipped,
+        linear=linear,
+        accelerate=accelerate,
+        wavelet=wavelet,
     )
+    pixels = _channels_last(np.asarray(image), channel_axis)
+    storage = Storage.of(pixels.dtype)
+    canvas = Canvas(
+        pixels=pixels,
+        storage=storage,
+        scale=Scale.usual(storage),
+        is_rgb=pixels.shape[2] == 3,
+        settings=settings,
+        mask=None if mask is None else np.asarray(mask) != 0,
+    )
+    budget = max_memory or free_memory() + PROCESS_BYTES
+    result = restore_canvas(canvas, load_blur(blur), progress=progress, max_memory=budget)
+    if channel_axis is None:
+        return replace(result, image=result.image[..., 0])
+    return replace(result, image=np.moveaxis(result.image, -1, channel_axis))

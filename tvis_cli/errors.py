@@ -3,12 +3,20 @@
 import logging
 import sys
 import warnings
+from typing import Self
 
 
 class TvisError(Exception):
     """Base of every error that tvis raises on purpose."""
 
     exit_code = 1
+    file: str | None = None  # the file that the message already names
+
+    @classmethod
+    def about(cls, file: str, complaint: object) -> Self:
+        error = cls(f"{file}: {complaint}")
+        error.file = file
+        return error
 
 
 class InputError(TvisError, ValueError):
@@ -23,6 +31,10 @@ class SettingsError(TvisError, ValueError):
     """A setting is malformed, or two settings contradict each other."""
 
     exit_code = 2
+
+
+class UnsupportedError(Exception):
+    """A sound file that uses a feature we do not handle. Whoever knows its name passes this on."""
 
 
 class MissingExtraError(TvisError, ImportError):

@@ -39,7 +39,7 @@ def _require(condition: object, complaint: str) -> None:
         raise SettingsError(complaint)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """None means "not given", so that an option which does not apply can be refused."""
 

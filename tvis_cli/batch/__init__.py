@@ -1,1 +1,1 @@
-"""Inputs become jobs, and an executor runs them."""
+"""Which files, and where they run: here, in a pool or on a cluster."""

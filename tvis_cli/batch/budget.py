@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tvis_cli.batch.job import Job, Recipe
 from tvis_cli.errors import TvisError
 from tvis_cli.files.reading import open_picture
-from tvis_cli.machine import usable_cpus
 from tvis_cli.pipeline.memory import resident_bytes, solver_bytes
+from tvis_cli.runtime.machine import usable_cpus
+from tvis_cli.tasks.job import Job, Recipe
 
 _PARENT_BYTES = 60 * 2**20
 _KERNEL_IF_UNKNOWN = np.empty((65, 65))
@@ -18,13 +18,13 @@ def _need(job: Job, recipe: Recipe) -> int:
     kernel = _KERNEL_IF_UNKNOWN if recipe.blur.kernel is None else recipe.blur.kernel
     try:
         with open_picture(job.input, recipe.max_pixels) as picture:
-            layouts = {(page.shape, page.depth) for page in picture.pages}
+            layouts = {(page.shape, page.storage) for page in picture.pages}
     except TvisError:
         return 0  # the job will report it
     return max(
-        resident_bytes(shape, depth)
-        + solver_bytes(shape, depth, kernel, recipe.settings, bool(recipe.mask))
-        for shape, depth in layouts
+        resident_bytes(shape, storage)
+        + solver_bytes(shape, storage, kernel, recipe.settings, bool(recipe.mask))
+        for shape, storage in layouts
     )
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from tvis_cli import __version__
-from tvis_cli.batch.job import Job, Outcome, Recipe
 from tvis_cli.errors import MissingExtraError, SettingsError, TvisError, first_line
 from tvis_cli.files.names import STREAM
 from tvis_cli.files.publishing import remove_leftovers
+from tvis_cli.tasks.job import Job, Outcome, Recipe
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 120
@@ -33,9 +33,9 @@ def _absolute(job: Job) -> Job:
 def _run_on_worker(job: Job, recipe: Recipe, version: str, input_exists: bool) -> Outcome:
     from distributed import get_worker
 
-    from tvis_cli.batch.restoring import run_job
-    from tvis_cli.machine import free_memory, resident_memory
-    from tvis_cli.model.threads import set_thread_limit
+    from tvis_cli.runtime.machine import free_memory, resident_memory
+    from tvis_cli.runtime.threads import set_thread_limit
+    from tvis_cli.tasks.restore import run_job
 
     worker = get_worker()
     if version != __version__:

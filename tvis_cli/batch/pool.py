@@ -13,9 +13,9 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from tvis_cli.batch.job import Job, Outcome, Recipe
 from tvis_cli.errors import silence_libraries
 from tvis_cli.files.publishing import remove_leftovers
+from tvis_cli.tasks.job import Job, Outcome, Recipe
 
 _COMPILING = "compiling"
 
@@ -31,8 +31,8 @@ def _serve(connection: Connection, recipe: Recipe, threads: int) -> None:
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
-    from tvis_cli.batch.restoring import run_job
-    from tvis_cli.model.threads import set_thread_limit
+    from tvis_cli.runtime.threads import set_thread_limit
+    from tvis_cli.tasks.restore import run_job
 
     silence_libraries()
     set_thread_limit(threads)
@@ -86,10 +86,8 @@ def run_in_pool(
             except (EOFError, OSError):
                 cause = "its worker process died, perhaps for lack of memory"
                 remedy = "run it again with a lower --max-memory"
-                answer, alive = (
-                    Outcome.failure(worker.job, f"{worker.job.input}: {cause}; {remedy}"),
-                    False,
-                )
+                answer = Outcome.failure(worker.job, f"{worker.job.input}: {cause}; {remedy}")
+                alive = False
             if answer == _COMPILING:
                 on_compile()
                 continue

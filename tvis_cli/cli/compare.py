@@ -27,6 +27,7 @@ _COLUMNS = {"psnr": ".2f", "ssim": ".4f", "relative_error": ".4g", "isnr": ".2f"
 )
 @options.as_json
 def command(
+    *,
     reference: str,
     images: tuple[str, ...],
     degraded: str | None,
@@ -45,21 +46,17 @@ def command(
     """
     if peak is not None and not 0 < peak < math.inf:
         raise SettingsError(f"--peak {peak:g} is not usable; give a number above 0")
-    from tvis_cli.batch.experiments import score_file
-    from tvis_cli.files.reading import display_name, naming_the_file, open_picture
+    from tvis_cli.files.reading import open_picture
+    from tvis_cli.tasks.compare import score_file
 
     with open_picture(reference) as truth:
-
-        def score(path: str) -> dict[str, float]:
-            with naming_the_file(display_name(path)):
-                return score_file(truth, path, border, peak)
-
-        before, status = score(degraded)["psnr"] if degraded else None, 0
+        before = score_file(truth, degraded, border, peak)["psnr"] if degraded else None
+        status = 0
         columns = [name for name in _COLUMNS if degraded or name != "isnr"]
         width, header_due = max(map(len, ("image", *images))), not as_json
         for path in images:
             try:
-                scores = score(path)
+                scores = score_file(truth, path, border, peak)
             except TvisError as error:
                 status = 1
                 complain(str(error))

@@ -1,31 +1,14 @@
 """`tvis estimate`."""
 
-import time
 from typing import Any
 
 import click
 
 from tvis_cli import __version__
 from tvis_cli.batch.inputs import find_inputs
-from tvis_cli.batch.job import Recipe
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, warn
 from tvis_cli.errors import TvisError
-
-
-def _estimate(path: str, recipe: Recipe) -> dict[str, Any]:
-    from tvis_cli.batch.pages import Pages
-    from tvis_cli.batch.restoring import check_memory
-    from tvis_cli.files.reading import display_name, naming_the_file, open_picture
-
-    started = time.perf_counter()
-    with naming_the_file(display_name(path)), open_picture(path, recipe.max_pixels) as picture:
-        check_memory(picture, None)
-        pages = Pages(picture, recipe)
-        record = {"input": path, **pages.record()}
-    if recipe.blur.kernel is None:
-        warn(pages.blur.warnings, path)
-    return record | {"seconds": round(time.perf_counter() - started, 3), "version": __version__}
 
 
 def _as_text(record: dict[str, Any]) -> str:
@@ -47,7 +30,7 @@ def _as_text(record: dict[str, Any]) -> str:
 @options.as_json
 @options.quiet
 def command(
-    inputs: tuple[str, ...], recursive: bool, as_json: bool, quiet: bool, **given: Any
+    *, inputs: tuple[str, ...], model: options.Model, recursive: bool, as_json: bool, quiet: bool
 ) -> int:
     """Print the noise level, the blur and the lambda that 'restore' would use.
 
@@ -56,14 +39,16 @@ def command(
       tvis estimate photo.jpg
       tvis estimate cell.tif --blur gaussian:auto --json
     """
-    recipe, status = options.recipe_from(given), 0
-    from tvis_cli.solvers.compiling import announcing_compilation
+    recipe, status = model.recipe(), 0
+    from tvis_cli.runtime.compiling import announcing_compilation
+    from tvis_cli.tasks.estimate import estimate_file
 
     found = find_inputs(inputs, recursive, output="")
     with announcing_compilation(CompileNotice(quiet)):
         for one in found:
             try:
-                record = _estimate(one.path, recipe)
+                record, warnings = estimate_file(one.path, recipe)
+                warn(warnings, one.path)
             except TvisError as error:
                 status = error.exit_code if len(found) == 1 else 1
                 complain(str(error))

@@ -4,11 +4,9 @@ import math
 
 import click
 
-from tvis_cli.batch.inputs import refuse_collisions
-from tvis_cli.batch.job import Job, Target
+from tvis_cli.batch.outputs import refuse_overwriting
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import emit, emit_json, say, warn
-from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM
 from tvis_cli.model.spec import BlurSpec
 
@@ -16,11 +14,13 @@ from tvis_cli.model.spec import BlurSpec
 @click.command("kernel")
 @click.argument("spec", type=options.SPEC)
 @click.option(
-    "-o", "--output", type=options.PATH,
+    "-o",
+    "--output",
+    type=options.PATH,
     help="Write it: an image, .npy, or a table (.txt, .csv, .tsv, or - for stdout).",
-)  # fmt: skip
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the facts as one JSON line.")
-def command(spec: BlurSpec, output: str | None, as_json: bool) -> None:
+def command(*, spec: BlurSpec, output: str | None, as_json: bool) -> None:
     """Print a kernel's size and condition number, and write it as an image or array.
 
     SPEC is anything that --blur takes, but auto. The condition number is the largest gain over
@@ -32,8 +32,7 @@ def command(spec: BlurSpec, output: str | None, as_json: bool) -> None:
       tvis kernel motion:22,45 -o motion.png
       tvis kernel psf.csv -o psf.npy
     """
-    if as_json and output == STREAM:
-        raise SettingsError("--json and '-' both want standard output; write the kernel to a file")
+    options.require_free_stdout(as_json, [output], "kernel")
     from tvis_cli.files.kernel_file import load_blur, write_kernel
     from tvis_cli.model.kernels import condition_number
 
@@ -41,7 +40,7 @@ def command(spec: BlurSpec, output: str | None, as_json: bool) -> None:
     kernel = blur.known_kernel
     warn(blur.warnings, spec.path)
     if output:
-        refuse_collisions([Job(spec.path, Target(output))])
+        refuse_overwriting(spec.path, output)
         write_kernel(output, kernel)
     (height, width), condition = kernel.shape, condition_number(kernel)
     if as_json:

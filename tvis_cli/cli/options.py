@@ -1,18 +1,20 @@
-"""Options that several commands share, defined once."""
+"""Options that several commands share: defined once, and handed over as typed objects."""
 
-from collections.abc import Callable
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from functools import wraps
+from typing import Any
 
 import click
 
 from tvis_cli import settings as s
+from tvis_cli.batch.outputs import Destination
+from tvis_cli.cli.messages import warn
 from tvis_cli.errors import SettingsError
-from tvis_cli.files.names import FORMAT_OF_EXTENSION
+from tvis_cli.files.formats import FORMATS
+from tvis_cli.files.names import FORMAT_OF_EXTENSION, STREAM, USUAL_EXTENSIONS
 from tvis_cli.model.spec import BlurSpec, parse_blur
-
-if TYPE_CHECKING:
-    from tvis_cli.batch.job import Recipe
+from tvis_cli.tasks.job import Recipe
 
 Decorator = Callable[[Any], Any]
 
@@ -36,13 +38,10 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]
 
 
 def _parse_format(text: str) -> str:
-    extension = {"jpeg": "jpg", "netpbm": "pnm", "tiff": "tif"}.get(
-        text.lower(), text.lower()
-    ).lstrip(".")
+    usual = {form.name: form.extensions[0] for form in FORMATS}
+    extension = usual.get(text.lower(), text.lower()).lstrip(".")
     if f".{extension}" not in FORMAT_OF_EXTENSION:
-        raise SettingsError(
-            f"unknown format '{text}'; use png, jpg, tif, webp, bmp, gif, pnm, pfm, fits or npy"
-        )
+        raise SettingsError(f"unknown format '{text}'; use {USUAL_EXTENSIONS}")
     return extension
 
 
@@ -65,6 +64,56 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def gathered(name: str, record: type) -> Decorator:
+    """Hand the options named like the fields of the dataclass `record` over as one, as `name`."""
+
+    def apply(function: Any) -> Any:
+        @wraps(function)
+        def with_record(**values: object) -> object:
+            own = {field.name: values.pop(field.name) for field in fields(record)}
+            return function(**values, **{name: record(**own)})
+
+        return with_record
+
+    return apply
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The options that say what problem is solved."""
+
+    blur: BlurSpec
+    settings: s.Settings
+    mask: str | None
+    max_pixels: int
+
+    def __post_init__(self) -> None:
+        if self.mask and self.settings.method != "split":
+            raise SettingsError(
+                f"--mask does not apply to --method {self.settings.method}; use --method split"
+            )
+
+    @property
+    def files(self) -> list[str | None]:
+        return [self.blur.path, self.mask]
+
+    def recipe(self) -> Recipe:
+        """Check everything that does not depend on an image, so that a mistake is said once."""
+        from tvis_cli.files.kernel_file import load_blur
+        from tvis_cli.files.mask_file import read_mask
+        from tvis_cli.model.frame import require_solvable
+
+        loaded = load_blur(self.blur)
+        if loaded.kernel is not None:
+            require_solvable(loaded.kernel, self.settings.boundary)
+        if self.mask:
+            read_mask(self.mask, self.max_pixels)
+        warn(loaded.warnings, self.blur.path)
+        return Recipe(
+            blur=loaded, settings=self.settings, mask=self.mask, max_pixels=self.max_pixels
+        )
+
+
 def blur(default: str | None) -> Decorator:
     finding = " auto finds the blur; gaussian:auto, disk:auto and motion:auto fix the family."
     presence: dict[str, Any] = (
@@ -75,27 +124,41 @@ def blur(default: str | None) -> Decorator:
 
 model = together(
     click.option(
-        "--lambda", "lam", type=Parsed("x", s.parse_lambda), default="auto", show_default=True,
+        "--lambda",
+        "lam",
+        type=Parsed("x", s.parse_lambda),
+        default="auto",
+        show_default=True,
         help="Smoothing; larger is smoother. A number, one for each plane (A,B,C), map or auto.",
     ),
     click.option(
-        "--noise-sigma", type=FRACTION,
+        "--noise-sigma",
+        type=FRACTION,
         help="Noise level, as 0.02, 2% or 5/255.  [default: estimated]",
     ),
     click.option(
-        "-L", "--directions", type=Parsed("n", s.parse_directions),
+        "-L",
+        "--directions",
+        type=Parsed("n", s.parse_directions),
         help="Directions of TV: 1 is anisotropic, inf exactly isotropic.  [default: 3]",
     ),
     click.option(
-        "--boundary", type=click.Choice(s.BOUNDARIES), default="open", show_default=True,
+        "--boundary",
+        type=click.Choice(s.BOUNDARIES),
+        default="open",
+        show_default=True,
         help="What lies outside the frame; open assumes nothing.",
     ),
     click.option(
-        "--channels", type=click.Choice(s.CHANNELS),
+        "--channels",
+        type=click.Choice(s.CHANNELS),
         help="Restore RGB as brightness and colour, or each alone.  [default: opponent]",
     ),
     click.option(
-        "--noise", type=click.Choice(s.NOISE_MODELS), default="gaussian", show_default=True,
+        "--noise",
+        type=click.Choice(s.NOISE_MODELS),
+        default="gaussian",
+        show_default=True,
         help="poisson for photon counts; impulse for hot pixels, dust and cosmic rays.",
     ),
     click.option("--gain", type=float, help="Poisson: the stored value of one photon."),
@@ -105,7 +168,10 @@ model = together(
     click.option("--nonnegative", is_flag=True, help="Allow no value below zero."),
     click.option("--linear", is_flag=True, help="Undo the sRGB curve, deblur, and apply it again."),
     click.option(
-        "--method", type=click.Choice(s.METHODS), default="split", show_default=True,
+        "--method",
+        type=click.Choice(s.METHODS),
+        default="split",
+        show_default=True,
         help="split is the fast one; tvis is as published; mld and swis are its references.",
     ),
     click.option(
@@ -113,60 +179,46 @@ model = together(
     ),
     click.option("--wavelet", type=click.Choice(s.WAVELETS), help="For swis.  [default: sym4]"),
     click.option(
-        "--tol", type=float,
+        "--tol",
+        type=float,
         help=f"When to stop; 0 runs --max-iter steps.  [default: {s.DEFAULT_TOL['split']}]",
     ),
     click.option(
-        "--max-iter", type=int,
+        "--max-iter",
+        type=int,
         help=f"Most iterations a plane.  [default: {s.DEFAULT_MAX_ITER['split']}]",
     ),
     click.option(
-        "--max-pixels", type=Parsed("size", s.parse_pixels), show_default=True,
-        default=f"{s.DEFAULT_MAX_PIXELS // 10**6}M", help="Refuse larger pages from their header.",
+        "--max-pixels",
+        type=Parsed("size", s.parse_pixels),
+        show_default=True,
+        default=f"{s.DEFAULT_MAX_PIXELS // 10**6}M",
+        help="Refuse larger pages from their header.",
     ),
-)  # fmt: skip
+    gathered("settings", s.Settings),
+    gathered("model", Model),
+)
 
 encoding = together(
     click.option(
-        "--format", "format_", type=Parsed("ext", _parse_format),
-        help="png, jpg, tif, webp, bmp, gif, pnm, pfm, fits or npy.  [default: the input's]",
+        "--format",
+        "extension",
+        type=Parsed("ext", _parse_format),
+        help=f"{USUAL_EXTENSIONS}.  [default: the input's]",
     ),
     click.option(
-        "--depth", type=Parsed("bits", _parse_depth),
+        "--depth",
+        type=Parsed("bits", _parse_depth),
         help="8, 16, or 32 or 64 for floating point.  [default: the input's]",
     ),
-)  # fmt: skip
+    gathered("destination", Destination),
+)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="One JSON line an image on stdout.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Only errors and warnings.")
 recursive = click.option("-r", "--recursive", is_flag=True, help="Search subfolders too.")
 
 
-def settings_from(given: dict[str, Any]) -> s.Settings:
-    return s.Settings(**{field.name: given[field.name] for field in fields(s.Settings)})
-
-
-def helper_files(given: dict[str, Any]) -> list[str | None]:
-    return [given["blur"].path, given.get("mask")]
-
-
-def recipe_from(given: dict[str, Any], **more: Any) -> "Recipe":
-    """Check everything that does not depend on an image, so that a mistake is said once."""
-    settings, spec = settings_from(given), given["blur"]
-    assert isinstance(spec, BlurSpec)
-    if given["mask"] and settings.method != "split":
-        raise SettingsError(
-            f"--mask does not apply to --method {settings.method}; use --method split"
-        )
-    from tvis_cli.batch.job import Recipe
-    from tvis_cli.cli.messages import warn
-    from tvis_cli.files.kernel_file import load_blur, read_mask
-    from tvis_cli.model.frame import require_solvable
-
-    loaded = load_blur(spec)
-    if loaded.kernel is not None:
-        require_solvable(loaded.kernel, settings.boundary)
-    if given["mask"]:
-        read_mask(given["mask"], given["max_pixels"])
-    warn(loaded.warnings, spec.path)
-    return Recipe(loaded, settings, given["mask"], max_pixels=given["max_pixels"], **more)
+def require_free_stdout(as_json: bool, outputs: Iterable[str | None], what: str) -> None:
+    if as_json and STREAM in outputs:
+        raise SettingsError(f"--json and '-' both want standard output; write the {what} to a file")

@@ -4,13 +4,12 @@ import os
 import sys
 from collections.abc import Generator
 from contextlib import closing
-from typing import Any
+from dataclasses import dataclass, replace
 
 import click
 
 from tvis_cli import __version__
-from tvis_cli.batch.inputs import Naming, make_jobs
-from tvis_cli.batch.job import Job, Outcome, Recipe
+from tvis_cli.batch.outputs import Companions, Destination, make_jobs
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import (
     CompileNotice,
@@ -23,18 +22,35 @@ from tvis_cli.cli.messages import (
 )
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM
-from tvis_cli.machine import free_memory, usable_cpus
+from tvis_cli.runtime.machine import free_memory, usable_cpus
 from tvis_cli.settings import parse_bytes
+from tvis_cli.tasks.job import Job, Outcome, Recipe
 
 _MOST_NAMED_FAILURES = 20
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Running:
+    """The options that say where the work is done."""
+
+    workers: int | None
+    max_memory: int | None
+    scheduler: str | None
+
+    def __post_init__(self) -> None:
+        if self.scheduler and self.workers:
+            raise SettingsError(
+                "--jobs does not apply with --scheduler; start more Dask workers instead"
+            )
+
+    def memory_budget(self) -> int | None:
+        """Fixed once, so that every worker cuts the same tiles. Dask workers know their own."""
+        return self.max_memory or (None if self.scheduler else free_memory())
+
+
 def _check_streams(jobs: list[Job], as_json: bool) -> None:
     for job in jobs:
-        if as_json and STREAM in job.outputs:
-            raise SettingsError(
-                "--json and '-' both want standard output; write the image to a file"
-            )
+        options.require_free_stdout(as_json, job.outputs, "image")
         if job.target.path == STREAM and sys.stdout.isatty():
             raise SettingsError("standard output is a terminal; redirect it, or give -o FILE")
         if job.input == STREAM and sys.stdin.isatty():
@@ -43,11 +59,11 @@ def _check_streams(jobs: list[Job], as_json: bool) -> None:
 
 def _check_companions(job: Job) -> None:
     if job.plot:
-        from tvis_cli.files.chart import new_figure
+        from tvis_cli.reports.chart import new_figure
 
         new_figure(job.plot)
     if job.side_by_side:
-        from tvis_cli.files.sheet import sheet_extension
+        from tvis_cli.reports.sheet import sheet_extension
 
         sheet_extension(job.side_by_side)
 
@@ -61,7 +77,7 @@ def _locally(jobs: list[Job], recipe: Recipe, asked: int | None, quiet: bool) ->
 
         yield from run_in_pool(jobs, recipe, workers, max(usable_cpus() // workers, 1), notice)
         return
-    from tvis_cli.batch.restoring import run_job
+    from tvis_cli.tasks.restore import run_job
 
     total = None if recipe.settings.effective_tol else recipe.settings.effective_max_iter
     for job in jobs:
@@ -92,14 +108,19 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.blur(default=None)
 @click.option(
-    "-o", "--output", type=options.PATH,
+    "-o",
+    "--output",
+    type=options.PATH,
     help="A file, a folder or -.  [default: NAME_restored.EXT beside the input]",
-)  # fmt: skip
+)
 @options.model
 @click.option(
-    "--normalize", type=click.Choice(["preserve", "stretch"]), default="preserve",
-    show_default=True, help="Keep the brightness, or stretch the result over the full range.",
-)  # fmt: skip
+    "--normalize",
+    type=click.Choice(["preserve", "stretch"]),
+    default="preserve",
+    show_default=True,
+    help="Keep the brightness, or stretch the result over the full range.",
+)
 @options.encoding
 @click.option("--log", type=options.PATH, help="The convergence log.  [default: OUTPUT.log.csv]")
 @click.option("--no-log", is_flag=True, help="Write no log.")
@@ -108,19 +129,37 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
 @options.recursive
 @click.option("--skip-existing", is_flag=True, help="Pass over inputs whose output exists.")
 @click.option(
-    "-j", "--jobs", "workers", type=click.IntRange(1), metavar="N",
+    "-j",
+    "--jobs",
+    "workers",
+    type=click.IntRange(1),
+    metavar="N",
     help="Files at a time; they share the CPUs.  [default: automatic]",
-)  # fmt: skip
+)
 @click.option(
-    "--max-memory", type=options.Parsed("size", parse_bytes),
+    "--max-memory",
+    type=options.Parsed("size", parse_bytes),
     help="Such as 1G; larger images are solved in tiles.  [default: what is free]",
-)  # fmt: skip
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @options.as_json
 @options.quiet
 @click.option("-v", "--verbose", is_flag=True, help="Every estimate, for each image.")
+@options.gathered("companions", Companions)
+@options.gathered("running", _Running)
 def command(
-    inputs: tuple[str, ...], as_json: bool, quiet: bool, verbose: bool, **given: Any
+    *,
+    inputs: tuple[str, ...],
+    model: options.Model,
+    normalize: str,
+    destination: Destination,
+    companions: Companions,
+    recursive: bool,
+    skip_existing: bool,
+    running: _Running,
+    as_json: bool,
+    quiet: bool,
+    verbose: bool,
 ) -> int:
     """Deblur and denoise files, folders or standard input (-).
 
@@ -133,29 +172,19 @@ def command(
       tvis restore scans/ -r -o restored/ --blur disk:4 --jobs 2 --skip-existing
       cat in.png | tvis restore - -o - --blur none --lambda 0.02 > out.png
     """
-    options.settings_from(given)
-    if given["scheduler"] and given["workers"]:
-        raise SettingsError(
-            "--jobs does not apply with --scheduler; start more Dask workers instead"
-        )
-    names = ("output", "format_", "depth", "log", "no_log", "plot", "side_by_side")
-    naming = Naming(*(given[name] for name in names))
-    jobs = make_jobs(inputs, given["recursive"], naming, options.helper_files(given))
+    jobs = make_jobs(inputs, recursive, destination, companions, model.files)
     _check_streams(jobs, as_json)
-    wanted = [
-        job for job in jobs if not (given["skip_existing"] and os.path.isfile(job.target.path))
-    ]
-    # Fixed now, so that every worker cuts the same tiles. Dask workers know their own limits.
-    budget = given["max_memory"] or (None if given["scheduler"] else free_memory())
-    recipe = options.recipe_from(given, normalize=given["normalize"], max_memory=budget)
-    for job in wanted[:1]:
-        _check_companions(job)
-    if given["scheduler"]:
+    wanted = [job for job in jobs if not (skip_existing and os.path.isfile(job.target.path))]
+    budget = running.memory_budget()
+    recipe = replace(model.recipe(), normalize=normalize, max_memory=budget)
+    if wanted:
+        _check_companions(wanted[0])
+    if running.scheduler:
         from tvis_cli.batch.cluster import run_on_cluster
 
-        outcomes = run_on_cluster(wanted, recipe, given["scheduler"])
+        outcomes = run_on_cluster(wanted, recipe, running.scheduler)
     else:
-        outcomes = _locally(wanted, recipe, given["workers"], quiet)
+        outcomes = _locally(wanted, recipe, running.workers, quiet)
 
     failures = []
     with (
@@ -164,7 +193,8 @@ def command(
     ):
         for outcome in outcomes:
             _report(outcome, as_json, quiet, verbose)
-            failures += [outcome] * bool(outcome.error)
+            if outcome.error:
+                failures.append(outcome)
             bar.update()
     if len(jobs) == 1 and wanted:
         return failures[0].exit_code if failures else 0
@@ -174,10 +204,12 @@ def command(
 
 
 def _summary(tried: int, skipped: int, failed: list[str]) -> str:
-    parts = [f"{tried - len(failed)} restored"] + [f"{skipped} already there"] * bool(skipped)
+    parts = [f"{tried - len(failed)} restored"]
+    if skipped:
+        parts.append(f"{skipped} already there")
     if failed:
-        more = ", ..." * (len(failed) > _MOST_NAMED_FAILURES)
-        parts.append(
-            f"{len(failed)} failed: {', '.join(sorted(failed)[:_MOST_NAMED_FAILURES])}{more}"
-        )
+        named = sorted(failed)[:_MOST_NAMED_FAILURES]
+        if len(named) < len(failed):
+            named.append("...")
+        parts.append(f"{len(failed)} failed: {', '.join(named)}")
     return f"tvis: {', '.join(parts)}"

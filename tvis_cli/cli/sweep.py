@@ -2,16 +2,15 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import click
 
-from tvis_cli.batch.inputs import refuse_collisions
-from tvis_cli.batch.job import Job, Target
+from tvis_cli.batch.outputs import refuse_overwriting
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import CompileNotice, progress_bar, say, warn
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM, split_name
+from tvis_cli.tasks.job import Sweep
 
 _MOST_PANELS = 36
 
@@ -39,21 +38,29 @@ def _parse_crop(text: str) -> tuple[int, ...]:
 @click.argument("source", metavar="INPUT", type=options.PATH)
 @options.blur(default="auto")
 @click.option(
-    "--vary", type=click.Choice(["lambda", "L", "size", "angle"]), default="lambda",
-    show_default=True, help="What changes from panel to panel; size and angle are the blur's.",
-)  # fmt: skip
+    "--vary",
+    type=click.Choice(["lambda", "L", "size", "angle"]),
+    default="lambda",
+    show_default=True,
+    help="What changes from panel to panel; size and angle are the blur's.",
+)
 @click.option(
-    "--values", type=options.Parsed("a,b,...", _parse_values),
+    "--values",
+    type=options.Parsed("a,b,...", _parse_values),
     help="The values to show.  [default: a range around the automatic one]",
-)  # fmt: skip
+)
 @click.option(
-    "--crop", type=options.Parsed("x,y,w,h", _parse_crop),
+    "--crop",
+    type=options.Parsed("x,y,w,h", _parse_crop),
     help="The part to show.  [default: the most detailed 300x300]",
-)  # fmt: skip
+)
 @click.option("-o", "--output", type=options.PATH, help="The sheet.  [default: NAME_sweep.png]")
 @options.model
 @options.quiet
-def command(source: str, output: str | None, quiet: bool, **given: Any) -> None:
+@options.gathered("sweep", Sweep)
+def command(
+    *, source: str, output: str | None, sweep: Sweep, model: options.Model, quiet: bool
+) -> None:
     """Write a contact sheet over values of lambda, L or a blur parameter.
 
     Each panel is labelled with the flags that give it in 'tvis restore'.
@@ -66,32 +73,15 @@ def command(source: str, output: str | None, quiet: bool, **given: Any) -> None:
     """
     beside = Path(source).parent / f"{split_name(Path(source))[0]}_sweep.png"
     output = output or (STREAM if source == STREAM else str(beside))
-    refuse_collisions([Job(source, Target(output))], options.helper_files(given))
-    recipe = options.recipe_from(given)
-    from tvis_cli.batch.pages import Pages
-    from tvis_cli.batch.restoring import check_memory
-    from tvis_cli.batch.sweep import sweep_panels
-    from tvis_cli.files.publishing import Drafts, explaining
-    from tvis_cli.files.reading import display_name, naming_the_file, open_picture
-    from tvis_cli.files.sheet import sheet_extension, write_sheet
-    from tvis_cli.solvers.compiling import announcing_compilation
+    refuse_overwriting(source, output, model.files)
+    recipe = model.recipe()
+    from tvis_cli.reports.sheet import sheet_extension
+    from tvis_cli.runtime.compiling import announcing_compilation
+    from tvis_cli.tasks.sweep import sweep_file
 
     sheet_extension(output)
-    with (
-        naming_the_file(display_name(source)),
-        open_picture(source, recipe.max_pixels) as picture,
-        Drafts() as drafts,
-        announcing_compilation(CompileNotice(quiet)),
-        progress_bar(quiet, unit=" panels") as bar,
-    ):
-        check_memory(picture, None)
-        draft, pages, panels = drafts.open(output), Pages(picture, recipe), []
-        for panel in sweep_panels(pages, given["vary"], given["values"], given["crop"]):
-            panels.append(panel)
-            bar.update()
-        with explaining(output):
-            write_sheet(draft.stream, output, panels, 3 if len(panels) in (5, 6, 9) else 4)
-    if recipe.blur.kernel is None:
-        warn(pages.blur.warnings, source)
+    with announcing_compilation(CompileNotice(quiet)), progress_bar(quiet, unit=" panels") as bar:
+        count, warnings = sweep_file(source, output, recipe, sweep, bar.update)
+    warn(warnings, source)
     if not quiet:
-        say(f"{source} -> {output}: {len(panels) - 1} values of {given['vary']}")
+        say(f"{source} -> {output}: {count} values of {sweep.vary}")

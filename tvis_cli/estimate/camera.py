@@ -11,7 +11,7 @@ _LEVELS = 16
 _FEWEST_BLOCKS_A_LEVEL = 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Camera:
     """value = gain * photons + offset. Read noise shows as a lower offset, as it should here."""
 
@@ -38,10 +38,10 @@ def estimate_camera(
     blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))].reshape(-1, BLOCK, BLOCK)
     fallback = min(darkest, 0.0)
     if not len(blocks) or (gain is not None and offset is not None):
-        return Camera(gain or 0.0, fallback if offset is None else offset)
+        return Camera(gain=gain or 0.0, offset=fallback if offset is None else offset)
     mean, variance, counts = _variance_by_level(blocks)
     if not variance.any():
-        return Camera(gain or 0.0, fallback if offset is None else offset)
+        return Camera(gain=gain or 0.0, offset=fallback if offset is None else offset)
     weights = np.sqrt(np.minimum(counts, 400)) / (variance + 0.05 * variance.mean())
     if offset is None:
         slope = gain or (np.polyfit(mean, variance, 1, w=weights)[0] if len(mean) > 2 else 0.0)
@@ -51,4 +51,6 @@ def estimate_camera(
             # No pixel can hold fewer than zero photons.
             offset = float(min(fitted, darkest))
     signal = (mean - offset) * weights
-    return Camera(gain or float(signal @ (variance * weights) / (signal @ signal or 1)), offset)
+    return Camera(
+        gain=gain or float(signal @ (variance * weights) / (signal @ signal or 1)), offset=offset
+    )

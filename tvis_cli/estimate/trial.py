@@ -42,7 +42,9 @@ class Trial:
         self.problem, self.units = normalised(problem)
         self.share = share
         self._solve = solver_for("swis" if wavelet else "split")
-        self._controls = Controls(0, _steps(problem, wavelet), "fista", wavelet or "")
+        self._controls = Controls(
+            tol=0, max_iter=_steps(problem, wavelet), accelerate="fista", wavelet=wavelet or ""
+        )
         self._known = np.ones(problem.observed.shape, bool)
         for untrusted in (problem.missing, problem.clipped):
             if untrusted is not None:

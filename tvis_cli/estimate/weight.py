@@ -21,7 +21,7 @@ import numpy as np
 
 from tvis_cli.estimate.trial import PATCH, Trial
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.threads import run_all
+from tvis_cli.runtime.threads import run_all
 
 # Lambda over contrast. Outside this range nothing more is gained or smoothed.
 _LOWEST, _LOWEST_START, _HIGHEST = 2.0**-16, 2.0**-11, 2.0**3
@@ -58,7 +58,7 @@ def map_weight(sigma: float, beta: float) -> float:
     return sigma**2 / beta if beta else 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Search:
     trials: list[Trial]
     anchor: float
@@ -134,14 +134,14 @@ def search_weight(
     if is_noiseless or not any(trial.problem.observed.any() for trial in trials):
         return at_least or 0.0
     if first.noise == "impulse":
-        search = _Search(trials, _IMPULSE_START)
+        search = _Search(trials=trials, anchor=_IMPULSE_START)
         return search.lam(search.best(Trial.prediction_error, 0, _IMPULSE_OCTAVES))
 
     unit = math.sqrt(sum(trial.share * trial.units.contrast**2 for trial in trials))
     if first.noise == "poisson":  # whose misfit is about a squared error over the mean signal
         signal = sum(t.share * -t.problem.black * t.units.contrast for t in trials) or unit
         sigma, lam_map, unit = 0.0, lam_map / signal, unit / signal
-    search = _Search(trials, min(max(lam_map, _LOWEST_START * unit), unit))
+    search = _Search(trials=trials, anchor=min(max(lam_map, _LOWEST_START * unit), unit))
     low, high = (round(math.log2(limit * unit / search.anchor)) for limit in (_LOWEST, _HIGHEST))
 
     def risk(trial: Trial, lam: float) -> float:
@@ -153,7 +153,7 @@ def search_weight(
         best = search.lam(search.best(risk, 0, range(low, high + 1)))
         return max(float(caution) * best, at_least or 0.0)
     if at_least:
-        search = _Search(trials, at_least)
+        search = _Search(trials=trials, anchor=at_least)
         return search.lam(search.calmed(search.best(risk, 1, range(8))))
     whitest = search.best(Trial.colour, -1, range(low, high + 1))
     lowest = max(math.floor(whitest) - _GAP_HOPELESS, low)

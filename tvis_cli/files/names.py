@@ -1,25 +1,26 @@
 """File names: which extension means which format. No numerical imports."""
 
+from collections.abc import Iterable
 from pathlib import PurePath
+
+from tvis_cli.files.formats import FORMATS
+from tvis_cli.files.formats.record import Format
 
 STREAM = "-"
 
-EXTENSIONS = {
-    "png": (".png", ".apng"),
-    "jpeg": (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
-    "tiff": (".tif", ".tiff", ".btf", ".tf8", ".ome.tif", ".ome.tiff"),
-    "webp": (".webp",),
-    "bmp": (".bmp",),
-    "gif": (".gif",),
-    "netpbm": (".pnm", ".pgm", ".ppm", ".pbm", ".pam"),
-    "pfm": (".pfm",),
-    "fits": (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fits.fz"),
-    "npy": (".npy",),
-}
-FORMAT_OF_EXTENSION = {
-    extension: name for name, extensions in EXTENSIONS.items() for extension in extensions
-}
-FORMAT_NAMES = "PNG, JPEG, TIFF, WebP, BMP, GIF, Netpbm, FITS or .npy"
+
+def _either(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}"
+
+
+FORMAT_OF_EXTENSION = {extension: form for form in FORMATS for extension in form.extensions}
+FORMAT_LABELS = _either(form.label for form in FORMATS)
+USUAL_EXTENSIONS = _either(form.extensions[0].lstrip(".") for form in FORMATS)
+
+
+def display_name(path: str | PurePath) -> str:
+    return "standard input" if str(path) == STREAM else str(path)
 
 
 def split_name(path: PurePath) -> tuple[str, str]:
@@ -29,5 +30,9 @@ def split_name(path: PurePath) -> tuple[str, str]:
     return path.name[: len(path.name) - len(extension)], extension
 
 
-def format_of(path: PurePath) -> str | None:
+def format_of(path: PurePath) -> Format | None:
     return FORMAT_OF_EXTENSION.get(split_name(path)[1].lower())
+
+
+def format_named(name: str) -> Format:
+    return next(form for form in FORMATS if form.name == name)

@@ -1,26 +1,19 @@
 """Outputs appear whole or not at all: written under temporary names, and renamed at the end."""
 
-import errno
 import os
 import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from tvis_cli.errors import OutputError, TvisError, first_line
+from tvis_cli.errors import OutputError
+from tvis_cli.files.faults import while_writing
 from tvis_cli.files.names import STREAM
-
-_REMEDIES = {
-    errno.ENOSPC: "free some space or write elsewhere",
-    errno.EDQUOT: "free some space or write elsewhere",
-    errno.EFBIG: "raise the limit on file size or write elsewhere",
-    errno.ENAMETOOLONG: "choose a shorter name",
-}
 
 
 def _temporary_prefix(process: int | str, batch: str) -> str:
@@ -35,19 +28,7 @@ def remove_leftovers(outputs: Iterable[str], batch: str, process: int | str = "*
                 leftover.unlink()
 
 
-@contextmanager
-def explaining(path: str) -> Iterator[None]:
-    try:
-        yield
-    except (TvisError, BrokenPipeError):
-        raise
-    except OSError as error:
-        name = "standard output" if path == STREAM else path
-        remedy = _REMEDIES.get(error.errno or 0, "choose a place that you can write to")
-        raise OutputError(f"{name}: cannot be written ({first_line(error)}); {remedy}") from error
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Draft:
     """An output under its temporary name."""
 
@@ -80,12 +61,13 @@ class Drafts:
     def __init__(self, batch: str = "") -> None:
         self._prefix = _temporary_prefix(os.getpid(), batch)
         self._drafts: list[Draft] = []
+        self._temporaries: list[Path] = []
 
     def open(self, path: str) -> Draft:
         """Opening early finds an unwritable place before any long work."""
-        with explaining(path):
+        with while_writing(path):
             if path != STREAM and os.path.isdir(path):
-                raise OutputError(f"{path}: is a folder; name a file")
+                raise OutputError.about(path, "is a folder; name a file")
             is_device = path == STREAM or (os.path.exists(path) and not os.path.isfile(path))
             final = None if is_device else Path(os.path.realpath(path))
             folder = final.parent if final else Path(tempfile.gettempdir())
@@ -94,21 +76,28 @@ class Drafts:
                 with suppress(FileNotFoundError):
                     final.stat()  # fails for a name that the file system cannot hold
             temporary = folder / f"{self._prefix}{secrets.token_hex(6)}.tmp"
-            self._drafts.append(Draft(path, open(temporary, "x+b"), final))  # noqa: SIM115
+            # Listed before it exists, or an interrupt in between would leave it behind.
+            self._temporaries.append(temporary)
+            self._drafts.append(Draft(path=path, stream=temporary.open("x+b"), renamed_to=final))
         return self._drafts[-1]
+
+    def _each(self, stage: Callable[[Draft], None]) -> None:
+        for draft in reversed(self._drafts):
+            with while_writing(draft.path):
+                stage(draft)
 
     def __enter__(self) -> "Drafts":
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         try:
-            for stage in () if failure else (Draft._finish, Draft._publish):
-                for draft in reversed(self._drafts):
-                    with explaining(draft.path):
-                        stage(draft)
+            if not failure:
+                self._each(Draft._finish)
+                self._each(Draft._publish)
         finally:
             for draft in self._drafts:
                 with suppress(OSError):
                     draft.stream.close()
+            for temporary in self._temporaries:
                 with suppress(OSError):
-                    os.unlink(draft.stream.name)
+                    temporary.unlink()

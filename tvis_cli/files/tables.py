@@ -59,20 +59,20 @@ def _separator(lines: list[str]) -> str:
     return ","
 
 
-def _value(cell: str, line: int, name: str) -> float:
+def _value(cell: str, line: int) -> float:
     plain = cell.replace(",", ".")
     if not _NUMBER.fullmatch(plain):
         what = f"'{cell[:20]}' is not a number" if cell else "a cell is empty"
-        raise InputError(f"{name}: on line {line}, {what}; give a full table of plain numbers")
+        raise InputError(f"on line {line}, {what}; give a full table of plain numbers")
     return float(plain)
 
 
-def parse_table(data: bytes, name: str) -> Array:
+def parse_table(data: bytes) -> Array:
     lines = _lines(data)
     while lines and _is_title(lines[0][1]):
         del lines[0]
     if not lines:
-        raise InputError(f"{name}: holds no numbers; give a text table, an image or a .npy array")
+        raise InputError("holds no numbers; give a text table, an image or a .npy array")
     bare = [re.sub(r"\]\s*,|[\[\]]", "", line).strip(" ") for _, line in lines]
     separator = _separator(bare)
     rows = [
@@ -81,38 +81,38 @@ def parse_table(data: bytes, name: str) -> Array:
     ]
     while all(len(row) > 1 and not row[0] for row in rows):  # the table starts in a later column
         rows = [row[1:] for row in rows]
-    _refuse_ambiguity(rows, separator, name)
+    _refuse_ambiguity(rows, separator)
     for (number, _), row in zip(lines, rows, strict=True):
         if len(row) != len(rows[0]):
             raise InputError(
-                f"{name}: line {number} has {len(row)} values but line {lines[0][0]} has "
+                f"line {number} has {len(row)} values but line {lines[0][0]} has "
                 f"{len(rows[0])}; give every row the same number"
             )
     return np.array(
         [
-            [_value(cell, number, name) for cell in row]
+            [_value(cell, number) for cell in row]
             for (number, _), row in zip(lines, rows, strict=True)
         ]
     )
 
 
-def _refuse_ambiguity(rows: list[list[str]], separator: str, name: str) -> None:
+def _refuse_ambiguity(rows: list[list[str]], separator: str) -> None:
     cells = [cell for row in rows for cell in row]
     labels = [str(index) for index in range(len(rows[0]))]
     whole_numbers = all(cell.isdigit() for cell in cells)
     if len(labels) > 2 and rows[0] in (labels, ["", *labels[:-1]]) and not whole_numbers:
         raise InputError(
-            f"{name}: its first row looks like column numbers; save the table without a "
-            "header or index"
+            "its first row looks like column numbers; save the table without a header or index"
         )
     if any("," in cell for cell in cells) and any("." in cell for cell in cells):
         raise InputError(
-            f"{name}: it mixes '.' and ',' inside numbers; save it without thousands separators"
+            "it mixes '.' and ',' inside numbers; save it without thousands separators"
         )
-    grouped = [re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in cells if "," in cell]
-    if grouped and all(grouped) and len(grouped) < len(cells):
+    with_commas = [cell for cell in cells if "," in cell]
+    look_grouped = all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in with_commas)
+    if look_grouped and 0 < len(with_commas) < len(cells):
         raise InputError(
-            f"{name}: '{grouped[0][0]}' may be a decimal or a thousand; "  # type: ignore[index]
+            f"'{with_commas[0]}' may be a decimal or a thousand; "
             "save it with decimal points and without thousands separators"
         )
     dotted = [cell for cell in cells if "." in cell]
@@ -121,11 +121,9 @@ def _refuse_ambiguity(rows: list[list[str]], separator: str, name: str) -> None:
         re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", c) and float(c) < largest_whole for c in dotted
     ):
         raise InputError(
-            f"{name}: '{dotted[0]}' may be a decimal or a thousand; "
+            f"'{dotted[0]}' may be a decimal or a thousand; "
             "save it without thousands separators, or as .npy"
         )
     two_columns = separator == "," and len(labels) == 2
     if two_columns and whole_numbers and all(row[0] == "0" for row in rows):
-        raise InputError(
-            f"{name}: this may be one column with decimal commas; save it with decimal points"
-        )
+        raise InputError("this may be one column with decimal commas; save it with decimal points")

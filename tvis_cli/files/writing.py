@@ -1,38 +1,27 @@
 """Write a picture in its format."""
 
 import gzip
-import importlib
 import shutil
 import tempfile
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
-from tvis_cli.errors import MissingExtraError, OutputError
-from tvis_cli.files.picture import Frames, Picture, UnsupportedError
+from tvis_cli.files.faults import while_writing
+from tvis_cli.files.picture import Frames, Picture
+from tvis_cli.files.publishing import Draft
 
-_WRITERS = {
-    "png": "png",
-    "tiff": "tiff_write",
-    "netpbm": "netpbm",
-    "pfm": "netpbm",
-    "fits": "fits",
-    "npy": "npy",
-}
+_GZIP_LEVEL = 6
 
 
-def write_picture(stream: BinaryIO, name: str, picture: Picture, frames: Frames) -> None:
-    """`frames` gives each page's samples in turn, so a stack never has to fit in memory."""
-    module = _WRITERS.get(picture.format, "pillow_formats")
-    write = importlib.import_module(f"tvis_cli.files.{module}").write
-    try:
-        if not name.lower().endswith(".gz"):
-            write(stream, picture, frames)
+def write_picture(draft: Draft, picture: Picture[Any], frames: Frames) -> None:
+    write = picture.format.codec().write
+    with while_writing(draft.path):
+        if not draft.path.lower().endswith(".gz"):
+            write(draft.stream, picture, frames)
             return
-        folder = Path(stream.name).parent
-        with tempfile.NamedTemporaryFile(dir=folder, prefix=Path(stream.name).name) as plain:
-            write(plain, picture, frames)
+        temporary = Path(draft.stream.name)
+        with tempfile.NamedTemporaryFile(dir=temporary.parent, prefix=temporary.name) as plain:
+            write(plain, picture, frames)  # type: ignore[arg-type]
             plain.seek(0)
-            with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+            with gzip.GzipFile("", "wb", _GZIP_LEVEL, draft.stream, mtime=0) as packed:
                 shutil.copyfileobj(plain, packed)
-    except (UnsupportedError, MissingExtraError) as error:
-        raise OutputError(f"{name}: {error}") from error

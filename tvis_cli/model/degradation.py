@@ -33,7 +33,7 @@ def sigma_for_psnr(sharp: Array, soft: Array, psnr: float, peak: float) -> float
     return math.sqrt(variance)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Noise:
     """Levels on the scale of sigma, where `white` is full scale."""
 

@@ -88,37 +88,39 @@ def _trimmed(kernel: Array) -> Array:
     return kernel
 
 
-def checked_kernel(values: object, name: str = "the kernel") -> Array:
+def checked_kernel(values: object) -> Array:
     """A user's array as a kernel that sums to 1."""
     try:
         kernel = np.asarray(values)
     except ValueError:
         kernel = np.asarray(None)
     if kernel.dtype.kind not in "buif" or kernel.size == 0:
-        raise InputError(f"{name} is not a table of real numbers; give a 2-D array or a blur SPEC")
+        raise InputError(
+            "the kernel is not a table of real numbers; give a 2-D array or a blur SPEC"
+        )
     kernel = np.atleast_2d(kernel.squeeze() if kernel.ndim > 2 else kernel)
     if kernel.ndim > 2:
-        raise InputError(f"{name} is 3-D, and 3-D kernels are not supported; give one 2-D plane")
-    require_modest_size(kernel.shape, name)
+        raise InputError("the kernel is 3-D, and 3-D kernels are not supported; give one 2-D plane")
+    require_modest_size(kernel.shape)
     kernel = kernel.astype(float)
     if not np.isfinite(kernel).all():
-        raise InputError(f"{name} holds NaN or infinite values; replace them with 0")
+        raise InputError("the kernel holds NaN or infinite values; replace them with 0")
     if not kernel.any():
-        raise InputError(f"{name} is all zeros; it must show a blurred point, bright on black")
+        raise InputError("the kernel is all zeros; it must show a blurred point, bright on black")
     kernel /= np.abs(kernel).max()
     if kernel.sum() <= 1e-3 * np.abs(kernel).sum():
         raise InputError(
-            f"{name} does not sum to a positive value, so it is no blur; "
+            "the kernel does not sum to a positive value, so it is no blur; "
             "it must show a blurred point, bright on black"
         )
     return kernel / kernel.sum()
 
 
-def require_modest_size(shape: tuple[int, ...], name: str) -> None:
+def require_modest_size(shape: tuple[int, ...]) -> None:
     if max(shape) > LARGEST_KERNEL:
         raise InputError(
-            f"{name} is {shape[1]}x{shape[0]} pixels, over the limit of {LARGEST_KERNEL} a side; "
-            "crop it around the blurred point"
+            f"the kernel is {shape[1]}x{shape[0]} pixels, over the limit of {LARGEST_KERNEL} "
+            "a side; crop it around the blurred point"
         )
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from tvis_cli.model.arrays import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Problem:
     """What to solve. Solvers take it normalised: see `units.normalised`."""
 
     observed: Array
     kernel: Array
     lam: float
+    prior: str = "tv"
     directions: float = 3
     boundary: str = "open"
     noise: str = "gaussian"
@@ -20,6 +21,10 @@ class Problem:
     black: float = 0.0  # the value that zero photons give
     floor: float | None = None  # a lower bound on u
     start: Array | None = None  # a better first guess than `observed`
+
+    @property
+    def guess(self) -> Array:
+        return self.observed if self.start is None else self.start
 
     @property
     def is_plain_least_squares(self) -> bool:

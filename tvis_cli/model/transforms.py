@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.model.arrays import Array, Shape
-from tvis_cli.model.threads import bands, run_all, thread_limit
+from tvis_cli.runtime.threads import bands, run_all, thread_limit
 
 
 @lru_cache(maxsize=1024)

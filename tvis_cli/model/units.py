@@ -60,7 +60,7 @@ def despeckled(plane: Array) -> Array:
     return np.asarray(median_filter(median_filter(plane, 3, mode="mirror"), 3, mode="mirror"))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Units:
     mean: float
     contrast: float
@@ -90,9 +90,9 @@ def normalised(problem: Problem) -> tuple[Problem, Units]:
         observed = filled(observed, problem.missing)
     start = despeckled(observed) if problem.noise == "impulse" else observed
     units = Units(
-        float(start.mean(dtype=float)),
-        contrast(start, problem.kernel) or contrast(observed, problem.kernel) or 1.0,
-        2 if problem.noise == "gaussian" else 1,
+        mean=float(start.mean(dtype=float)),
+        contrast=contrast(start, problem.kernel) or contrast(observed, problem.kernel) or 1.0,
+        misfit_power=2 if problem.noise == "gaussian" else 1,
     )
     return replace(
         problem,

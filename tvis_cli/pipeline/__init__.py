@@ -1,1 +1,1 @@
-"""From an array and settings to a restored array: scale, colour planes, tiles."""
+"""From stored pixels and settings to a restored array, stage by stage."""

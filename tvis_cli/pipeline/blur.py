@@ -14,7 +14,7 @@ from tvis_cli.pipeline.canvas import Canvas
 _OFF_CENTRE_PIXELS, _OFF_CENTRE_SHARE = 1.5, 0.2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Blur:
     """`kernel` is None while the blur is still to be found."""
 
@@ -25,7 +25,7 @@ class Blur:
 
     @classmethod
     def described(cls, spec: BlurSpec) -> "Blur":
-        return cls(spec, None if spec.is_automatic else draw_kernel(spec))
+        return cls(spec=spec, kernel=None if spec.is_automatic else draw_kernel(spec))
 
     @classmethod
     def measured(cls, kernel: Array, spec: BlurSpec | None = None) -> "Blur":
@@ -33,12 +33,12 @@ class Blur:
         if math.hypot(down, right) <= max(
             _OFF_CENTRE_PIXELS, _OFF_CENTRE_SHARE * max(kernel.shape)
         ):
-            return cls(spec, kernel)
+            return cls(spec=spec, kernel=kernel)
         warning = (
             f"the kernel is off centre by {right:+.1f}, {down:+.1f} pixels (right, down), which "
             "shifts the picture; crop it so that the blurred point is in the middle"
         )
-        return cls(spec, kernel, warnings=(warning,))
+        return cls(spec=spec, kernel=kernel, warnings=(warning,))
 
     @property
     def known_kernel(self) -> Array:
@@ -49,7 +49,7 @@ class Blur:
     def settled(self, canvas: Canvas) -> "Blur":
         if self.kernel is not None or self.spec is None:
             return self
-        from tvis_cli.estimate.blur import find_blur  # SciPy is slow to import
+        from tvis_cli.estimate.blur.choice import find_blur  # SciPy is slow to import
 
         def brightness(window: Window) -> Array:
             planes = range(1 if canvas.is_opponent else canvas.plane_count)
@@ -57,4 +57,9 @@ class Blur:
 
         impulses = canvas.settings.noise == "impulse"
         found = find_blur(canvas.pixels, brightness, self.spec.family, impulses)
-        return Blur(found.spec, draw_kernel(found.spec), found.confidence, found.warnings)
+        return Blur(
+            spec=found.spec,
+            kernel=draw_kernel(found.spec),
+            confidence=found.confidence,
+            warnings=found.warnings,
+        )

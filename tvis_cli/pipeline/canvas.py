@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,17 +10,18 @@ from tvis_cli.errors import InputError
 from tvis_cli.estimate.noise import sample_blocks
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.colour import OPPONENT, to_linear
-from tvis_cli.model.depth import Depth
+from tvis_cli.model.samples import Scale, Storage, working_dtype
 from tvis_cli.settings import Settings, check_noise_sigma
 
 # Lossy formats leave a burnt-out highlight a level or two under full scale.
 _CLIPPED_FROM = 0.99
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Canvas:
     pixels: Array  # (rows, columns, channels), as stored
-    depth: Depth
+    storage: Storage
+    scale: Scale
     is_rgb: bool
     settings: Settings
     mask: Array | None = None  # True where a pixel is to be ignored
@@ -35,13 +37,16 @@ class Canvas:
         if self.mask is not None and self.mask.all():
             raise InputError("the mask covers every pixel; mark only those to ignore, as non-zero")
         if self.settings.noise_sigma is not None:
-            own_units = self.depth.is_float or self.depth.is_counts
-            full_scale = max(1.0, *map(abs, self.extremes)) if own_units else 1.0
+            full_scale = 1.0 if self.scale.has_white else max(1.0, *map(abs, self.extremes))
             check_noise_sigma(self.settings.noise_sigma, full_scale)
 
     @property
     def shape(self) -> Shape:
         return self.pixels.shape[0], self.pixels.shape[1]
+
+    @property
+    def working_dtype(self) -> np.dtype[Any]:
+        return working_dtype(self.storage.dtype)
 
     @property
     def plane_count(self) -> int:
@@ -61,14 +66,14 @@ class Canvas:
     def extremes(self) -> tuple[float, float]:
         """The lowest and the highest finite stored value."""
         pixels = self.pixels
-        if self.depth.is_float and not np.isfinite(pixels).all():
+        if self.storage.is_float and not np.isfinite(pixels).all():
             pixels = pixels[np.isfinite(pixels)]
         return (float(pixels.min()), float(pixels.max())) if pixels.size else (0.0, 0.0)
 
     def light(self, stored: Array) -> Array:
         """Stored values on the scale of lambda and sigma."""
-        values = stored.astype(self.depth.working_dtype)
-        values /= self.depth.full_scale
+        values = stored.astype(self.working_dtype)
+        values /= self.scale.unit
         return to_linear(values) if self.settings.linear else values
 
     def mixed(self, stored: Array, index: int, mask: Array | None) -> Array:
@@ -81,7 +86,7 @@ class Canvas:
             plane = next(parts)
             for part in parts:
                 plane += part
-        if self.depth.is_float:
+        if self.storage.is_float:
             plane[np.isinf(plane)] = np.nan
         if mask is not None:
             plane[mask] = np.nan

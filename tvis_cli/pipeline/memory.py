@@ -2,32 +2,42 @@
 
 import math
 
-from tvis_cli.model.arrays import Array
-from tvis_cli.model.depth import Depth
-from tvis_cli.pipeline.tiles import frame_pixels
+from tvis_cli.model.arrays import Array, Shape
+from tvis_cli.model.samples import Storage, working_dtype
 from tvis_cli.settings import Settings
 
 # Python, NumPy and Numba with its compiler at work, and the search for lambda.
 PROCESS_BYTES = 330 * 2**20
+_FFT_PADDING = 1.06
+# Bytes a pixel of the frame.
+_PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING = 40, 64, 24
 
 
-def resident_bytes(shape: tuple[int, ...], depth: Depth) -> int:
+def resident_bytes(shape: tuple[int, ...], storage: Storage) -> int:
     """Held whatever the tiles: the process, the input and the floating-point result."""
-    return PROCESS_BYTES + math.prod(shape) * (depth.dtype.itemsize + depth.working_dtype.itemsize)
+    a_sample = storage.dtype.itemsize + working_dtype(storage.dtype).itemsize
+    return PROCESS_BYTES + math.prod(shape) * a_sample
 
 
-def bytes_per_pixel(settings: Settings, depth: Depth, masked: bool) -> int:
+def frame_pixels(shape: Shape, kernel: Array) -> float:
+    return _FFT_PADDING * (shape[0] + kernel.shape[0]) * (shape[1] + kernel.shape[1])
+
+
+def bytes_per_pixel(settings: Settings, storage: Storage, masked: bool) -> int:
     """Of the frame being solved."""
     if settings.method != "split":
         planes = {"tvis": 20 + 20 * int(min(settings.effective_directions, 64)), "mld": 24}
         return 8 * planes.get(settings.method, 90)
-    plain = settings.allows_opponent and not (masked or settings.clipped or depth.is_float)
-    return (40 if plain else 64) + 3 * depth.working_dtype.itemsize + 24 * settings.clipped
+    copies = 3 * working_dtype(storage.dtype).itemsize
+    if settings.clipped:
+        return copies + _POINTWISE_FIT + _UNCLIPPING
+    is_plain = settings.allows_opponent and not (masked or storage.is_float)
+    return copies + (_PLAIN_FIT if is_plain else _POINTWISE_FIT)
 
 
 def solver_bytes(
-    shape: tuple[int, ...], depth: Depth, kernel: Array, settings: Settings, masked: bool
+    shape: tuple[int, ...], storage: Storage, kernel: Array, settings: Settings, masked: bool
 ) -> int:
     """Added to `resident_bytes` when the image is solved whole."""
     pixels = frame_pixels((shape[0], shape[1]), kernel)
-    return int(pixels * bytes_per_pixel(settings, depth, masked))
+    return int(pixels * bytes_per_pixel(settings, storage, masked))

@@ -25,19 +25,28 @@ _SEARCHED_SHARE, _MOST_CROPS = 1 / 60, 12
 _BETA_PIXELS = 600_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PlanePlan:
-    lam: float
+    lam: float = 0.0
     noise_sigma: float
     lam_map: float | None = None
     gain: float = 0.0  # of photon noise, on the scale of sigma
     black: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
     kernel: Array
     planes: tuple[PlanePlan, ...]
+
+
+def floor_for(canvas: Canvas, plan: PlanePlan) -> float | None:
+    settings = canvas.settings
+    if settings.noise != "poisson":
+        return 0.0 if settings.nonnegative else None
+    # An offset below zero only stands for read noise, unless the data go there too.
+    negative_data = canvas.extremes[0] < 0 and not settings.nonnegative
+    return plan.black if negative_data else max(plan.black, 0.0)
 
 
 def problem_for(canvas: Canvas, kernel: Array, plan: PlanePlan, values: Array) -> Problem:
@@ -48,15 +57,17 @@ def problem_for(canvas: Canvas, kernel: Array, plan: PlanePlan, values: Array) -
             f"--method {settings.method} cannot leave out masked, NaN or infinite pixels; "
             "use --method split"
         )
-    floor = 0.0 if settings.nonnegative else None
-    if settings.noise == "poisson":
-        # An offset below zero only stands for read noise, unless the data go there too.
-        negative_data = canvas.extremes[0] < 0 and not settings.nonnegative
-        floor = plan.black if negative_data else max(plan.black, 0.0)
     return Problem(
-        values, kernel, plan.lam, settings.effective_directions, settings.boundary, settings.noise,
-        missing if missing.any() else None, black=plan.black, floor=floor,
-    )  # fmt: skip
+        observed=values,
+        kernel=kernel,
+        lam=plan.lam,
+        directions=settings.effective_directions,
+        boundary=settings.boundary,
+        noise=settings.noise,
+        missing=missing if missing.any() else None,
+        black=plan.black,
+        floor=floor_for(canvas, plan),
+    )
 
 
 def _whole(canvas: Canvas) -> Window:
@@ -74,7 +85,7 @@ def _crops(canvas: Canvas, kernel: Array) -> list[Crop]:
 
 def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
     if wavelet := canvas.settings.effective_wavelet:
-        from tvis_cli.solvers.wavelets import basis_pursuit
+        from tvis_cli.solvers.paper.wavelets import basis_pursuit
 
         planes = (canvas.plane(crop.window, index) for crop in crops)
         found = [basis_pursuit(filled(plane, np.isnan(plane)), wavelet).ravel() for plane in planes]
@@ -91,19 +102,19 @@ def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
 def _noise(canvas: Canvas, index: int, crops: list[Crop]) -> PlanePlan:
     settings = canvas.settings
     if settings.noise_sigma is not None:
-        return PlanePlan(0.0, settings.noise_sigma)
+        return PlanePlan(noise_sigma=settings.noise_sigma)
     blocks, sample = canvas.blocks(index), canvas.plane(crops[-1].window, index)
     sigma = estimate_noise(blocks, sample)
     if settings.noise != "poisson":
-        return PlanePlan(0.0, sigma)
-    scale = canvas.depth.full_scale
+        return PlanePlan(noise_sigma=sigma)
+    scale = canvas.scale.unit
     gain, offset = (None if v is None else v / scale for v in (settings.gain, settings.offset))
     values = blocks if np.isfinite(blocks).any() else sample
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     camera = estimate_camera(blocks, float(values.min()), gain, offset)
     signal = max(float(values.mean(dtype=float)) - camera.offset, 0.0)
     found = camera.gain or (sigma**2 / signal if signal else 0.0)
-    return PlanePlan(0.0, math.sqrt(found * signal), gain=found, black=camera.offset)
+    return PlanePlan(noise_sigma=math.sqrt(found * signal), gain=found, black=camera.offset)
 
 
 def _trials(
@@ -153,4 +164,4 @@ def make_plan(canvas: Canvas, kernel: Array) -> Plan:
             )
         lam_map = plan.lam_map if settings.noise == "gaussian" else None
         planes.append(replace(plan, lam=lam, lam_map=lam_map))
-    return Plan(kernel, tuple(planes))
+    return Plan(kernel=kernel, planes=tuple(planes))

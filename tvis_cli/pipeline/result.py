@@ -1,5 +1,6 @@
 """What a restoration returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,9 @@ class Iteration(NamedTuple):
     fidelity: float
     tv: float
     change: float  # fourth-power mean of the step, relative to the picture's contrast
+
+
+Progress = Callable[[Iteration], None]
 
 
 @dataclass(frozen=True)

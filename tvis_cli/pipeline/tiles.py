@@ -6,17 +6,19 @@ from itertools import pairwise
 
 import numpy as np
 
+from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array, Shape, Window
+from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.pipeline.memory import bytes_per_pixel, frame_pixels, resident_bytes
 
 # Beyond this, what a tile does not see moves its core by far less than a grey level.
 _MARGIN, _MARGIN_IN_KERNELS = 32, 3
 # A motion's influence carries further, so tiles with room to spare take wider margins.
 _WIDE_MARGIN_IN_KERNELS, _MARGIN_SHARE = 9, 0.2
 _SMALLEST_CORE = 256
-_FFT_PADDING = 1.06
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Tile:
     source: tuple[slice | Array, ...]  # the pixels to read, margins included
     keep: Window  # of those, the core
@@ -25,10 +27,6 @@ class Tile:
 
 def margin_for(kernel: Array) -> int:
     return _MARGIN + _MARGIN_IN_KERNELS * max(kernel.shape)
-
-
-def frame_pixels(shape: Shape, kernel: Array) -> float:
-    return _FFT_PADDING * (shape[0] + kernel.shape[0]) * (shape[1] + kernel.shape[1])
 
 
 def _spans(length: int, count: int, margin: int, boundary: str) -> list[tuple[Array, slice, slice]]:
@@ -42,7 +40,7 @@ def _spans(length: int, count: int, margin: int, boundary: str) -> list[tuple[Ar
     return spans
 
 
-def cut_into_tiles(shape: Shape, kernel: Array, boundary: str, most_pixels: float) -> list[Tile]:
+def _cut_into_tiles(shape: Shape, kernel: Array, boundary: str, most_pixels: float) -> list[Tile]:
     """One tile if the image fits. The margins of a periodic image's tiles wrap around its edges."""
     affordable = _MARGIN_SHARE * math.sqrt(max(most_pixels, 0))
     margin = max(
@@ -58,13 +56,31 @@ def cut_into_tiles(shape: Shape, kernel: Array, boundary: str, most_pixels: floa
         return frame_pixels((cores()[0] + extra, cores()[1] + extra), kernel)
 
     while needed() > most_pixels and max(cores()) > 2 * max(_SMALLEST_CORE, margin):
-        counts[cores()[1] > cores()[0]] += 1
+        counts[int(np.argmax(cores()))] += 1
     if counts == [1, 1]:
         whole = (slice(0, shape[0]), slice(0, shape[1]))
-        return [Tile(whole, whole, whole)]
+        return [Tile(source=whole, keep=whole, core=whole)]
     down, across = (_spans(shape[axis], counts[axis], margin, boundary) for axis in (0, 1))
     return [
-        Tile(np.ix_(rows, columns), (keep_rows, keep_columns), (core_rows, core_columns))
+        Tile(
+            source=np.ix_(rows, columns),
+            keep=(keep_rows, keep_columns),
+            core=(core_rows, core_columns),
+        )
         for rows, keep_rows, core_rows in down
         for columns, keep_columns, core_columns in across
     ]
+
+
+def tiles_within(max_memory: int | None, canvas: Canvas, kernel: Array) -> list[Tile]:
+    settings, most_pixels = canvas.settings, math.inf
+    if max_memory:
+        spare = max_memory - resident_bytes(canvas.pixels.shape, canvas.storage)
+        most_pixels = spare / bytes_per_pixel(settings, canvas.storage, canvas.mask is not None)
+    tiles = _cut_into_tiles(canvas.shape, kernel, settings.boundary, most_pixels)
+    if len(tiles) > 1 and settings.method != "split":
+        raise InputError(
+            f"--method {settings.method} needs more memory than is allowed, and does not tile; "
+            "raise --max-memory, or use --method split"
+        )
+    return tiles

@@ -1,1 +1,1 @@
-"""One module a method, all with one signature, and the fused kernels behind them."""
+"""The methods, all with one signature."""

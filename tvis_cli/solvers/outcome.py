@@ -8,7 +8,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Controls:
     tol: float
     max_iter: int
@@ -33,7 +33,7 @@ def unreported(step: Step) -> None:
     """The `Report` of a solve whose course nobody watches."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solution:
     frame: Frame
     estimate: Array  # over the whole frame

@@ -1,0 +1,20 @@
+import numpy as np
+
+from tvis_cli.batch.budget import worker_count
+from tvis_cli.files.kernel_file import load_blur
+from tvis_cli.settings import Settings
+from tvis_cli.tasks.job import Job, Recipe, Target
+
+
+def test_workers_keep_to_the_memory_budget(tvis):
+    np.save("a.npy", np.zeros((2000, 2000), np.uint8))
+    jobs = [Job(input="a.npy", target=Target(path="b.npy"))] * 8
+    counts = [
+        worker_count(
+            jobs,
+            Recipe(blur=load_blur("disk:3"), settings=Settings(), max_memory=gigabytes * 2**30),
+            4,
+        )
+        for gigabytes in (1, 2, 8)
+    ]
+    assert counts == [1, 3, 4]

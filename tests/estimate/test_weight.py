@@ -1,0 +1,41 @@
+import io
+
+import numpy as np
+import pytest
+from helpers import SAMPLES, as_bytes, camera, degraded, psnr, read
+from PIL import Image
+
+from tvis_cli import restore
+
+
+def loss_against_best(observed, truth, blur):
+    result = restore(observed, blur)
+    others = (
+        restore(observed, blur, lam=result.lam * 2.0**step) for step in (-2, -1, -0.5, 0.5, 1, 2)
+    )
+    return max(psnr(other.image, truth) for other in others) - psnr(result.image, truth)
+
+
+def test_auto_is_near_the_best_lambda():
+    losses = []
+    for blur in ("gaussian:1.5", "disk:4", "motion:13,40", "none"):
+        for sigma in (0.005, 0.02, 0.06):
+            losses.append(loss_against_best(*degraded(camera(160), blur, sigma), blur))
+    assert np.mean(losses) < 0.15
+
+
+def test_auto_survives_jpeg():
+    observed, truth = degraded(camera(220), "disk:3", 0.01)
+    stream = io.BytesIO()
+    Image.fromarray(as_bytes(observed)).save(stream, "jpeg", quality=80)
+    assert loss_against_best(read(stream), truth, "disk:3") < 0.4
+
+
+@pytest.mark.parametrize("name", ["camera.png", "coffee.png", "phantom.png", "text_chart.png"])
+@pytest.mark.parametrize(
+    ("blur", "sigma"), [("none", 0.005), ("gaussian:0.5", 0.005), ("motion:3,0", 0.01)]
+)
+def test_the_defaults_make_no_mild_picture_worse(name, blur, sigma):
+    observed, truth = degraded(read(SAMPLES / name)[:256, :256], blur, sigma)
+    result = restore(observed, blur, channel_axis=2 if observed.ndim == 3 else None)
+    assert psnr(result.image, truth) > psnr(observed, truth)

@@ -1,0 +1,117 @@
+"""Interrupts, kills and full disks, injected into real processes."""
+
+import errno
+import os
+import resource
+import signal
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import COMMAND, QUICKLY, UNCHANGED, camera, coffee, process, save, wait_until
+
+from tvis_cli.files.publishing import Drafts
+
+ENDLESS = ("--blur", "disk:3", "--lambda", "0.01", "--tol", "0", "--max-iter", "100000000")
+
+
+@pytest.fixture
+def old_output(tvis):
+    for name in "abc":
+        save(f"in/{name}.png", coffee(100))
+    Path("out").mkdir()
+    Path("out/a.png").write_text("old")
+    yield
+    assert Path("out/a.png").read_text() == "old"
+
+
+@contextmanager
+def running(*arguments):
+    command = [*COMMAND, "restore", *arguments, "-o", "out/", "-q"]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as started:
+        try:
+            yield started
+        finally:
+            if started.poll() is None:
+                os.killpg(started.pid, signal.SIGKILL)
+
+
+def writers():
+    return {int(path.name.split("-")[1]) for path in Path("out").glob(".tvis-*")}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_an_interrupt_leaves_nothing_behind(old_output, jobs, number, status):
+    with running("in", "-j", str(jobs), *ENDLESS) as started:
+        busy = wait_until(lambda: len(writers()) == jobs and writers())
+        (os.killpg if number == signal.SIGINT else os.kill)(started.pid, number)
+        assert started.wait(60) == status
+        assert len(started.stderr.readlines()) == 1
+    assert os.listdir("out") == ["a.png"]
+    assert not any(map(psutil.pid_exists, busy))
+
+
+def test_an_interrupt_just_as_a_draft_is_created(tmp_path, monkeypatch):
+    def interrupted(path, mode):
+        path.touch()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "open", interrupted)
+    with pytest.raises(KeyboardInterrupt), Drafts() as drafts:
+        drafts.open(str(tmp_path / "a.png"))
+    assert os.listdir(tmp_path) == []
+
+
+def test_a_kill_leaves_no_partial_output(old_output):
+    with running("in/a.png", *ENDLESS) as started:
+        wait_until(writers)
+        started.kill()
+    assert [name for name in os.listdir("out") if name[0] != "."] == ["a.png"]
+
+
+def test_workers_leave_with_a_killed_parent(old_output):
+    with running("in", "-j", "2", *ENDLESS) as started:
+        wait_until(lambda: len(writers()) == 2)
+        started.kill()
+        started.stderr.read()  # which ends when the last worker has closed it
+    assert os.listdir("out") == ["a.png"]
+
+
+def test_a_dead_worker_costs_its_file_only(tvis):
+    for name in "abcd":
+        save(f"in/{name}.png", camera(100))
+    with running("in", "-j", "2", *ENDLESS[:-1], "3000") as started:
+        os.kill(min(wait_until(writers)), signal.SIGKILL)
+        complaints = started.communicate(timeout=200)[1]
+    assert started.returncode == 1
+    assert "worker process died" in complaints
+    assert "3 restored, 1 failed" in complaints
+    assert len(os.listdir("out")) == 6
+
+
+@pytest.mark.parametrize("extension", ["png", "jpg", "tif", "npy", "fits"])
+def test_running_out_of_room_while_writing(old_output, extension):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+
+    ran = process("restore", "in/a.png", "-o", f"out/a.{extension}", *UNCHANGED, preexec_fn=limit)
+    assert ran.returncode == 1
+    assert len(ran.stderr.splitlines()) == 1
+    assert b"cannot be written" in ran.stderr
+    assert os.listdir("out") == ["a.png"]
+
+
+def test_a_full_disk_that_shows_only_at_the_end(old_output, tvis, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    tvis("restore", "in/a.png", "-o", "out/", *QUICKLY, ok=False).assert_one_line(
+        1, "free some space"
+    )
+    assert os.listdir("out") == ["a.png"]

@@ -1,0 +1,96 @@
+"""What was written against a release keeps working, and what was stored with one still opens.
+
+Each folder in `releases/` was written by that release, and never changes.
+"""
+
+import csv
+import dataclasses
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+from helpers import kernel_of
+
+import tvis_cli
+from tvis_cli.cli import main
+
+RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+def recorded(release, name):
+    return json.loads((release / name).read_text())
+
+
+def test_flags(release):
+    for name, flags in recorded(release, "flags.json").items():
+        params = main.tvis.commands[name].params
+        options = {flag: p for p in params if isinstance(p, click.Option) for flag in p.opts}
+        for flag, then in flags.items():
+            now = options[flag]
+            assert now.is_flag != then["takes_value"], flag
+            assert then["default"] is None or now.default == then["default"], flag
+            assert set(getattr(now.type, "choices", ())) >= set(then["choices"]), flag
+        required = {flag for flag, option in options.items() if option.required}
+        assert required <= {flag for flag, then in flags.items() if then["required"]}
+
+
+def test_python_names(release):
+    then = recorded(release, "python.json")
+    assert all(hasattr(tvis_cli, name) for name in then["names"])
+    assert list(tvis_cli.Iteration._fields) == then["Iteration"]  # programs unpack it
+    count = len(then["Result"])
+    by_position = tvis_cli.Result(*range(count))
+    assert [getattr(by_position, name) for name in then["Result"]] == list(range(count))
+    assert dataclasses.replace(by_position, lam=-1).lam == -1
+    assert str(tvis_cli.TvisError("cause; remedy")) == "cause; remedy"
+
+
+def test_arguments_of_restore(release):
+    then = recorded(release, "python.json")["restore"]
+    parameters = inspect.signature(tvis_cli.restore).parameters.values()
+    now = [[p.name, p.kind.name, repr(p.default)] for p in parameters]
+    assert now[:2] == then[:2]
+    assert all(parameter in now for parameter in then)
+    assert all(p.kind == p.KEYWORD_ONLY and p.default is not p.empty for p in list(parameters)[2:])
+
+
+def test_the_public_surface_is_no_larger_than_documented():
+    assert dir(tvis_cli) == ["Iteration", "Result", "TvisError", "__version__", "restore"]
+
+
+def test_json_records_and_the_log(release, tvis):
+    shutil.copy(release / "input.png", ".")
+    for line in (release / "records.jsonl").read_text().splitlines():
+        then = json.loads(line)
+        (now,) = tvis(*then["command"].split(), "--json", ok=False).records
+        assert {key: type(now[key]) for key in then["record"]} == {
+            key: type(value) for key, value in then["record"].items()
+        }
+    (old_header, *old_rows), (header, *rows) = (
+        csv.reader(path.read_text().splitlines()) for path in (release / "log.csv", Path("log.csv"))
+    )
+    assert header == old_header
+    assert [(row[0], row[1], row[3]) for row in rows] == [(r[0], r[1], r[3]) for r in old_rows]
+
+
+def test_a_stored_record_is_still_a_recipe(release, tvis):
+    for line in (release / "records.jsonl").read_text().splitlines():
+        then = json.loads(line)["record"]
+        if "lambda_planes" in then:
+            flags = ("--blur", then["blur"], "--lambda", ",".join(map(str, then["lambda_planes"])))
+            (now,) = tvis("estimate", release / "input.png", *flags, "--json").records
+            assert (now["blur"], now["lambda_planes"]) == (then["blur"], then["lambda_planes"])
+
+
+def test_kernel_files(release):
+    for name, values in recorded(release, "kernels.json").items():
+        assert kernel_of(release / "kernels" / name) == pytest.approx(np.array(values), abs=1e-9)

@@ -1,0 +1,168 @@
+"""Where each input's results go, so that nothing collides."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tvis_cli.batch.inputs import LOG_SUFFIX, RESTORED, Found, find_inputs
+from tvis_cli.errors import SettingsError
+from tvis_cli.files.names import FORMAT_LABELS, FORMAT_OF_EXTENSION, STREAM, format_of, split_name
+from tvis_cli.tasks.job import Job, Target
+
+
+@dataclass(frozen=True, kw_only=True)
+class Destination:
+    """The options that say where a picture goes, and in what form."""
+
+    output: str | None
+    extension: str | None = None  # as given to --format
+    depth: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Companions:
+    """The options that say what is written beside it."""
+
+    log: str | None
+    no_log: bool
+    plot: str | None
+    side_by_side: str | None
+
+    def __post_init__(self) -> None:
+        if self.log and self.no_log:
+            raise SettingsError("--log and --no-log contradict each other; give one")
+
+
+def _names_a_folder(output: str) -> bool:
+    return output != STREAM and (output.endswith(("/", os.sep)) or os.path.isdir(output))
+
+
+def _format_for(output: str, source: str, chosen: str | None) -> str | None:
+    """None keeps the input's true format, whatever its name claims."""
+    extension, named = split_name(Path(output))[1].lower(), format_of(Path(output))
+    if chosen:
+        if named and named is not FORMAT_OF_EXTENSION[f".{chosen}"]:
+            raise SettingsError(
+                f"{output}: the name contradicts --format {chosen}; change one of them"
+            )
+        return FORMAT_OF_EXTENSION[f".{chosen}"].name
+    if not extension or extension == split_name(Path(source))[1].lower():
+        return None
+    if named is None:
+        raise SettingsError(
+            f"{output}: '{extension}' is no format that tvis writes; use {FORMAT_LABELS}, "
+            "add --format, or end a folder's name with /"
+        )
+    return named.name
+
+
+def target_for(found: Found, wanted: Destination, many: bool, suffix: str = RESTORED) -> Target:
+    source, output, chosen = Path(found.path), wanted.output, wanted.extension
+    if output == STREAM or (output is None and found.path == STREAM):
+        if many:
+            raise SettingsError("standard output takes one image; give -o FOLDER for several")
+        return Target(path=STREAM, format=_format_for("", "", chosen), depth=wanted.depth)
+    if output is None or many or _names_a_folder(output):
+        if found.path == STREAM:
+            raise SettingsError(f"{output}: standard input has no name; give -o a file name")
+        if (
+            output
+            and not _names_a_folder(output)
+            and (format_of(Path(output)) or os.path.exists(output))
+        ):
+            raise SettingsError(f"{output}: several inputs need a folder; give -o FOLDER")
+        stem, extension = split_name(source)
+        if form := format_of(source):
+            extension = form.written_as.get(extension.lower(), extension)
+        folder = source.parent if output is None else Path(output, found.within or "")
+        if os.path.realpath(folder) == os.path.realpath(source.parent):
+            stem += suffix
+        output = str(folder / (stem + (f".{chosen}" if chosen else extension)))
+    return Target(path=output, format=_format_for(output, found.path, chosen), depth=wanted.depth)
+
+
+def _beside(
+    path: str | None, target: Target, within: Path | None, many: bool, suffix: str
+) -> str | None:
+    """A companion of the output: the path itself for one input, or a name in that folder."""
+    if path is None or not (many or _names_a_folder(path)):
+        return path
+    if not _names_a_folder(path) and (path == STREAM or Path(path).suffix):
+        raise SettingsError(
+            f"{path}: several inputs cannot share this file; give a folder, ending in /"
+        )
+    return str(Path(path, within or "", Path(target.path).name + suffix))
+
+
+def _job(found: Found, destination: Destination, companions: Companions, many: bool) -> Job:
+    target = target_for(found, destination, many)
+    log = _beside(companions.log, target, found.within, many, LOG_SUFFIX)
+    is_file = target.path != STREAM and (
+        os.path.isfile(target.path) or not os.path.exists(target.path)
+    )
+    if log is None and is_file and not companions.no_log:
+        log = target.path + LOG_SUFFIX
+    return Job(
+        input=found.path,
+        target=target,
+        log=log,
+        plot=_beside(companions.plot, target, found.within, many, ".plot.png"),
+        side_by_side=_beside(companions.side_by_side, target, found.within, many, ".pair.png"),
+    )
+
+
+def _identity(path: str) -> object:
+    """The same for every name of one file, links included."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino
+
+
+def refuse_collisions(jobs: Sequence[Job], other_inputs: Iterable[str | None] = ()) -> None:
+    sources = (*(job.input for job in jobs), *other_inputs)
+    inputs = {_identity(path): path for path in sources if path and path != STREAM}
+    owners: dict[object, Job] = {}
+    outputs = [(job, path) for job in jobs for path in job.outputs if path != os.devnull]
+    for job, path in outputs:
+        key = path if path == STREAM else _identity(path)
+        if key in inputs:
+            raise SettingsError(
+                f"{path}: writing it would overwrite the input {inputs[key]}; choose another name"
+            )
+        if owners.get(key) is job:
+            raise SettingsError(f"{path}: two outputs have this name; give each its own")
+        if key in owners:
+            raise SettingsError(
+                f"{owners[key].input} and {job.input} would both be written to {path}; "
+                "rename one, or restore them into different folders"
+            )
+        owners[key] = job
+
+
+def refuse_overwriting(source: str, output: str, other_inputs: Iterable[str | None] = ()) -> None:
+    refuse_collisions([Job(input=source, target=Target(path=output))], other_inputs)
+
+
+def make_jobs(
+    arguments: Sequence[str],
+    recursive: bool,
+    destination: Destination,
+    companions: Companions,
+    helpers: Sequence[str | None],
+) -> list[Job]:
+    """`helpers` are the kernel and mask files, which are inputs too, but not to be restored."""
+    helper_files = {_identity(path) for path in helpers if path}
+    found = find_inputs(arguments, recursive, destination.output)
+    found = [one for one in found if one.within is None or _identity(one.path) not in helper_files]
+    many = len(found) > 1 or any(one.within is not None and not one.from_pattern for one in found)
+    jobs = [_job(one, destination, companions, many) for one in found]
+    if destination.output is None:
+        # A shell's *.png also picks up the last run's results, which their logs identify.
+        results = {os.path.abspath(job.target.path) for job in jobs if job.input != STREAM}
+        results = {path for path in results if os.path.exists(path + LOG_SUFFIX)}
+        jobs = [job for job in jobs if os.path.abspath(job.input) not in results]
+    refuse_collisions(jobs, helpers)
+    return jobs

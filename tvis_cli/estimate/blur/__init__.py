@@ -1,0 +1,1 @@
+"""Finding the blur: one module a kind, and the choice between them."""

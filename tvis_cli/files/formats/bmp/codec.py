@@ -1,0 +1,18 @@
+"""BMP through Pillow."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+from tvis_cli.files.formats import pillow
+from tvis_cli.files.formats.bmp import FORMAT
+from tvis_cli.files.picture import Frames, Picture
+
+
+def read(path: Path, resources: ExitStack) -> Picture[None]:
+    pages, metadata = pillow.read_still(path, resources.enter_context(pillow.opened(path)))
+    return Picture(format=FORMAT, pages=pages, metadata=metadata)
+
+
+def write(stream: BinaryIO, picture: Picture[None], frames: Frames) -> None:
+    pillow.save(stream, picture, frames, {"dpi": picture.metadata.dpi})

@@ -1,0 +1,30 @@
+"""FITS images and cubes."""
+
+from typing import Any
+
+from tvis_cli.files.formats.record import ALL_COLOURS, ALL_TYPES, Capacity, Codec, Format
+
+
+def _codec() -> Codec[Any]:
+    from tvis_cli.files.formats.fits import codec
+
+    return codec
+
+
+FORMAT = Format(
+    name="fits",
+    label="FITS",
+    extensions=(".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fits.fz"),
+    signature=rb"SIMPLE  =",
+    holds=Capacity(
+        types=ALL_TYPES,
+        also_stores=lambda storage: storage.fills_its_type and storage.dtype.kind in "iu",
+        colours=ALL_COLOURS,
+        alpha=True,
+        extra_channels=True,
+        pages=True,
+    ),
+    may_be_gzipped=True,
+    written_as={".fits.fz": ".fits"},
+    codec=_codec,
+)

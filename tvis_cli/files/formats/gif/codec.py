@@ -1,0 +1,79 @@
+"""GIF, written frame by frame. Pillow's own writer merges equal frames and reduces colours."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import GifImagePlugin, Image
+
+from tvis_cli.files.formats import pillow
+from tvis_cli.files.formats.gif import FORMAT
+from tvis_cli.files.formats.palette import palette_indices
+from tvis_cli.files.picture import Frames, Picture
+from tvis_cli.model.arrays import Array
+
+_LEAVE_IN_PLACE, _CLEAR = 1, 2
+
+Comment = bytes
+
+
+def read(path: Path, resources: ExitStack) -> Picture[Comment]:
+    image = resources.enter_context(pillow.opened(path))
+    comment = image.info.get("comment")
+    # Later frames may bring palettes of their own, so an animation is never taken for grey.
+    pages, metadata = pillow.read_frames(path, image, "RGB")
+    return Picture(format=FORMAT, pages=pages, metadata=metadata, native=comment)
+
+
+def _indexed(colours: Array, hidden: Array) -> tuple[Array, Array]:
+    """Indices and a palette, whose last entry is for hidden pixels if there are any."""
+    indices, palette = np.zeros(hidden.shape, np.uint8), np.zeros((0, 3), np.uint8)
+    if not hidden.all():
+        shown = colours[~hidden][None]
+        line, room = Image.fromarray(shown), 255 if hidden.any() else 256
+        if counted := line.getcolors(room):
+            palette = np.array([colour for _, colour in counted], np.uint8)
+            indices[~hidden] = np.ravel(palette_indices(shown, palette))  # type: ignore[arg-type]
+        else:
+            reduced = line.quantize(room, dither=Image.Dither.NONE)
+            palette = np.array(reduced.getpalette(), np.uint8).reshape(-1, 3)
+            indices[~hidden] = np.asarray(reduced)[0]
+    if hidden.any():
+        indices[hidden] = len(palette)
+        palette = np.vstack([palette, colours[hidden][:1]])
+    return indices, palette
+
+
+def write(stream: BinaryIO, picture: Picture[Comment], frames: Frames) -> None:
+    shown = [np.asarray(image.convert("RGBA")) for image in pillow.images(picture, frames)]
+    metadata = picture.metadata
+    # An opaque animation stores only what changes, which lets it show more than 256 colours.
+    builds_up = all(frame[..., 3].min() == 255 for frame in shown)
+    exact, previous = True, None
+    for index, frame in enumerate(shown):
+        colours, hidden = frame[..., :3], frame[..., 3] < 128
+        if builds_up and previous is not None:
+            hidden = (colours == previous).all(axis=2)
+        indices, palette = _indexed(colours, hidden)
+        previous = np.where(hidden[..., None], colours, palette[indices])
+        exact &= np.array_equal(previous, colours) and bool(np.isin(frame[..., 3], (0, 255)).all())
+        image = Image.fromarray(indices)
+        image.putpalette(palette.tobytes().ljust(768, b"\0"))
+        options: dict[str, Any] = {"transparency": len(palette) - 1} if hidden.any() else {}
+        if index == 0:
+            image.info["version"] = b"89a"
+            info = {"loop": metadata.loop, "comment": picture.native}
+            stream.writelines(GifImagePlugin.getheader(image, info=info)[0])
+        if len(shown) > 1:
+            options["duration"] = (
+                metadata.durations[index] if metadata.durations else pillow.USUAL_DURATION
+            )
+            options["disposal"] = _LEAVE_IN_PLACE if builds_up else _CLEAR
+        stream.writelines(GifImagePlugin.getdata(image, include_color_table=index > 0, **options))
+    stream.write(b";")
+    if not exact:
+        picture.notes.append(
+            "GIF holds 256 colours and on-off transparency, so the result was reduced to that; "
+            "write PNG or TIFF to keep it whole"
+        )

@@ -1,0 +1,37 @@
+"""TIFF and BigTIFF, with ImageJ and OME stacks."""
+
+from typing import Any
+
+from tvis_cli.files.formats.record import (
+    ALL_COLOURS,
+    ALL_METADATA,
+    ALL_TYPES,
+    Capacity,
+    Codec,
+    Format,
+)
+
+
+def _codec() -> Codec[Any]:
+    from tvis_cli.files.formats.tiff import codec
+
+    return codec
+
+
+FORMAT = Format(
+    name="tiff",
+    label="TIFF",
+    extensions=(".tif", ".tiff", ".btf", ".tf8", ".ome.tif", ".ome.tiff"),
+    signature=rb"II[*+]\0|MM\0[*+]",
+    holds=Capacity(
+        types=ALL_TYPES,
+        also_stores=lambda storage: storage.fills_its_bits and storage.dtype.kind != "b",
+        colours=ALL_COLOURS,
+        alpha=True,
+        extra_channels=True,
+        pages=True,
+        unlike_pages=True,
+        metadata=ALL_METADATA,
+    ),
+    codec=_codec,
+)

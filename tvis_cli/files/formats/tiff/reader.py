@@ -1,0 +1,212 @@
+"""TIFF pages, with their colours and axes taken from the file and never from a length of 3."""
+
+import math
+import os
+import struct
+from collections.abc import Callable, Hashable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
+
+from tvis_cli.errors import UnsupportedError
+from tvis_cli.files.formats import exif
+from tvis_cli.files.formats.tiff import FORMAT, tags
+from tvis_cli.files.picture import Page, Picture
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.samples import UINT8, Scale, Storage
+
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_THUMBNAIL_OR_MASK = FILETYPE.REDUCEDIMAGE | FILETYPE.MASK
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A page as it was read, for the writer to imitate."""
+
+    directory: Any
+    storage: Storage
+    inverted: bool = False  # white is zero in the file, but not in the pixels that we hand on
+    palette: Array | None = None  # expanded in the pixels that we hand on
+
+
+@dataclass(frozen=True, kw_only=True)
+class Native:
+    file: Any
+    sources: list[Source]
+
+
+def _link_after(directory: Any) -> int:
+    layout, handle = directory.parent.tiff, directory.parent.filehandle
+    handle.seek(directory.offset)
+    (count,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
+    handle.seek(count * layout.tagsize, os.SEEK_CUR)
+    return struct.unpack(layout.offsetformat, handle.read(layout.offsetsize))[0]
+
+
+def _require_every_page(file: Any, directories: list[Any]) -> None:
+    """tifffile only logs a broken chain or a short stack, and carries on with fewer pages."""
+    chain_ends = _link_after(directories[-1]) in {0, *(known.offset for known in directories)}
+    claimed = (file.imagej_metadata or {}).get("images", 1)
+    is_short = file.series[0].kind == "generic" and len(directories) < claimed
+    if is_short or not chain_ends:
+        raise ValueError("some of its pages are missing")
+
+
+def _palette(directory: Any) -> Array | None:
+    # In ImageJ the values are measurements, and the colour map only says how to show them.
+    if directory.photometric != PHOTOMETRIC.PALETTE or directory.parent.is_imagej:
+        return None
+    colours = directory.colormap.T
+    colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
+    return colours[:, :1] if (colours == colours[:, :1]).all() else colours
+
+
+def _source(directory: Any) -> Source:
+    dtype, bits = directory.dtype, directory.bitspersample
+    if dtype is None or dtype.kind not in "buif" or not isinstance(bits, int):
+        raise UnsupportedError("its sample type is not supported; save it as 8 or 16 bit, or float")
+    if directory.imagedepth > 1:
+        raise UnsupportedError("volumetric TIFF is not supported; save the stack as pages")
+    palette = _palette(directory)
+    if palette is not None:
+        if directory.samplesperpixel > 1:
+            raise UnsupportedError("a palette with alpha is not supported; save it as RGBA")
+        return Source(directory=directory, storage=UINT8, palette=palette)
+    unsigned = dtype.kind in "bu"
+    storage = Storage.of(
+        np.uint8 if dtype.kind == "b" else dtype, 2**bits - 1 if unsigned else None
+    )
+    # tifffile also reports white-is-zero for a page that has no such tag.
+    inverted = (
+        unsigned and directory.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
+    )
+    return Source(directory=directory, storage=storage, inverted=inverted)
+
+
+def _colours(source: Source) -> tuple[str, int]:
+    directory = source.directory
+    photometric, samples = directory.photometric, directory.samplesperpixel
+    if source.palette is not None:
+        return ("rgb", 3) if source.palette.shape[1] == 3 else ("grey", 1)
+    if photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3:
+        return "rgb", 3
+    if photometric == PHOTOMETRIC.SEPARATED and samples >= 4:
+        return "cmyk", 4
+    if photometric <= PHOTOMETRIC.MASK:
+        channels = samples - sum(kind != EXTRASAMPLE.UNSPECIFIED for kind in directory.extrasamples)
+        return ("grey", 1) if channels <= 1 else ("channels", channels)
+    name = getattr(photometric, "name", photometric)
+    raise UnsupportedError(f"its colour space, {name}, is not supported; convert it to RGB or grey")
+
+
+def _decoded(path: Path, directory: Any) -> Array:
+    ends = map(sum, zip(directory.dataoffsets, directory.databytecounts, strict=True))
+    if max(ends) > directory.parent.filehandle.size:
+        raise ValueError("the file ends early")
+    if directory.photometric == PHOTOMETRIC.YCBCR and directory.compression not in _JPEG:
+        from PIL import Image  # tifffile would hand over unconverted YCbCr
+
+        with Image.open(path) as image:
+            image.seek(directory.index)
+            return np.asarray(image.convert("RGB"))
+    planes, _, rows, columns, _ = directory.shaped
+    samples = directory.asarray(squeeze=False, maxworkers=1).reshape(planes, rows, columns, -1)
+    return samples[0] if planes == 1 else np.moveaxis(samples[..., 0], 0, 2)
+
+
+def _following(directory: Any, index: int) -> Array:
+    """A plane of a stack that has one directory only, as ImageJ writes past 4 GB."""
+    handle = directory.parent.filehandle
+    handle.seek(directory.dataoffsets[0] + index * directory.nbytes)
+    samples = handle.read_array(directory.parent.byteorder + directory.dtype.char, directory.size)
+    return samples.reshape(directory.imagelength, directory.imagewidth, -1)
+
+
+def _page(source: Source, decode: Callable[[], Array], group: Hashable) -> Page:
+    directory, (colour, colours) = source.directory, _colours(source)
+
+    def load() -> Array:
+        samples = decode()
+        if source.palette is not None:
+            return source.palette[samples[..., 0].astype(np.uint16, copy=False)]
+        samples = samples.astype(source.storage.dtype, copy=False)
+        if source.inverted:
+            samples[..., :colours] = int(source.storage.range.highest) - samples[..., :colours]
+        return samples
+
+    count = directory.samplesperpixel if source.palette is None else source.palette.shape[1]
+    shape = (directory.imagelength, directory.imagewidth, count)
+    orientation = exif.valid_orientation(directory.tags.valueof(exif.ORIENTATION))
+    # The blur is given in pixels of the full image, so it is wrong for a thumbnail.
+    restored = 0 if directory.index and directory.subfiletype & _THUMBNAIL_OR_MASK else colours
+    group = (group, shape, source.storage, restored)
+    return Page(
+        shape=shape,
+        storage=source.storage,
+        scale=Scale.usual(source.storage),
+        load=load,
+        colour=colour,
+        colours=restored,
+        group=group,
+        orientation=orientation,
+    )
+
+
+def _stack(series: Any) -> tuple[tuple[int, ...], list[int]]:
+    """The shape that a series' pages are arranged in, and the channel of each."""
+    shape, axes = series.shape, series.axes
+    outer = next(
+        count for count in range(len(shape) + 1) if math.prod(shape[count:]) <= series.keyframe.size
+    )
+    if "C" not in axes[:outer]:
+        return shape[:outer], [0] * math.prod(shape[:outer])
+    return shape[:outer], np.indices(shape[:outer])[axes.index("C")].ravel().tolist()
+
+
+def read(path: Path, resources: ExitStack) -> Picture[Native]:
+    file = resources.enter_context(tifffile.TiffFile(path, _multifile=False))
+    directories = [page.aspage() for page in file.pages]
+    first, series = directories[0], file.series
+    _require_every_page(file, directories)
+    stack_shape, channels = _stack(series[0])
+    if len(directories) == 1 and series[0].is_truncated:
+        sources = [_source(first)] * len(channels)
+        pages = [
+            _page(sources[0], partial(_following, first, index), channel)
+            for index, channel in enumerate(channels)
+        ]
+    else:
+        groups = {
+            member.index: (number, channel)
+            for number, one in enumerate(series)
+            if one.kind != "generic"
+            for member, channel in zip(one, _stack(one)[1], strict=False)
+            if member is not None
+        }
+        sources = [_source(directory) for directory in directories]
+        pages = [
+            _page(source, partial(_decoded, path, source.directory), groups.get(index))
+            for index, source in enumerate(sources)
+        ]
+    notes = []
+    if any(directory.subifds for directory in directories):
+        notes.append("its reduced-resolution levels are left out; rebuild the pyramid if needed")
+    if any(page.colours == 0 for page in pages):
+        notes.append("its thumbnail and mask pages are not restored")
+    summary = "OME metadata" if file.is_ome else "ImageJ metadata" if file.is_imagej else ""
+    metadata = tags.read_metadata(path, first)
+    return Picture(
+        format=FORMAT,
+        pages=pages,
+        metadata=metadata,
+        native=Native(file=file, sources=sources),
+        native_summary=summary,
+        stack_shape=stack_shape,
+        notes=notes,
+    )

@@ -1,0 +1,143 @@
+"""TIFF, page for page like the input, so that ImageJ and OME descriptions stay true."""
+
+import math
+from itertools import chain
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PLANARCONFIG, PREDICTOR
+
+from tvis_cli.files.formats.palette import PALETTE_NOTE, palette_indices
+from tvis_cli.files.formats.tiff import tags
+from tvis_cli.files.formats.tiff.reader import Native, Source
+from tvis_cli.files.picture import Frames, Page, Picture
+from tvis_cli.model.arrays import Array
+
+_PHOTOMETRIC = {"grey": "minisblack", "channels": "minisblack", "rgb": "rgb", "cmyk": "separated"}
+_COLOUR_SAMPLES = {"grey": 1, "channels": 1, "rgb": 3, "cmyk": 4}
+# Any other compression is lossy or rare, and becomes Deflate.
+_KEPT = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
+_CLASSIC_LIMIT = 2**32 - 2**27
+_WITHOUT_PREDICTOR = (COMPRESSION.NONE, COMPRESSION.PACKBITS)
+_KEPT_KINDS = FILETYPE.REDUCEDIMAGE | FILETYPE.PAGE
+
+
+def _fresh_options(picture: Picture[Native], page: Page) -> dict[str, Any]:
+    extras = range(_COLOUR_SAMPLES[page.colour], page.shape[2])
+    return {
+        "photometric": _PHOTOMETRIC[page.colour],
+        "planarconfig": "contig" if page.shape[2] > 1 else None,
+        "extrasamples": [
+            EXTRASAMPLE.UNSPECIFIED if n < page.colours else EXTRASAMPLE.UNASSALPHA for n in extras
+        ],
+        "resolution": picture.metadata.dpi,
+        "resolutionunit": "inch" if picture.metadata.dpi else None,
+        "extratags": tags.tags_from(picture.metadata),
+        "software": False,
+        "metadata": None,
+    }
+
+
+def _description(picture: Picture[Native], page: Page, source: Source) -> bytes | None:
+    directory = source.directory
+    text = (tags.raw_value(directory, tags.DESCRIPTION) or b"").rstrip(b"\0")
+    if directory.is_ome:
+        if tags.spans_files(text):
+            picture.notes.append(
+                "its OME metadata describes a set of several files and is left out; "
+                "export the set as one file to keep it"
+            )
+            return None
+        changed = page.storage != source.storage
+        return tags.retargeted_ome(text, page.storage.dtype.name if changed else None)
+    # tifffile's own description states a shape, which an expanded palette no longer has.
+    return None if directory.is_shaped and source.palette is not None else text or None
+
+
+def _imitating_options(picture: Picture[Native], page: Page, source: Source) -> dict[str, Any]:
+    directory = source.directory
+    options: dict[str, Any] = _fresh_options(picture, page) | {
+        "description": _description(picture, page, source),
+        "extratags": tags.copied_tags(directory),
+        "subfiletype": int(directory.subfiletype & _KEPT_KINDS) or None,
+        "resolution": None,
+        "resolutionunit": None,
+    }
+    if len(directory.extrasamples) == len(options["extrasamples"]):
+        options["extrasamples"] = list(directory.extrasamples)
+    resolution = [directory.tags.valueof(name) for name in ("XResolution", "YResolution")]
+    if all(isinstance(ratio, tuple) and len(ratio) == 2 and ratio[1] for ratio in resolution):
+        options |= {"resolution": tuple(resolution), "resolutionunit": directory.resolutionunit}
+    if directory.planarconfig == PLANARCONFIG.SEPARATE and page.shape[2] > 1:
+        options["planarconfig"] = "separate"
+    if directory.parent.is_imagej:  # which reads stacks only as plain bytes, end to end
+        if directory.colormap is not None and page.storage == source.storage:
+            options |= {"photometric": "palette", "colormap": directory.colormap}
+        return options
+    kept = directory.compression in _KEPT
+    options["compression"] = directory.compression if kept else COMPRESSION.ADOBE_DEFLATE
+    options["predictor"] = (
+        directory.predictor != PREDICTOR.NONE and options["compression"] not in _WITHOUT_PREDICTOR
+    )
+    if directory.is_tiled and directory.tilelength % 16 == directory.tilewidth % 16 == 0:
+        options["tile"] = (directory.tilelength, directory.tilewidth)
+    return options
+
+
+def _encoded(
+    picture: Picture[Native], page: Page, source: Source | None, frame: Array
+) -> tuple[Array, dict[str, Any]]:
+    """The array and the options that tifffile takes for one page."""
+    options = _imitating_options(picture, page, source) if source else _fresh_options(picture, page)
+    bits = page.storage.bits
+    if source and source.inverted and not page.storage.is_float:
+        frame = frame.copy()
+        frame[..., : page.colours] = int(page.storage.range.highest) - frame[..., : page.colours]
+        options["photometric"] = "miniswhite"
+    if source and source.palette is not None and page.storage == source.storage:
+        indices = palette_indices(frame, source.palette)
+        if indices is None:
+            picture.notes.append(PALETTE_NOTE)
+        else:
+            colormap = np.zeros((3, 256**indices.itemsize), np.uint16)
+            colormap[:, : len(source.palette)] = source.directory.colormap
+            frame, bits = indices[..., None], 8 * indices.itemsize
+            options |= {"photometric": "palette", "colormap": colormap, "planarconfig": None}
+    if bits < 8 * frame.itemsize:  # tifffile packs samples only in plain strips
+        options |= {"bitspersample": bits, "compression": None, "predictor": None, "tile": None}
+        frame = frame.astype(bool) if (bits, frame.shape[2]) == (1, 1) else frame
+    options["extrasamples"] = options["extrasamples"] or None
+    if frame.shape[2] == 1:
+        return frame[..., 0], options
+    return np.moveaxis(frame, 2, 0) if options["planarconfig"] == "separate" else frame, options
+
+
+def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
+    native = picture.native
+    sources = native.sources if native else [None] * len(picture.pages)
+    size = sum(math.prod(page.shape) * page.storage.dtype.itemsize for page in picture.pages)
+    encoded = (
+        _encoded(picture, page, source, frame)
+        for page, source, frame in zip(picture.pages, sources, frames, strict=True)
+    )
+    alike = len({(page.shape, page.storage) for page in picture.pages}) == 1
+    imagej = bool(native and native.file.is_imagej and alike)
+    one_directory = bool(native and len(native.file.pages) < len(picture.pages))
+    bigtiff = bool(native and native.file.is_bigtiff) or (
+        size > _CLASSIC_LIMIT and not one_directory
+    )
+    byteorder = native.file.byteorder if native else None
+    with tifffile.TiffWriter(stream, bigtiff=bigtiff, byteorder=byteorder) as writer:
+        for index, (samples, options) in enumerate(encoded):
+            if index == 0:
+                options["extratags"] += tags.directory_placeholders(picture.metadata)
+            if imagej or one_directory:
+                planes = chain([samples], (plane for plane, _ in encoded))
+                shape = (len(picture.pages), *samples.shape)
+                writer.write(
+                    planes, shape=shape, dtype=samples.dtype, truncate=one_directory, **options
+                )
+            else:
+                writer.write(samples, maxworkers=1, **options)
+    tags.append_directories(stream, picture.metadata)

@@ -1,0 +1,21 @@
+"""WebP through Pillow."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+from tvis_cli.files.formats import pillow
+from tvis_cli.files.formats.webp import FORMAT
+from tvis_cli.files.picture import Frames, Picture
+
+# Lossy WebP always halves the colour resolution. Without loss, `quality` is the effort spent.
+_LOSSLESS = {"lossless": True, "exact": True, "quality": 50}
+
+
+def read(path: Path, resources: ExitStack) -> Picture[None]:
+    pages, metadata = pillow.read_frames(path, resources.enter_context(pillow.opened(path)))
+    return Picture(format=FORMAT, pages=pages, metadata=metadata)
+
+
+def write(stream: BinaryIO, picture: Picture[None], frames: Frames) -> None:
+    pillow.save(stream, picture, frames, pillow.metadata_options(picture.metadata) | _LOSSLESS)

@@ -1,0 +1,1 @@
+"""What people read: the log, its chart and contact sheets."""

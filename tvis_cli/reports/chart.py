@@ -1,0 +1,46 @@
+"""A chart of the convergence log."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import PurePath
+from typing import Any, BinaryIO
+
+from tvis_cli.errors import MissingExtraError, SettingsError
+from tvis_cli.pipeline.result import Iteration
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
+_MOST_LABELS = 8
+
+
+def new_figure(path: str) -> Any:
+    if PurePath(path).suffix[1:].lower() not in _FORMATS:
+        raise SettingsError.about(
+            path, "a chart cannot be saved under that name; use .png, .svg or .pdf"
+        )
+    try:
+        from matplotlib.figure import Figure
+    except ImportError as error:
+        raise MissingExtraError("--plot", "plot") from error
+    return Figure(figsize=(10, 4), dpi=110, layout="constrained")
+
+
+def write_chart(stream: BinaryIO, path: str, history: Sequence[Iteration], title: str) -> None:
+    figure = new_figure(path)
+    objective, change = figure.subplots(1, 2)
+    curves = [list(rows) for _, rows in groupby(history, lambda row: row.plane)]
+    for rows in curves:
+        lowest = min(row.objective for row in rows)
+        falling = [row for row in rows if row.objective > lowest > 0]
+        objective.plot([r.iteration for r in falling], [r.objective / lowest - 1 for r in falling])
+        moving = [row for row in rows if row.change > 0]
+        label = f"plane {rows[0].plane}, λ = {rows[0].lam:.3g}"
+        change.plot([r.iteration for r in moving], [r.change for r in moving], label=label)
+    objective.set(title="Objective", ylabel="excess over its lowest value, relative")
+    change.set(title="Change in one step", ylabel="relative to the picture's contrast")
+    for axes in (objective, change):
+        axes.set(xlabel="iteration", yscale="log")
+        axes.grid(alpha=0.3)
+    if 0 < len(curves) <= _MOST_LABELS:
+        change.legend()
+    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
+    figure.savefig(stream, format=PurePath(path).suffix[1:].lower())

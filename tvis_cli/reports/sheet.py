@@ -1,0 +1,84 @@
+"""Labelled panels side by side in one picture, for looking at."""
+
+import math
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any, BinaryIO, NamedTuple
+
+import imageio.v3 as iio
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from tvis_cli.errors import SettingsError
+from tvis_cli.files.picture import Page
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.samples import UINT8
+
+_EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".bmp")
+_PAPER, _INK, _MARK = (255, 255, 255), (20, 20, 20), (200, 60, 0)
+_SMALLEST_PANEL = 240
+_DIM = 0.25  # of full scale: darker deep pictures are brightened for display
+
+
+class Panel(NamedTuple):
+    pixels: Array  # 8-bit grey or RGB
+    label: str
+    marked: bool = False
+
+
+def sheet_extension(path: str) -> str:
+    extension = PurePath(path).suffix.lower() if path != "-" else ".png"
+    if extension not in _EXTENSIONS:
+        raise SettingsError.about(path, "a sheet cannot be saved under that name; use .png or .jpg")
+    return extension
+
+
+def display_range(page: Page, pixels: Array) -> tuple[float, float]:
+    """Full scale for ordinary pictures; the data's own range where that would show nothing."""
+    values = pixels[:: max(len(pixels) // 512, 1), :, : page.colours]
+    values = values[np.isfinite(values)].astype(float)
+    low, high = np.quantile(values, (0.001, 0.999)) if values.size else (0.0, 1.0)
+    black, white = page.storage.range
+    fits = black == 0 and low > -_DIM * white and _DIM * white < high < (1 + _DIM) * white
+    if high <= low or fits or (page.storage.bits <= 8 and black == 0):
+        return black, white
+    return float(low), float(high)
+
+
+def for_display(page: Page, pixels: Array, shown: tuple[float, float]) -> Array:
+    gain = 255 / (shown[1] - shown[0])
+    levels = UINT8.store(pixels[..., : page.colours], gain, -shown[0] * gain)
+    if page.colour == "cmyk":
+        return ((255.0 - levels[..., :3]) * (1 - levels[..., 3:] / 255)).astype(np.uint8)
+    if page.colours == 1:
+        return levels[..., 0]
+    return np.pad(levels[..., :3], ((0, 0), (0, 0), (0, max(3 - page.colours, 0))))
+
+
+def compose(panels: Sequence[Panel], columns: int) -> Array:
+    rows_high, columns_wide = panels[0].pixels.shape[:2]
+    zoom = max(_SMALLEST_PANEL // max(rows_high, columns_wide), 1)
+    height, width = rows_high * zoom, columns_wide * zoom
+    size = max(14, max(width, height) // 45)
+    font, gap = ImageFont.load_default(size), size // 2
+    lines = [line for panel in panels for line in panel.label.splitlines()]
+    cell_width = max(width, *(math.ceil(font.getlength(line)) for line in lines)) + 2 * gap
+    line_count = max(panel.label.count("\n") + 1 for panel in panels)
+    cell_height = height + 3 * gap + line_count * (size + 4)
+    whole = (cell_width * min(columns, len(panels)), cell_height * math.ceil(len(panels) / columns))
+    sheet = Image.new("RGB", whole, _PAPER)
+    draw = ImageDraw.Draw(sheet)
+    for index, (pixels, label, marked) in enumerate(panels):
+        left, top = index % columns * cell_width + gap, index // columns * cell_height + gap
+        if marked:
+            draw.rectangle((left - 4, top - 4, left + width + 3, top + height + 3), _MARK)
+        sheet.paste(Image.fromarray(pixels.repeat(zoom, 0).repeat(zoom, 1)), (left, top))
+        draw.multiline_text((left, top + height + gap), label, _MARK if marked else _INK, font)
+    return np.asarray(sheet)
+
+
+def write_sheet(stream: BinaryIO, path: str, panels: Sequence[Panel], columns: int) -> None:
+    extension = sheet_extension(path)
+    options: dict[str, Any] = {"quality": 92} if extension in (".jpg", ".jpeg", ".webp") else {}
+    sheet = compose(panels, columns)
+    stream.write(iio.imwrite("<bytes>", sheet, extension=extension, plugin="pillow", **options))

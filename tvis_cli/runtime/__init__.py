@@ -1,0 +1,1 @@
+"""Threads, the compile cache and the machine's limits."""

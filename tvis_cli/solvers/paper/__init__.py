@@ -1,0 +1,1 @@
+"""The methods of Michailovich's paper, as published, and their speed-ups."""

@@ -1,0 +1,1 @@
+"""Split shrinkage: one loop, which takes a fit and a prior as its parts."""

@@ -1,0 +1,59 @@
+"""Split shrinkage (ADMM): the paper's filter and soft threshold, with an exact data step.
+
+u <- (|H|^2 + rho D* D)^-1 (H* g + rho D* (z - y))     the fit's step
+z <- shrink(D u + y, lambda / rho)                     the prior's step
+y <- y + D u - z
+"""
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.frame import Frame
+from tvis_cli.model.problem import Problem
+from tvis_cli.solvers.outcome import Controls, Report, Solution, Step
+from tvis_cli.solvers.split.fits import fit_for
+from tvis_cli.solvers.split.floor import Floor
+from tvis_cli.solvers.split.penalties import FLOOR_PENALTY, Penalty
+from tvis_cli.solvers.split.priors import PRIORS
+
+# The filter divides by rho where the blur's gain is zero, so lambda = 0 is solved as this.
+_SMALLEST_LAMBDA = 1e-8
+# Far past the lambda that makes any picture flat, and safe from overflow.
+_LARGEST_LAMBDA = 1e6
+# An over-relaxed step can pass through a standstill, so one quiet step proves nothing.
+_QUIET_STEPS = 2
+
+
+def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
+    frame = Frame(problem.observed.shape, problem.kernel, problem.boundary)
+    fit, prior = fit_for(frame, problem), PRIORS[problem.prior](frame, problem)
+    estimate = frame.first_guess(problem.guess)
+    floor = None if problem.floor is None else Floor(estimate, problem.floor)
+    floor_penalty = FLOOR_PENALTY if floor else 0.0
+    lam = min(max(problem.lam, _SMALLEST_LAMBDA), _LARGEST_LAMBDA)
+
+    def shrink(source: Array, threshold: float, carry: float) -> tuple[float, float]:
+        measures = prior.step(estimate, source, threshold, carry)
+        if floor:
+            floor.step(estimate, source, carry)
+        return measures
+
+    # Two planes take turns: the fit makes `source` the new estimate, and the prior makes the old
+    # estimate the next source.
+    source = np.zeros_like(estimate)
+    shrink(source, prior.threshold(0), 1.0)
+    quiet = 0
+    for iteration in range(controls.max_iter):
+        threshold = prior.threshold(iteration)
+        penalty = Penalty(rho=lam / threshold, order=prior.order, floor=floor_penalty)
+        fidelity = fit.step(source, penalty)
+        estimate, source = source, estimate
+        tv, moved = shrink(source, threshold, prior.threshold(iteration + 1) / threshold)
+        change = (moved / problem.observed.size) ** 0.25
+        report(Step(fidelity, tv, change))
+        quiet = quiet + 1 if change < controls.tol else 0
+        if quiet == _QUIET_STEPS:
+            break
+    if floor:
+        np.maximum(estimate, np.float32(problem.floor), out=estimate)
+    return Solution(frame=frame, estimate=estimate, converged=quiet == _QUIET_STEPS)

@@ -1,0 +1,106 @@
+"""What a task is asked for, and what came of it. No numerical imports."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from tvis_cli.errors import SettingsError
+from tvis_cli.settings import DEFAULT_MAX_PIXELS, Settings
+
+if TYPE_CHECKING:
+    from tvis_cli.pipeline.blur import Blur
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    """Where a picture goes. `format` is a format's name, or None to keep the input's."""
+
+    path: str
+    format: str | None = None
+    depth: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """What all files of a command share."""
+
+    blur: "Blur"
+    settings: Settings
+    mask: str | None = None
+    normalize: str = "preserve"
+    max_memory: int | None = None
+    max_pixels: int = DEFAULT_MAX_PIXELS
+    batch: str = field(default_factory=lambda: os.urandom(4).hex())  # marks its temporary files
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    vary: str
+    values: tuple[float, ...] | None
+    crop: tuple[int, ...] | None  # left, top, width, height
+
+
+@dataclass(frozen=True, kw_only=True)
+class Degradation:
+    """None means "not given", so that an option which does not apply can be refused."""
+
+    boundary: str
+    noise: str
+    noise_sigma: float | None
+    psnr: float | None
+    photons: float | None
+    density: float | None
+    exposure: float | None
+    linear: bool
+    mask: str | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        for flag, value, low, high in (
+            ("--noise-sigma", self.noise_sigma, 0, math.inf),
+            ("--psnr", self.psnr, 0, 300),
+            ("--photons", self.photons, 1e-3, 1e12),
+            ("--density", self.density, 0, 1),
+            ("--exposure", self.exposure, 1e-3, 1e6),
+        ):
+            if value is not None and not (low <= value <= high and math.isfinite(value)):
+                raise SettingsError(f"{flag} {value:g} is not usable; give {low:g} to {high:g}")
+        if self.psnr is not None and (self.noise_sigma is not None or self.noise != "gaussian"):
+            raise SettingsError(
+                "--psnr chooses the Gaussian noise itself; leave out --noise-sigma and --noise"
+            )
+        for flag, value, model in (
+            ("--photons", self.photons, "poisson"),
+            ("--density", self.density, "impulse"),
+        ):
+            if value is not None and self.noise != model:
+                raise SettingsError(
+                    f"{flag} applies to --noise {model} only; add that, or leave it out"
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    input: str
+    target: Target
+    log: str | None = None
+    plot: str | None = None
+    side_by_side: str | None = None
+
+    @property
+    def outputs(self) -> list[str]:
+        return [path for path in (self.target.path, self.log, self.plot, self.side_by_side) if path]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    job: Job
+    record: dict[str, Any] = field(default_factory=dict)  # the keys of --json
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    exit_code: int = 0
+
+    @classmethod
+    def failure(cls, job: Job, message: str, exit_code: int = 1) -> "Outcome":
+        return cls(job=job, error=message, exit_code=exit_code)
