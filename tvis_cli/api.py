@@ -56,6 +56,7 @@ def restore(
     accelerate: str | None = None,
     wavelet: str | None = None,
     max_memory: int | None = None,
+    margins: str = "keep",
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -84,6 +85,7 @@ def restore(
         noise_sigma=noise_sigma,
         directions=None if unchosen else directions,
         boundary=boundary,
+        margins=margins,
         method=method,
         tol=tol,
         max_iter=max_iter,

@@ -11,6 +11,7 @@ from tvis_cli.errors import SettingsError
 BOUNDARIES = ("open", "periodic", "replicate")
 METHODS = ("split", "tvis", "mld", "swis")
 CHANNELS = ("opponent", "separate")
+MARGINS = ("keep", "restore")
 NOISE_MODELS = ("gaussian", "poisson", "impulse")
 ACCELERATIONS = ("none", "backtrack", "linesearch", "twist", "precondition", "fista")
 _TVIS_ONLY = ("backtrack", "linesearch", "twist", "precondition")
@@ -47,6 +48,7 @@ class Settings:
     noise_sigma: float | None = None
     directions: float | None = None
     boundary: str = "open"
+    margins: str = "keep"
     method: str = "split"
     tol: float | None = None
     max_iter: int | None = None
@@ -95,6 +97,7 @@ class Settings:
     def _check_values(self) -> None:
         for name, choices in (
             ("boundary", BOUNDARIES),
+            ("margins", MARGINS),
             ("method", METHODS),
             ("noise", NOISE_MODELS),
             ("channels", (*CHANNELS, None)),

@@ -1,6 +1,10 @@
+import io
+
 import numpy as np
 import pytest
-from helpers import camera, degraded
+from helpers import as_bytes, camera, degraded, read
+from PIL import Image
+from scipy import ndimage
 
 from tvis_cli import restore
 from tvis_cli.estimate.camera import estimate_camera
@@ -19,3 +23,19 @@ def test_gain_and_offset_are_estimated():
     found = estimate_camera(sample_blocks(stored), stored.min(), None, None)
     assert found.gain == pytest.approx(3, rel=0.08)
     assert found.offset == pytest.approx(500, abs=25)
+
+
+@pytest.mark.parametrize("taps", [(1, 1), (1, 2, 1), (1, 4, 6, 4, 1)])
+def test_the_level_of_smoothed_noise_is_that_of_all_its_frequencies(taps):
+    soft = degraded(camera(300), "gaussian:2", 0)[0]
+    grain = ndimage.convolve(np.random.default_rng(0).normal(size=soft.shape), np.outer(taps, taps))
+    observed = soft + 0.02 * grain / grain.std()
+    assert restore(observed, "none", lam=0).noise_sigma == pytest.approx(0.02, rel=0.15)
+
+
+def test_jpeg_is_denoised_though_it_hides_the_noise():
+    observed, truth = degraded(camera(220), "none", 0.01)
+    stream = io.BytesIO()
+    Image.fromarray(as_bytes(observed)).save(stream, "jpeg", quality=85)
+    error = [np.std(image - truth) for image in (read(stream), restore(read(stream), "none").image)]
+    assert error[1] < 0.9 * error[0]

@@ -3,7 +3,10 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 import pytest
+from astropy.io import fits
 from helpers import LOPSIDED, QUICKLY, camera, kernel_of, save
+
+from tvis_cli.files.kernel_file import load_blur
 
 
 @pytest.mark.parametrize("samples", [1, 2, 3, 4])
@@ -40,3 +43,51 @@ def test_off_centre_and_three_dimensional_kernels(tvis):
     tvis("restore", "a.png", "--blur", "zero.txt", ok=False).assert_one_line(
         1, "zero.txt", "all zeros"
     )
+
+
+def moffat(side, width=2.0, beta=2.5):
+    down, right = np.indices((side, side)) - side // 2
+    kernel = (1 + (down**2 + 1.3 * right**2) / width**2) ** -beta
+    return kernel / kernel.sum()
+
+
+@pytest.mark.parametrize(("side", "offset"), [(25, 100), (33, -4), (200, 1000)])
+def test_a_cameras_offset_is_taken_off_a_bead(side, offset):
+    true = moffat(side, 3, 4)
+    raw = 2000 * true / true.max() + offset + np.random.default_rng(0).normal(0, 2, true.shape)
+    blur = load_blur(np.rint(raw))
+    assert np.abs(blur.kernel - true).sum() < 0.04
+    assert "background" in " ".join(blur.warnings)
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        np.ones((11, 11)),
+        moffat(21),
+        moffat(15, 1, 1),
+        moffat(15, 9),
+        moffat(63, 4, 1.5),
+        kernel_of("disk:7"),
+        kernel_of("box:10.5"),
+        kernel_of("gaussian:9")[30:-30, 30:-30],
+    ],
+)
+def test_boxes_and_true_wings_are_left_alone(kernel):
+    blur = load_blur(kernel)
+    assert (blur.kernel, blur.warnings) == (pytest.approx(kernel / kernel.sum()), ())
+
+
+def test_light_that_is_not_in_the_middle():
+    assert "+6.0, -2.0" in load_blur(np.roll(moffat(129, 2, 5), (-2, 6), (0, 1))).warnings[0]
+    assert "fftshift" in load_blur(np.fft.ifftshift(moffat(32))).warnings[0]
+
+
+def test_one_image_of_a_fits_file_is_chosen_by_name(tvis):
+    fine = fits.PrimaryHDU(moffat(31, 8), fits.Header({"EXTNAME": "FINE", "OVERSAMP": 4}))
+    fits.HDUList([fine, fits.ImageHDU(LOPSIDED, name="DET_SAMP")]).writeto("psf.fits")
+    tvis("kernel", "psf.fits", ok=False).assert_one_line(1, "psf.fits[FINE]", "psf.fits[DET_SAMP]")
+    tvis("kernel", "psf.fits[FINE]", ok=False).assert_one_line(1, "4 times finer")
+    tvis("kernel", "psf.fits[1]", "-o", "psf.fits", ok=False).assert_one_line(2, "overwrite")
+    for part in ("det_samp", "1"):
+        assert kernel_of(f"psf.fits[{part}]") == pytest.approx(LOPSIDED)

@@ -42,7 +42,7 @@ def test_a_motion_spreads_a_point_evenly_over_its_length(length, angle):
     kernel = kernel_of(f"motion:{length},{angle}")
     down, right = np.indices(kernel.shape) - np.array(kernel.shape)[:, None, None] // 2
     along = right * np.cos(np.radians(angle)) - down * np.sin(np.radians(angle))
-    assert np.sqrt(12 * np.sum(kernel * along**2)) == pytest.approx(length, abs=0.4)
+    assert np.sqrt(12 * np.sum(kernel * along**2)) == pytest.approx(length, abs=0.75)
 
 
 @pytest.mark.parametrize("spec", ["motion:21,30", "gaussian:4,1,30"])

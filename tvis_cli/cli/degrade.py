@@ -65,7 +65,7 @@ def command(
     """
     target = target_for(Found(path=source), destination, many=False, suffix="_degraded")
     options.require_free_stdout(as_json, [target.path], "image")
-    refuse_overwriting(source, target.path, [blur.path, wanted.mask])
+    refuse_overwriting(source, target.path, [blur.file, wanted.mask])
     from tvis_cli.files.kernel_file import load_blur
     from tvis_cli.tasks.degrade import degrade_file
 

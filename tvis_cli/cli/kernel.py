@@ -33,6 +33,8 @@ def command(*, spec: BlurSpec, output: str | None, as_json: bool) -> None:
       tvis kernel psf.csv -o psf.npy
     """
     options.require_free_stdout(as_json, [output], "kernel")
+    if output:
+        refuse_overwriting(spec.file, output)
     from tvis_cli.files.kernel_file import load_blur, write_kernel
     from tvis_cli.model.kernels import condition_number
 
@@ -40,7 +42,6 @@ def command(*, spec: BlurSpec, output: str | None, as_json: bool) -> None:
     kernel = blur.known_kernel
     warn(blur.warnings, spec.path)
     if output:
-        refuse_overwriting(spec.path, output)
         write_kernel(output, kernel)
     (height, width), condition = kernel.shape, condition_number(kernel)
     if as_json:

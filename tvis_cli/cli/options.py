@@ -95,7 +95,7 @@ class Model:
 
     @property
     def files(self) -> list[str | None]:
-        return [self.blur.path, self.mask]
+        return [self.blur.file, self.mask]
 
     def recipe(self) -> Recipe:
         """Check everything that does not depend on an image, so that a mistake is said once."""
@@ -148,6 +148,13 @@ model = together(
         default="open",
         show_default=True,
         help="What lies outside the frame; open assumes nothing.",
+    ),
+    click.option(
+        "--margins",
+        type=click.Choice(s.MARGINS),
+        default="keep",
+        show_default=True,
+        help="Borders, captions and hot pixels: keep them unchanged, or restore them as picture.",
     ),
     click.option(
         "--channels",

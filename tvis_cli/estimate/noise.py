@@ -16,24 +16,37 @@ BLOCK = 8
 _MOST_BLOCKS = 20_000
 _FEWEST_BLOCKS = 16
 _FLAT_SHARE = 0.04
+# With more dead flat blocks than this share, a picture is a drawing and has no noise.
+_FLATTEST_PHOTOGRAPH = 0.3
+# Texture alone does not make the brightest third of a picture this much noisier than the darkest.
+_GROWING, _FEWEST_BLOCKS_FOR_LEVELS = 1.3, 1500
 _QUIET_FREQUENCIES = 12
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 
+
+def cosine_basis(size: int) -> Array:
+    index = np.arange(size)
+    basis = np.cos(np.pi * np.outer(index, index + 0.5) / size) * math.sqrt(2 / size)
+    basis[0] /= math.sqrt(2)
+    return basis
+
+
 _index = np.arange(BLOCK)
-_BASIS = np.cos(np.pi * np.outer(_index, _index + 0.5) / BLOCK) * math.sqrt(2 / BLOCK)
-_BASIS[0] /= math.sqrt(2)
+_BASIS = cosine_basis(BLOCK)
 _ORDER = np.add.outer(_index, _index).ravel()
 _LOW, _HIGH = np.flatnonzero((_ORDER > 0) & (_ORDER < 8)), np.flatnonzero(_ORDER >= 8)
 
 
-def sample_blocks(image: Array) -> Array:
-    """Evenly spread blocks of a (rows, columns, ...) array, as (count, ..., 8, 8)."""
+def sample_blocks(
+    image: Array, side: int = BLOCK, most: int = _MOST_BLOCKS, least_stride: int = 3
+) -> Array:
+    """Evenly spread blocks of a (rows, columns, ...) array, as (count, ..., side, side)."""
     rows, columns = image.shape[:2]
-    if min(rows, columns) < BLOCK:
-        return np.empty((0, *image.shape[2:], BLOCK, BLOCK), image.dtype)
+    if min(rows, columns) < side:
+        return np.empty((0, *image.shape[2:], side, side), image.dtype)
     # An odd stride does not lock onto JPEG's grid.
-    stride = max(3, math.ceil(math.sqrt(rows * columns / _MOST_BLOCKS)) | 1)
-    blocks = sliding_window_view(image, (BLOCK, BLOCK), (0, 1))[::stride, ::stride]  # type: ignore[call-overload]
+    stride = max(least_stride, math.ceil(math.sqrt(rows * columns / most)) | 1)
+    blocks = sliding_window_view(image, (side, side), (0, 1))[::stride, ::stride]  # type: ignore[call-overload]
     return blocks.reshape(-1, *blocks.shape[2:])
 
 
@@ -64,6 +77,17 @@ def noise_in_blocks(blocks: Array) -> float:
     return math.sqrt(np.median(flat[:, quiet].mean(axis=1)) / median_of_mean_square)
 
 
+def _noise_at_all_levels(blocks: Array) -> float:
+    """The flattest blocks are also the least noisy, so noise that grows with light is averaged."""
+    least = noise_in_blocks(blocks)
+    if len(blocks) < _FEWEST_BLOCKS_FOR_LEVELS:
+        return least
+    thirds = np.array_split(np.argsort(blocks.mean(axis=(1, 2)), kind="stable"), 3)
+    dark, middle, bright = sigmas = [noise_in_blocks(blocks[third]) for third in thirds]
+    grows = _GROWING * dark < bright and dark < middle < 1.1 * bright
+    return max(math.sqrt(np.mean(np.square(sigmas))), least) if grows else least
+
+
 def noise_in_sliver(plane: Array) -> float:
     """For images too small for blocks: the median second difference along the longer side."""
     lines = plane if plane.shape[1] >= plane.shape[0] else plane.T
@@ -73,11 +97,14 @@ def noise_in_sliver(plane: Array) -> float:
 
 
 def usable_blocks(blocks: Array) -> Array:
-    """Indices of the complete blocks, without the clipped ones if enough others are left."""
+    """Indices of the complete blocks, without the clipped or dead flat ones if enough are left."""
     complete = np.flatnonzero(np.isfinite(blocks).all(axis=tuple(range(1, blocks.ndim))))
     if len(complete) < _FEWEST_BLOCKS:
         return complete[:0]
     clean = complete[unclipped(blocks[complete])]
+    is_flat = np.ptp(blocks[clean], axis=(1, 2)) == 0
+    if np.sum(is_flat) < _FLATTEST_PHOTOGRAPH * len(clean):
+        clean = clean[~is_flat]
     return clean if len(clean) >= max(_FEWEST_BLOCKS, len(complete) // 20) else complete
 
 
@@ -87,6 +114,6 @@ def estimate_noise(blocks: Array, sample: Array) -> float:
     NaN marks pixels to pass over.
     """
     usable = usable_blocks(blocks)
-    sigma = noise_in_blocks(blocks[usable]) if len(usable) else noise_in_sliver(sample)
+    sigma = _noise_at_all_levels(blocks[usable]) if len(usable) else noise_in_sliver(sample)
     rounding = 1e-14 * np.max(np.abs(sample), where=np.isfinite(sample), initial=0)
     return sigma if sigma > rounding else 0.0

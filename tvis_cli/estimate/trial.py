@@ -3,36 +3,42 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from tvis_cli.estimate import cells
+from tvis_cli.estimate.echoes import patches_of, ripples, roughness
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, unreported
 
-PATCH = 16
-_BLANK_IN_RESIDUALS = 2.0
-_PROBE_SIZE = 0.3  # of the noise
+# Of the noise, which is taken to be at least this share of the contrast.
+_PROBE_SIZE, _FAINTEST_NOISE = 0.3, 0.01
 _HELD_OUT_SHARE = 0.1
+# With less of a crop than this between black and white, it is a drawing and not a clipped photo.
+_LEAST_UNCLIPPED = 0.1
+
+
+class Spectra(NamedTuple):
+    """Of a fit, in the `cells` of the frequency plane. Each sums to a mean over the pixels."""
+
+    share: Array  # of all frequencies
+    residual: Array  # the power of g - k * u
+    followed: Array  # how far k * u follows a change in g
 
 
 def _steps(problem: Problem, wavelet: str | None) -> int:
-    """Enough for the picture to settle. A fixed count keeps SURE's two solves comparable."""
+    """Enough for the picture to settle. A fixed count keeps a probe's two solves comparable."""
     if wavelet or problem.noise != "gaussian":
         return 80 if problem.noise == "impulse" else 60
     return 30 if problem.kernel.size > 1 else 14
 
 
-def _roughness(plane: Array) -> Array:
-    """Each patch's root mean square distance from the plane that fits it best."""
-    rows, columns = (length // PATCH for length in plane.shape)
-    grid = plane[: rows * PATCH, : columns * PATCH].reshape(rows, PATCH, columns, PATCH)
-    patches = grid.swapaxes(1, 2).reshape(-1, PATCH, PATCH).astype(float)
-    ramp = np.arange(PATCH) - (PATCH - 1) / 2
-    tilt = sum((patches.mean(axis=axis) @ ramp) ** 2 for axis in (1, 2)) / (PATCH * ramp @ ramp)
-    return np.sqrt(np.maximum(patches.var(axis=(1, 2)) - tilt, 0))
+def _spectrum(plane: Array) -> Array:
+    return np.fft.rfft2(plane, norm="ortho")
 
 
 class Trial:
@@ -42,9 +48,8 @@ class Trial:
         self.problem, self.units = normalised(problem)
         self.share = share
         self._solve = solver_for("swis" if wavelet else "split")
-        self._controls = Controls(
-            tol=0, max_iter=_steps(problem, wavelet), accelerate="fista", wavelet=wavelet or ""
-        )
+        steps = _steps(problem, wavelet)
+        self._controls = Controls(tol=0, max_iter=steps, accelerate="fista", wavelet=wavelet or "")
         self._known = np.ones(problem.observed.shape, bool)
         for untrusted in (problem.missing, problem.clipped):
             if untrusted is not None:
@@ -62,37 +67,65 @@ class Trial:
             self._fits[lam] = self._solved(self.problem, lam)
         return self._fits[lam]
 
-    def _residual(self, lam: float) -> Array:
-        return np.asarray((self.problem.observed - self._fit(lam)[1]) * self._known, float)
-
-    def colour(self, lam: float) -> float:
-        """The energy of the residual's autocorrelation: 1 for white noise, more for any other."""
-        power = np.abs(np.fft.rfft2(self._residual(lam))) ** 2
-        return float(np.mean(power**2) / (2 * np.mean(power) ** 2)) if power.any() else 1.0
-
-    def roughening(self, lam: float, noise_at: float) -> Array:
-        """Roughness after over before, in the patches that hold little more than the residual."""
-        noise = math.sqrt(np.mean(self._residual(noise_at) ** 2))
-        before = _roughness(self.problem.observed)
-        blank = before < _BLANK_IN_RESIDUALS * noise
-        return _roughness(self._fit(lam)[0])[blank] / np.maximum(before[blank], noise)
+    @cached_property
+    def _noisy(self) -> Array:
+        """The known pixels, without the areas where clipping has removed the noise."""
+        observed = self.problem.observed
+        extreme = (observed <= observed.min()) | (observed >= observed.max())
+        clipped = np.zeros_like(extreme)
+        squares = extreme[1:, 1:] & extreme[1:, :-1] & extreme[:-1, 1:] & extreme[:-1, :-1]
+        for corner in (clipped[1:, 1:], clipped[1:, :-1], clipped[:-1, 1:], clipped[:-1, :-1]):
+            corner |= squares
+        noisy = self._known & ~clipped
+        return noisy if noisy.mean() > _LEAST_UNCLIPPED else self._known
 
     @cached_property
     def _probe(self) -> Array:
         signs = np.random.default_rng(0).integers(0, 2, self._known.shape) * 2 - 1
         return (signs * self._known).astype(np.float32)
 
-    def risk(self, lam: float, sigma: float, gain: float) -> float:
-        """SURE, up to a constant, for noise of variance sigma^2 + gain * (value - black)."""
-        problem, scale = self.problem, self.units.contrast
-        variance = (sigma / scale) ** 2 + gain / scale * np.maximum(
-            problem.observed - problem.black, 0
+    def _residual(self, lam: float) -> Array:
+        return np.asarray(self.problem.observed - self._fit(lam)[1], float)
+
+    def _response(self, lam: float, sigma: float) -> Array:
+        """How the blurred fit moves with the probe."""
+        size = _PROBE_SIZE * max(sigma / self.units.contrast, _FAINTEST_NOISE)
+        nudged = self.problem.observed + np.float32(size) * self._probe
+        moved = self._solved(replace(self.problem, observed=nudged), lam)[1] - self._fit(lam)[1]
+        return np.asarray(moved / size, float)
+
+    def _in_cells(self, spectrum: Array) -> Array:
+        return cells.summed(spectrum, self.problem.observed.shape)
+
+    def spectra(self, lam: float, sigma: float) -> Spectra:
+        """The probe is white, which serves noise of any colour: its cells are weighted later."""
+        residual = np.abs(_spectrum(self._residual(lam) * self._noisy)) ** 2
+        probe = _spectrum(self._probe * self._noisy)
+        return Spectra(
+            share=self._in_cells(np.abs(probe) ** 2),
+            residual=self._in_cells(residual) * self.units.contrast**2,
+            followed=self._in_cells((probe.conj() * _spectrum(self._response(lam, sigma))).real),
         )
-        size = _PROBE_SIZE * max(math.sqrt(variance.mean()), 0.004)
-        nudged = replace(problem, observed=problem.observed + np.float32(size) * self._probe)
-        response = (self._solved(nudged, lam)[1] - self._fit(lam)[1]) / size
-        risk = self._residual(lam) ** 2 + 2 * variance * self._probe * response
-        return float(risk.mean()) * scale**2
+
+    def photon_risk(self, lam: float, gain: float, colour: Array) -> float:
+        """SURE, up to a constant, for a variance of gain * (value - black) times `colour`."""
+        problem, scale = self.problem, self.units.contrast
+        variance = gain * scale * np.maximum(problem.observed - problem.black, 0).astype(float)
+        response = _spectrum(self._response(lam, math.sqrt(variance.mean())))
+        followed = self._in_cells((_spectrum(variance * self._probe).conj() * response).real)
+        squared_error = np.mean(self._residual(lam) ** 2 * self._known) * scale**2
+        return float(squared_error + 2 * np.sum(colour * followed))
+
+    def residual_level(self, lam: float) -> float:
+        squares = self._residual(lam)[self._noisy] ** 2
+        return math.sqrt(squares.mean()) * self.units.contrast if squares.size else 0.0
+
+    def input_roughness(self) -> Array:
+        plane = np.where(self._known, self.problem.observed, np.nan)
+        return roughness(patches_of(plane)) * self.units.contrast
+
+    def ripples(self, lam: float) -> Array:
+        return ripples(patches_of(self._fit(lam)[0])) * self.units.contrast
 
     def prediction_error(self, lam: float) -> float:
         """On pixels left out of the fit. It is capped, because some of them are impulses."""

@@ -1,164 +1,142 @@
-"""Choosing lambda: the paper's MAP rule, and a search that refines it.
+"""Choosing lambda, by estimating the error of a result without its truth.
 
-The search works in octaves from the MAP value and solves small crops at each.
-
-* Monte Carlo SURE estimates the error of the blurred estimate without the truth. It is nearly
-  ideal when the noise is white and the kernel exact.
-* The whitest residual needs no sigma. With white noise it lands one or two octaves above SURE.
-  With JPEG or a measured kernel SURE falls far below it, and the size of that gap says how
-  little SURE is to be trusted.
-* A camera's noise reduction leaves blotches that mislead both. They show where the picture is
-  blank, so lambda is raised while deblurring makes blank areas much rougher than they were.
+* Deblurring uses generalised cross-validation, which needs the shape of the noise's spectrum but
+  not its level. The shape comes from flat patches, and from the residual where the blur leaves
+  nothing else. So it includes JPEG's errors and those of the kernel.
+* Denoising has no such frequencies, and uses SURE with the spectrum of the flat patches.
+* Photon noise uses SURE with each pixel's own variance.
 * Impulse noise has no variance to speak of, so pixels are held out and predicted instead.
 """
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from tvis_cli.estimate.trial import PATCH, Trial
+from tvis_cli.estimate import cells
+from tvis_cli.estimate.search import Search
+from tvis_cli.estimate.trial import Spectra, Trial
 from tvis_cli.model.arrays import Array
-from tvis_cli.runtime.threads import run_all
 
-# Lambda over contrast. Outside this range nothing more is gained or smoothed.
-_LOWEST, _LOWEST_START, _HIGHEST = 2.0**-16, 2.0**-11, 2.0**3
-# Octaves of SURE below the whitest residual: trusted up to the first, ignored from the second.
-_GAP_TRUSTED, _GAP_HOPELESS = 2, 5
-_ABOVE_WHITEST = 0.2
-# Roughening of blank areas: to be expected up to the first, surely amplified noise from the second.
-_ROUGHENING_USUAL, _ROUGHENING_NOISY = 2.5, 5.0
-_LEAST_BLANK_SHARE = 0.1
-_THREADED_FROM_PIXELS = 40_000
+# Of lambda over contrast. Outside this range nothing more is gained or smoothed.
+_OCTAVES = range(-16, 4)
+# Of lambda over sigma: above the best one as a rule, since the criteria mislead far below it.
+_START = -2.5
+# The blur's squared gain at which errors count most. Far below it, nothing is restored.
+_TELLING_GAIN = 0.01
+# The spread of a residual's log spectrum: the scene's doing up to the first, the noise's from the
+# second.
+_COLOUR_OF_RESIDUAL = (0.08, 0.2)
+# Cross-validation is erratic for a fit that leaves almost none of a coloured noise, whose shape is
+# then mostly a guess. This share of it is not counted as left, which errs towards smooth.
+_WARINESS = 0.028
+# A given sigma may overlook errors, but lowers lambda by no more octaves than this.
+_TRUST_IN_SIGMA = 2
 # Faint noise cannot be told from a sharp picture's own grain. Smoothing too little forgoes a small
 # gain, smoothing too much does harm, so lambda is cut: sigma over contrast, and the share kept.
 _FAINT_NOISE = ((0.06, 0.13), (0.5, 1.0))
 _BARELY_BLURRED = 0.8  # of the light left in the brightest pixel
 # Below this range the fit creeps towards the impulses too slowly for a trial to show it.
-_IMPULSE_START, _IMPULSE_OCTAVES = 0.25, range(-3, 3)
-
-
-def laplacian_scale(values: Array) -> float:
-    """The paper's beta: the scale of a Laplacian with the variance of `values`."""
-    return math.sqrt(0.5 * float(np.var(values, dtype=float))) if values.size else 0.0
-
-
-def gradient_lengths(plane: Array) -> Array:
-    """|grad g| for the paper's backward differences, where both are known."""
-    plane = plane.astype(float)
-    down = np.diff(plane, axis=0, prepend=plane[:1])
-    across = np.diff(plane, axis=1, prepend=plane[:, :1])
-    lengths = np.hypot(down, across)
-    return np.asarray(lengths[np.isfinite(lengths)])
-
-
-def map_weight(sigma: float, beta: float) -> float:
-    return sigma**2 / beta if beta else 0.0
+_IMPULSE_OCTAVES, _IMPULSE_START = range(-5, 1), -2
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Search:
-    trials: list[Trial]
-    anchor: float
+class Noise:
+    """What is known of a plane's noise before any solve. Spectra are in `cells`."""
 
-    def lam(self, octave: float) -> float:
-        return float(self.anchor * 2.0**octave)
-
-    def _each(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        # A small solve is mostly Python, and threads would only queue for its lock.
-        small = self.trials[0].problem.observed.size < _THREADED_FROM_PIXELS
-        return [work(task) for task in tasks] if small else run_all(work, tasks)
-
-    def best(self, score: Callable[[Trial, float], float], start: int, octaves: range) -> float:
-        """Walk downhill from `start`, then place the minimum between its two neighbours."""
-        known: dict[int, float] = {}
-
-        def evaluate(wanted: list[int]) -> None:
-            wanted = [octave for octave in wanted if octave not in known and octave in octaves]
-            tasks = [(octave, trial) for octave in wanted for trial in self.trials]
-            scores = self._each(lambda task: score(task[1], self.lam(task[0])), tasks)
-            for (octave, trial), value in zip(tasks, scores, strict=True):
-                known[octave] = known.get(octave, 0.0) + trial.share * value
-
-        here = min(max(start, octaves[0]), octaves[-1])
-        while True:
-            evaluate([here, here - 1, here + 1])
-            lowest = min(known, key=known.__getitem__)
-            if known[lowest] >= known[here]:
-                break
-            here = lowest
-        if here - 1 not in known or here + 1 not in known:
-            return here
-        below, above = known[here - 1] - known[here], known[here + 1] - known[here]
-        return here + (0.5 * (below - above) / (below + above) if below + above > 0 else 0)
-
-    def calmed(self, octave: float) -> float:
-        """`octave`, or the higher one at which blank areas come out no rougher than they were."""
-        start = math.floor(octave)
-        patches = sum(trial.problem.observed.size for trial in self.trials) / PATCH**2
-
-        def roughening(at: int) -> float:
-            parts = self._each(lambda s: s.roughening(self.lam(at), self.lam(start)), self.trials)
-            ratios = np.concatenate(parts)
-            enough = len(ratios) >= max(_LEAST_BLANK_SHARE * patches, 8)
-            return math.log2(np.median(ratios) + 1e-6) if enough else 0.0
-
-        logs = [roughening(start)]
-        usual, noisy = math.log2(_ROUGHENING_USUAL), math.log2(_ROUGHENING_NOISY)
-        while logs[0] > usual and logs[-1] > 0 and len(logs) < 8:
-            logs.append(roughening(start + len(logs)))
-        octaves = start + np.arange(len(logs))
-        calm = np.interp(0, np.maximum.accumulate(np.negative(logs)), octaves)
-        need = np.interp(np.interp(octave, octaves, logs), (usual, noisy), (0, 1))
-        return octave + float(need * max(calm - octave, 0))
+    sigma: float  # at the highest frequencies, or as given
+    is_given: bool
+    cautious: Array  # coloured only where the evidence is clear
+    likely: Array  # with faint texture counted as noise
+    gain: float = 0.0  # of photon noise
 
 
-def search_weight(
-    trials: list[Trial],
-    lam_map: float,
-    sigma: float,
-    *,
-    sigma_is_estimated: bool,
-    gain: float = 0.0,
-    at_least: float | None = None,
-) -> float:
-    """The best lambda for a plane. `gain` is that of photon noise.
+def _sure(measured: Array, noise: Array, weights: Array) -> float:
+    fit = Spectra(*measured)
+    return float(np.sum(weights * (fit.residual + 2 * noise * fit.followed)))
 
-    `at_least` is for colour differences: cameras and JPEG smear their noise, which hides it from
-    every estimate, so they get no less than the brightness does.
-    """
-    first = trials[0].problem
-    is_noiseless = first.kernel.size == 1 and first.noise != "impulse" and sigma == 0
-    if is_noiseless or not any(trial.problem.observed.any() for trial in trials):
-        return at_least or 0.0
-    if first.noise == "impulse":
-        search = _Search(trials=trials, anchor=_IMPULSE_START)
-        return search.lam(search.best(Trial.prediction_error, 0, _IMPULSE_OCTAVES))
 
-    unit = math.sqrt(sum(trial.share * trial.units.contrast**2 for trial in trials))
-    if first.noise == "poisson":  # whose misfit is about a squared error over the mean signal
-        signal = sum(t.share * -t.problem.black * t.units.contrast for t in trials) or unit
-        sigma, lam_map, unit = 0.0, lam_map / signal, unit / signal
-    search = _Search(trials=trials, anchor=min(max(lam_map, _LOWEST_START * unit), unit))
-    low, high = (round(math.log2(limit * unit / search.anchor)) for limit in (_LOWEST, _HIGHEST))
+def _cross_validation(measured: Array, shape: Array, weights: Array) -> float:
+    fit = Spectra(*measured)
+    wariness = _WARINESS * (1 - shape.min() / shape.max())
+    left = np.sum(weights * shape * ((1 - wariness) * fit.share - fit.followed))
+    return float(np.sum(weights * fit.residual) / left**2) if left > 0 else math.inf
 
-    def risk(trial: Trial, lam: float) -> float:
-        return trial.risk(lam, sigma, gain)
 
-    # Without blur, texture colours the residual at every lambda; so does uneven photon noise.
-    if first.kernel.max() > _BARELY_BLURRED or first.noise == "poisson":
-        caution = np.interp(sigma / unit, *_FAINT_NOISE) if sigma and sigma_is_estimated else 1
-        best = search.lam(search.best(risk, 0, range(low, high + 1)))
-        return max(float(caution) * best, at_least or 0.0)
-    if at_least:
-        search = _Search(trials=trials, anchor=at_least)
-        return search.lam(search.calmed(search.best(risk, 1, range(8))))
-    whitest = search.best(Trial.colour, -1, range(low, high + 1))
-    lowest = max(math.floor(whitest) - _GAP_HOPELESS, low)
-    sure = search.best(risk, round(whitest) - 1, range(lowest, high + 1))
-    shift = np.interp(
-        whitest - sure, (_GAP_TRUSTED, _GAP_HOPELESS), (-_GAP_TRUSTED, _ABOVE_WHITEST)
+def _seen_in_residual(fit: Spectra, shape: Array, weights: Array) -> Array:
+    """`shape`, corrected by the residual as far as the fit leaves the noise in it."""
+    left = np.clip(fit.share - fit.followed, 0, fit.share)
+    if not (left.any() and fit.residual.any()):
+        return shape
+    share = cells.in_rings(fit.share) + 1e-30
+    share_left = np.maximum(cells.in_rings(left) / share, 0.02)
+    excess = cells.in_rings(fit.residual / shape) / share / share_left
+    excess = np.log(excess + 1e-12 * excess.max())
+    seen, telling = np.log(shape) + excess, weights * left
+    spread = math.sqrt(np.cov(seen.ravel(), aweights=telling.ravel(), ddof=0))
+    # Where the fit hides the noise, the correction stays as it is on the edge of that band.
+    held = np.average(excess, weights=telling * (1 - share_left).clip(1e-9))
+    corrected = np.log(shape) + share_left * excess + (1 - share_left) * held
+    return np.exp((corrected - corrected.max()) * np.interp(spread, _COLOUR_OF_RESIDUAL, (0, 1)))
+
+
+def _deblurring(search: Search, kernel: Array, noise: Noise, contrast: float) -> float:
+    power = cells.blur_power(kernel)
+    weights = power / (power + _TELLING_GAIN) ** 2
+    spectra = partial(Trial.spectra, sigma=noise.sigma)
+    level = math.sqrt(np.average(noise.likely, weights=weights)) / contrast
+    first = noise.likely / noise.likely.max() if noise.likely.any() else np.ones(cells.SHAPE)
+    shape, octave = first, math.log2(max(level, 1e-3)) + _START
+    for revision in range(3):
+        if revision:
+            (measured,) = search.pooled(spectra, [search.nearest(octave)])
+            shape = _seen_in_residual(Spectra(*measured), first, weights)
+        octave = search.best(
+            spectra, octave, partial(_cross_validation, shape=shape, weights=weights)
+        )
+    if noise.is_given:
+        sure = search.best(spectra, octave, partial(_sure, noise=noise.cautious, weights=weights))
+        octave = max(sure, octave - _TRUST_IN_SIGMA)
+    return search.calmed(octave)
+
+
+def _denoising(search: Search, noise: Noise, contrast: float) -> float:
+    level = math.sqrt(noise.cautious.mean()) / contrast
+    spectra, everywhere = partial(Trial.spectra, sigma=noise.sigma), np.ones(cells.SHAPE)
+    risk = partial(_sure, noise=noise.cautious, weights=everywhere)
+    octave = search.best(spectra, 2 * math.log2(max(level, 1e-3)), risk)
+    if noise.is_given:
+        return octave
+    return octave + math.log2(np.interp(level, *_FAINT_NOISE))
+
+
+def _counting(trials: list[Trial], noise: Noise, contrast: float) -> float:
+    """The Poisson misfit is about a squared error over the mean signal."""
+    signal = sum(t.share * -t.problem.black * t.units.contrast for t in trials) or contrast
+    search = Search(trials, contrast / abs(signal), _OCTAVES)
+    colour = noise.cautious / noise.sigma**2 if noise.sigma else np.ones(cells.SHAPE)
+    start = math.log2(max(noise.gain * abs(signal) / contrast**2, 2.0**-11))
+    return search.lam(
+        search.best(partial(Trial.photon_risk, gain=noise.gain, colour=colour), start)
     )
-    return search.lam(search.calmed(max(sure, whitest + float(shift))))
+
+
+def search_weight(trials: list[Trial], noise: Noise) -> float:
+    """The best lambda for a plane."""
+    problem = trials[0].problem
+    is_noiseless = problem.kernel.size == 1 and not noise.cautious.any()
+    if not any(trial.problem.observed.any() for trial in trials):
+        return 0.0
+    if problem.noise == "impulse":
+        search = Search(trials, 1.0, _IMPULSE_OCTAVES)
+        return search.lam(search.best(Trial.prediction_error, _IMPULSE_START))
+    if is_noiseless:
+        return 0.0
+    contrast = math.sqrt(sum(trial.share * trial.units.contrast**2 for trial in trials))
+    if problem.noise == "poisson":
+        return _counting(trials, noise, contrast)
+    search = Search(trials, contrast, _OCTAVES)
+    if problem.kernel.max() > _BARELY_BLURRED:
+        return search.lam(_denoising(search, noise, contrast))
+    return search.lam(_deblurring(search, problem.kernel, noise, contrast))

@@ -21,7 +21,7 @@ from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import checked_kernel, require_modest_size
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
-from tvis_cli.model.spec import BlurSpec, parse_blur
+from tvis_cli.model.spec import BlurSpec, file_and_part, parse_blur
 from tvis_cli.pipeline.blur import Blur
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
 
@@ -44,7 +44,23 @@ def load_blur(blur: Any) -> Blur:
         return Blur.measured(checked_kernel(_read_values(spec.path)), spec)
 
 
-def _read_values(path: str) -> Array:
+def _chosen_pages(picture: Picture[Any], path: str, part: str | None) -> list[Page]:
+    names = list(dict.fromkeys(page.name for page in picture.pages if page.name))
+    if part is None and len(names) < 2:
+        return picture.pages
+    wanted = (part or "").strip().upper()
+    pages = [page for page in picture.pages if page.name and wanted in (page.name, str(page.group))]
+    if pages:
+        return pages
+    if not names:
+        raise InputError(f"it has no named images; leave out [{part}]")
+    cause = "holds several images" if part is None else f"has no image named {part}"
+    choices = " or ".join(f"'{path}[{name}]'" for name in names)
+    raise InputError.about(path, f"it {cause}; choose one, as {choices}")
+
+
+def _read_values(named: str) -> Array:
+    path, part = file_and_part(named)
     with ExitStack() as resources:
         source = seekable(path, resources)
         with while_reading(path):
@@ -55,8 +71,13 @@ def _read_values(path: str) -> Array:
                     )
                 return parse_table(source.read_bytes())
         picture = read_picture(source, path, resources, DEFAULT_MAX_PIXELS)
-        page = picture.pages[0]
-        if len(picture.pages) > 1 or (picture.format is npy.FORMAT and page.shape[2] > 1):
+        page, *others = _chosen_pages(picture, path, part)
+        if page.oversampling > 1 and part:
+            raise InputError(
+                f"this image is sampled {page.oversampling:g} times finer than the detector; "
+                "choose one at the detector's own sampling, or bin it"
+            )
+        if others or (picture.format is npy.FORMAT and page.shape[2] > 1):
             raise InputError(
                 "the kernel is 3-D, and 3-D kernels are not supported; give one 2-D plane"
             )

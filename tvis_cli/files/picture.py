@@ -30,6 +30,12 @@ class Page:
     colours: int  # leading samples that are restored; the rest, such as alpha, pass through
     group: Hashable = 0  # pages of one group show one channel, and share a lambda
     orientation: int = 1  # as in EXIF
+    alpha_hides: bool = True  # False if the last sample passes through, but is not an opacity
+    nodata: float | None = None  # the value that stands for no picture
+    unlike_channels: bool = False  # colours that were exposed apart, each with its own noise
+    may_be_mosaic: bool = False  # the header names a colour filter's pattern
+    name: str = ""  # where a file names its images
+    oversampling: float = 1  # of a model PSF, relative to the detector
 
     @classmethod
     def plain(
@@ -49,6 +55,16 @@ class Page:
     @property
     def has_alpha(self) -> bool:
         return 0 < self.colours < self.shape[2]
+
+    def absent(self, samples: Array) -> Array | None:
+        """True where the file says that there is no picture."""
+        if self.nodata is not None:
+            hidden = (samples[..., : self.colours] == self.nodata).all(axis=2)
+        elif self.has_alpha and self.alpha_hides:
+            hidden = samples[..., -1] == 0
+        else:
+            return None
+        return np.asarray(hidden) if hidden.any() else None
 
     @property
     def _is_transposed(self) -> bool:

@@ -17,6 +17,7 @@ class Problem:
     boundary: str = "open"
     noise: str = "gaussian"
     missing: Array | None = None  # left out of the fit
+    unwanted: Array | None = None  # missing too, and not worth waiting for
     clipped: Array | None = None  # known only to be at least as bright as observed
     black: float = 0.0  # the value that zero photons give
     floor: float | None = None  # a lower bound on u

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import dataclass
 
 from tvis_cli.errors import SettingsError
@@ -37,6 +38,10 @@ class BlurSpec:
     def is_automatic(self) -> bool:
         return self.family == "auto" or (self.family in FORMS and not self.parameters)
 
+    @property
+    def file(self) -> str:
+        return file_and_part(self.path)[0]
+
     def __str__(self) -> str:
         if self.family not in FORMS:
             return self.path or self.family
@@ -44,6 +49,12 @@ class BlurSpec:
 
 
 NO_BLUR = BlurSpec("none")
+
+
+def file_and_part(path: str) -> tuple[str, str | None]:
+    """`psf.fits[DET_SAMP]` names one image of a file, unless a file has that very name."""
+    match = re.fullmatch(r"(.+)\[([^][]+)\]", path)
+    return (match[1], match[2]) if match and not os.path.exists(path) else (path, None)
 
 
 def parse_blur(text: str) -> BlurSpec:

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 
-from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.pipeline.margins import HOT_PIXELS
 from tvis_cli.pipeline.solve import Solved
 from tvis_cli.settings import Settings
 
 # Of the objective: a larger excess over its minimum shows in the picture.
 _FAR_FROM_MINIMUM = 0.01
-# Of white: sharpening alone does not take a highlight this far.
-_RINGING_OVERSHOOT = 2.0
 
 
 def _on_stopping(settings: Settings, solution: Solved) -> Iterator[str]:
@@ -26,14 +24,35 @@ def _on_stopping(settings: Settings, solution: Solved) -> Iterator[str]:
         yield f"not converged after {settings.effective_max_iter} iterations; raise --max-iter"
 
 
-def _on_highlights(canvas: Canvas, image: Array) -> Iterator[str]:
-    settings, white = canvas.settings, canvas.storage.range.highest
-    if settings.clipped or settings.noise == "impulse" or settings.method != "split":
+def _on_margins(canvas: Canvas) -> Iterator[str]:
+    if not canvas.margins or not canvas.margins.kinds:
         return
-    is_burnt_out = not canvas.storage.is_float and canvas.extremes[1] >= white
-    if is_burnt_out and image.max() > _RINGING_OVERSHOOT * white:
-        yield "burnt-out highlights may ring; if they do, add --clipped"
+    *others, last = kinds = canvas.margins.kinds
+    listed = f"{', '.join(others)} and {last}" if others else last
+    remedy = "--margins restore treats every pixel as picture"
+    if HOT_PIXELS in kinds:
+        remedy = f"--noise impulse or --mask fills hot pixels in, and {remedy}"
+    yield f"not picture, so left out of the fit and unchanged: {listed}; {remedy}"
 
 
-def advice(canvas: Canvas, solution: Solved, image: Array) -> list[str]:
-    return [*_on_stopping(canvas.settings, solution), *_on_highlights(canvas, image)]
+def _on_ringing(settings: Settings, solution: Solved) -> Iterator[str]:
+    """Only the likeliest cause is named."""
+    if solution.unclipped:
+        yield "burnt-out highlights rang, so it was solved again with --clipped"
+    if solution.highlights_ring:
+        yield "burnt-out highlights ring; add --clipped"
+    elif solution.is_wild and settings.lam != "auto":
+        yield (
+            "the result rings or is full of grain, probably because lambda is too small for this "
+            "noise or the blur is too large; raise --lambda or leave it out, and check --blur"
+        )
+    elif solution.is_wild:
+        yield "the result rings even with lambda raised; check --blur, which is probably wrong"
+    elif solution.backed_off:
+        yield "lambda was raised because the first result rang; check that --blur is not too large"
+
+
+def advice(canvas: Canvas, solution: Solved) -> list[str]:
+    # More steps would not mend a result that has run away.
+    stopping = () if solution.is_wild else _on_stopping(canvas.settings, solution)
+    return [*_on_margins(canvas), *_on_ringing(canvas.settings, solution), *stopping]

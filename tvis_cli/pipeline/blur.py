@@ -1,17 +1,15 @@
 """The blur that a restoration uses: as given, or as found in the picture."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.kernels import centre_offset, draw_kernel
+from tvis_cli.model.kernels import draw_kernel
+from tvis_cli.model.measured import placement_warning, without_background
 from tvis_cli.model.spec import BlurSpec
 from tvis_cli.pipeline.canvas import Canvas
-
-_OFF_CENTRE_PIXELS, _OFF_CENTRE_SHARE = 1.5, 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,16 +27,16 @@ class Blur:
 
     @classmethod
     def measured(cls, kernel: Array, spec: BlurSpec | None = None) -> "Blur":
-        down, right = centre_offset(kernel)
-        if math.hypot(down, right) <= max(
-            _OFF_CENTRE_PIXELS, _OFF_CENTRE_SHARE * max(kernel.shape)
-        ):
-            return cls(spec=spec, kernel=kernel)
-        warning = (
-            f"the kernel is off centre by {right:+.1f}, {down:+.1f} pixels (right, down), which "
-            "shifts the picture; crop it so that the blurred point is in the middle"
-        )
-        return cls(spec=spec, kernel=kernel, warnings=(warning,))
+        kernel, background = without_background(kernel)
+        warnings = []
+        if background:
+            warnings.append(
+                f"a flat background, {abs(background):.0%} of the kernel's sum, is taken to be "
+                "the camera's offset and was removed"
+            )
+        if misplaced := placement_warning(kernel):
+            warnings.append(misplaced)
+        return cls(spec=spec, kernel=kernel, warnings=tuple(warnings))
 
     @property
     def known_kernel(self) -> Array:
@@ -51,12 +49,14 @@ class Blur:
             return self
         from tvis_cli.estimate.blur.choice import find_blur  # SciPy is slow to import
 
+        canvas = canvas.interior
+
         def brightness(window: Window) -> Array:
             planes = range(1 if canvas.is_opponent else canvas.plane_count)
             return np.sum([canvas.plane(window, index) for index in planes], axis=0)
 
         impulses = canvas.settings.noise == "impulse"
-        found = find_blur(canvas.pixels, brightness, self.spec.family, impulses)
+        found = find_blur(canvas.pixels, canvas.missing, brightness, self.spec.family, impulses)
         return Blur(
             spec=found.spec,
             kernel=draw_kernel(found.spec),

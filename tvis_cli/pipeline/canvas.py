@@ -1,14 +1,15 @@
 """Stored pixels seen as planes to solve. Only the part asked for is ever made floating point."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tvis_cli.errors import InputError
-from tvis_cli.estimate.noise import sample_blocks
-from tvis_cli.model.arrays import Array, Shape
+from tvis_cli.estimate.margins.areas import bounds, interior
+from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.colour import OPPONENT, to_linear
 from tvis_cli.model.samples import Scale, Storage, working_dtype
 from tvis_cli.settings import Settings, check_noise_sigma
@@ -18,13 +19,23 @@ _CLIPPED_FROM = 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
+class Margins:
+    """What is not picture. It stays out of every estimate and fit, and comes back unchanged."""
+
+    pixels: Array | None
+    kinds: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Canvas:
     pixels: Array  # (rows, columns, channels), as stored
     storage: Storage
     scale: Scale
     is_rgb: bool
     settings: Settings
-    mask: Array | None = None  # True where a pixel is to be ignored
+    mask: Array | None = None  # True where a pixel is to be ignored and filled in
+    absent: Array | None = None  # True where the file says that there is no picture
+    margins: Margins | None = None  # None until they have been looked for
 
     def __post_init__(self) -> None:
         if self.mask is not None and self.mask.shape != self.shape:
@@ -62,10 +73,51 @@ class Canvas:
         """Row `i` makes plane `i` from the channels. Its transpose goes back."""
         return OPPONENT if self.is_opponent else np.eye(self.plane_count)
 
+    @property
+    def kept(self) -> Array | None:
+        return self.margins.pixels if self.margins else None
+
+    @cached_property
+    def missing(self) -> Array | None:
+        """True where a pixel is left out of the fit."""
+        if self.mask is None or self.kept is None:
+            return self.kept if self.mask is None else self.mask
+        return np.asarray(self.mask | self.kept)
+
+    @cached_property
+    def bounds(self) -> Window:
+        """The part to solve. Only the open boundary can end where the picture does."""
+        if self.kept is None or self.settings.boundary != "open":
+            return slice(0, self.shape[0]), slice(0, self.shape[1])
+        return bounds(~self.kept)
+
+    def cropped(self, window: Window) -> "Canvas":
+        def part(mask: Array | None) -> Array | None:
+            return mask[window] if mask is not None and mask[window].any() else None
+
+        margins = self.margins and replace(self.margins, pixels=part(self.kept))
+        return replace(
+            self,
+            pixels=self.pixels[window],
+            mask=part(self.mask),
+            absent=part(self.absent),
+            margins=margins,
+        )
+
+    @cached_property
+    def interior(self) -> "Canvas":
+        """The part to make estimates on."""
+        if self.kept is None:
+            return self
+        inner = self.cropped(interior(self.kept))
+        if inner.shape == self.shape or self.settings.accelerate == "precondition":
+            return inner
+        return replace(inner, settings=replace(self.settings, boundary="open"))
+
     @cached_property
     def extremes(self) -> tuple[float, float]:
-        """The lowest and the highest finite stored value."""
-        pixels = self.pixels
+        """The lowest and the highest finite stored value of the picture."""
+        pixels = self.pixels if self.kept is None else self.pixels[~self.kept]
         if self.storage.is_float and not np.isfinite(pixels).all():
             pixels = pixels[np.isfinite(pixels)]
         return (float(pixels.min()), float(pixels.max())) if pixels.size else (0.0, 0.0)
@@ -93,14 +145,13 @@ class Canvas:
         return plane
 
     def plane(self, where: tuple[slice | Array, ...], index: int) -> Array:
-        return self.mixed(
-            self.pixels[where], index, None if self.mask is None else self.mask[where]
-        )
+        missing = None if self.missing is None else self.missing[where]
+        return self.mixed(self.pixels[where], index, missing)
 
-    def blocks(self, index: int) -> Array:
-        """Small blocks from all over plane `index`."""
-        stored = np.moveaxis(sample_blocks(self.pixels), 1, -1)
-        return self.mixed(stored, index, None if self.mask is None else sample_blocks(self.mask))
+    def sampled(self, sample: Callable[[Array], Array], index: int) -> Array:
+        """The blocks that `sample` takes from all over plane `index`."""
+        missing = None if self.missing is None else sample(self.missing)
+        return self.mixed(np.moveaxis(sample(self.pixels), 1, -1), index, missing)
 
     def clipped(self, stored: Array) -> Array:
         """Samples at the brightest value in the image: a sensor often saturates below the type."""

@@ -1,4 +1,4 @@
-"""From the solver's answer to the picture: flux, the input's units, and blank regions."""
+"""From the solver's answer to the picture: flux, the input's units, blank regions and margins."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.colour import to_encoded
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.plan import Plan, floor_for
+from tvis_cli.pipeline.solve import Solved
 from tvis_cli.runtime.threads import bands
 
 # A hole this wide is a region without data, such as a mosaic's edge: filling it would invent sky.
@@ -36,16 +37,16 @@ def _keep_blank_regions(stored: Array, restored: Array) -> None:
         restored[wide] = stored[wide]
 
 
-def finished(canvas: Canvas, plan: Plan, light: Array | None) -> Array:
-    """`light` is used up. None stands for the input itself."""
-    settings = canvas.settings
+def finished(canvas: Canvas, plan: Plan, solution: Solved) -> Array:
+    """The solution's array is used up."""
+    settings, light = canvas.settings, solution.light
     if light is None:
         image = canvas.pixels.astype(canvas.working_dtype)
         return np.maximum(image, 0) if settings.nonnegative else image
     for index, plane in enumerate(plan.planes):
         restored, floor = light[..., index], floor_for(canvas, plane)
         if floor is not None:
-            if settings.noise == "poisson" and not settings.clipped:
+            if settings.noise == "poisson" and not (settings.clipped or solution.unclipped):
                 _keep_flux(canvas, index, restored, floor)
             np.maximum(restored, floor, out=restored)  # exactly, whatever was rounded
     if settings.linear:
@@ -55,4 +56,6 @@ def finished(canvas: Canvas, plan: Plan, light: Array | None) -> Array:
     if canvas.storage.is_float:
         for index in range(canvas.plane_count):
             _keep_blank_regions(canvas.pixels[..., index], light[..., index])
+    if canvas.kept is not None:
+        np.copyto(light, canvas.pixels, where=canvas.kept[..., None])
     return light

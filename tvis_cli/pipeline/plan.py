@@ -1,16 +1,22 @@
 """Settle, once for a whole image or stack, what the settings left to be estimated."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from tvis_cli.errors import InputError, SettingsError
+from tvis_cli.estimate import cells
+from tvis_cli.estimate.blocking import blocking_sigma
 from tvis_cli.estimate.camera import estimate_camera
 from tvis_cli.estimate.crops import Crop, representative_crops
-from tvis_cli.estimate.noise import estimate_noise
+from tvis_cli.estimate.map_rule import gradient_lengths, laplacian_scale, map_weight
+from tvis_cli.estimate.noise import estimate_noise, sample_blocks
+from tvis_cli.estimate.noise_spectrum import PATCH, measure_noise_spectrum
 from tvis_cli.estimate.trial import Trial
-from tvis_cli.estimate.weight import gradient_lengths, laplacian_scale, map_weight, search_weight
+from tvis_cli.estimate.weight import Noise, search_weight
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.frame import require_solvable
 from tvis_cli.model.kernels import require_plausible
@@ -23,6 +29,7 @@ _CROP_SIDE, _KERNELS_A_CROP = 128, 4
 _SEARCHED_SHARE, _MOST_CROPS = 1 / 60, 12
 # Beta is exact up to this size, and from evenly spread rows beyond it.
 _BETA_PIXELS = 600_000
+_NOISE_PATCHES, _SEAM_PIXELS = 4000, 150_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +46,13 @@ class Plan:
     kernel: Array
     planes: tuple[PlanePlan, ...]
 
+    def with_lambdas(self, lams: Iterable[float]) -> "Plan":
+        planes = (replace(plane, lam=lam) for plane, lam in zip(self.planes, lams, strict=True))
+        return replace(self, planes=tuple(planes))
+
+    def smoother(self, factor: float) -> "Plan":
+        return self.with_lambdas(factor * plane.lam for plane in self.planes)
+
 
 def floor_for(canvas: Canvas, plan: PlanePlan) -> float | None:
     settings = canvas.settings
@@ -53,10 +67,12 @@ def problem_for(canvas: Canvas, kernel: Array, plan: PlanePlan, values: Array) -
     """`values` is part of a plane, with NaN where missing."""
     settings, missing = canvas.settings, np.isnan(values)
     if settings.method != "split" and missing.any():
-        raise InputError(
-            f"--method {settings.method} cannot leave out masked, NaN or infinite pixels; "
-            "use --method split"
-        )
+        if canvas.mask is not None or not np.isfinite(canvas.pixels).all():
+            raise InputError(
+                f"--method {settings.method} cannot leave out masked, NaN or infinite pixels; "
+                "use --method split"
+            )
+        values, missing = filled(values, missing), np.zeros_like(missing)  # margins
     return Problem(
         observed=values,
         kernel=kernel,
@@ -80,7 +96,9 @@ def _crops(canvas: Canvas, kernel: Array) -> list[Crop]:
     if pixels <= max(_WHOLE_UP_TO_PIXELS, 2 * side**2):
         return [Crop(_whole(canvas), 1.0)]
     count = round(max(_WHOLE_UP_TO_PIXELS, _SEARCHED_SHARE * pixels) / side**2)
-    return representative_crops(canvas.pixels, side, min(max(count, 2), _MOST_CROPS))
+    return representative_crops(
+        canvas.pixels, canvas.missing, side, min(max(count, 2), _MOST_CROPS)
+    )
 
 
 def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
@@ -99,16 +117,35 @@ def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
     return laplacian_scale(lengths[np.isfinite(lengths)])
 
 
-def _noise(canvas: Canvas, index: int, crops: list[Crop]) -> PlanePlan:
-    settings = canvas.settings
-    if settings.noise_sigma is not None:
-        return PlanePlan(noise_sigma=settings.noise_sigma)
-    blocks, sample = canvas.blocks(index), canvas.plane(crops[-1].window, index)
-    sigma = estimate_noise(blocks, sample)
-    if settings.noise != "poisson":
-        return PlanePlan(noise_sigma=sigma)
-    scale = canvas.scale.unit
-    gain, offset = (None if v is None else v / scale for v in (settings.gain, settings.offset))
+def _blocking(canvas: Canvas, index: int) -> float:
+    step = math.ceil(math.prod(canvas.shape) / _SEAM_PIXELS) | 1
+    return blocking_sigma(
+        canvas.plane(np.s_[::step, :], index), canvas.plane(np.s_[:, ::step], index).T
+    )
+
+
+def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
+    given = canvas.settings.noise_sigma
+    sigma = estimate_noise(canvas.sampled(sample_blocks, index), sample)
+    cautious = likely = np.full(cells.SHAPE, sigma**2)
+    if canvas.settings.noise != "impulse":
+        patches = canvas.sampled(
+            partial(sample_blocks, side=PATCH, most=_NOISE_PATCHES, least_stride=5), index
+        )
+        if spectrum := measure_noise_spectrum(patches, cells.folded(cells.blur_power(kernel))):
+            cautious, likely = map(cells.unfolded, (spectrum.cautious(sigma), spectrum.likely))
+    if canvas.settings.noise == "gaussian":
+        cautious = np.maximum(cautious, _blocking(canvas, index) ** 2)
+    if given is not None:
+        shape = cautious / cautious.mean() if cautious.any() else np.ones(cells.SHAPE)
+        return Noise(sigma=given, is_given=True, cautious=given**2 * shape, likely=likely)
+    return Noise(sigma=sigma, is_given=False, cautious=cautious, likely=likely)
+
+
+def _photons(canvas: Canvas, index: int, sample: Array, sigma: float) -> PlanePlan:
+    settings, blocks = canvas.settings, canvas.sampled(sample_blocks, index)
+    unit = canvas.scale.unit
+    gain, offset = (None if v is None else v / unit for v in (settings.gain, settings.offset))
     values = blocks if np.isfinite(blocks).any() else sample
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     camera = estimate_camera(blocks, float(values.min()), gain, offset)
@@ -142,26 +179,33 @@ def _check(canvas: Canvas, kernel: Array) -> None:
         )
 
 
+def _plane_plan(canvas: Canvas, kernel: Array, index: int, crops: list[Crop]) -> PlanePlan:
+    settings, sample = canvas.settings, canvas.plane(crops[-1].window, index)
+    noise = _noise(canvas, kernel, index, sample)
+    plan = PlanePlan(
+        noise_sigma=noise.sigma if noise.is_given else math.sqrt(noise.cautious.mean())
+    )
+    if settings.noise == "poisson":
+        plan = _photons(canvas, index, sample, noise.sigma)
+        if settings.gain is not None and noise.sigma:  # which then stands for all frequencies
+            noise = replace(noise, sigma=math.sqrt(noise.cautious.mean()))
+    elif settings.noise == "gaussian":
+        plan = replace(plan, lam_map=map_weight(plan.noise_sigma, _beta(canvas, index, crops)))
+    if given := settings.given_lambdas:
+        return replace(plan, lam=float(given[index % len(given)]))
+    if settings.lam == "map":
+        return replace(plan, lam=plan.lam_map or 0.0)
+    trials = _trials(canvas, kernel, index, plan, crops)
+    return replace(plan, lam=search_weight(trials, replace(noise, gain=plan.gain)))
+
+
 def make_plan(canvas: Canvas, kernel: Array) -> Plan:
     _check(canvas, kernel)
-    settings, crops = canvas.settings, _crops(canvas, kernel)
-    planes: list[PlanePlan] = []
-    for index in range(canvas.plane_count):
-        plan = _noise(canvas, index, crops)
-        plan = replace(plan, lam_map=map_weight(plan.noise_sigma, _beta(canvas, index, crops)))
-        if settings.given_lambdas:
-            lam = float(settings.given_lambdas[index % len(settings.given_lambdas)])
-        elif settings.lam == "map":
-            lam = plan.lam_map or 0.0
-        else:
-            lam = search_weight(
-                _trials(canvas, kernel, index, plan, crops),
-                plan.lam_map or 0.0,
-                plan.noise_sigma,
-                sigma_is_estimated=settings.noise_sigma is None,
-                gain=plan.gain,
-                at_least=planes[0].lam if canvas.is_opponent and planes else None,
-            )
-        lam_map = plan.lam_map if settings.noise == "gaussian" else None
-        planes.append(replace(plan, lam=lam, lam_map=lam_map))
-    return Plan(kernel=kernel, planes=tuple(planes))
+    canvas = canvas.interior
+    crops = _crops(canvas, kernel)
+    planes = tuple(_plane_plan(canvas, kernel, i, crops) for i in range(canvas.plane_count))
+    plan = Plan(kernel=kernel, planes=planes)
+    if canvas.is_opponent and canvas.settings.lam == "auto":
+        # Cameras and JPEG smear the noise of colour differences, which can hide it altogether.
+        return plan.with_lambdas(max(plane.lam, planes[0].lam) for plane in planes)
+    return plan

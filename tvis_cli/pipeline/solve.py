@@ -22,6 +22,10 @@ class Solved:
     history: list[Iteration]
     converged: bool = True
     excess: float = 0.0  # of the objective over its minimum, where a method measures that
+    is_wild: bool = False
+    highlights_ring: bool = False
+    unclipped: bool = False  # whether --clipped had to be added
+    backed_off: bool = False  # whether lambda had to be raised
 
 
 @dataclass(kw_only=True)
@@ -100,6 +104,11 @@ class _Run:
 
     def restore_tile(self, tile: Tile, image: Array) -> None:
         canvas, clips = self.canvas, self.canvas.settings.clipped
+        if canvas.kept is not None and canvas.kept[tile.core].all():
+            return
+        unwanted = None
+        if canvas.kept is not None and canvas.kept[tile.source].any():
+            unwanted = canvas.kept[tile.source]
         unclipped = self._unclipped_channels(tile) if clips and canvas.is_opponent else None
 
         def problem(index: int) -> Problem:
@@ -111,7 +120,7 @@ class _Run:
             return replace(plain, clipped=clipped)
 
         for index, weights in enumerate(canvas.mixing):
-            restored = self._solve(index, problem(index))[tile.keep]
+            restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
             for channel in np.flatnonzero(weights):
                 image[(*tile.core, channel)] += restored * float(weights[channel])
 

@@ -3,11 +3,15 @@
 from tvis_cli.pipeline.advice import advice
 from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.pipeline.check import solved_soundly
 from tvis_cli.pipeline.finish import finished
+from tvis_cli.pipeline.margins import with_margins
 from tvis_cli.pipeline.plan import Plan, make_plan
 from tvis_cli.pipeline.result import Progress, Result
-from tvis_cli.pipeline.solve import solved
-from tvis_cli.pipeline.tiles import tiles_within
+
+
+def settled_blur(canvas: Canvas, blur: Blur) -> Blur:
+    return blur if blur.kernel is not None else blur.settled(with_margins(canvas, None))
 
 
 def restore_canvas(
@@ -19,11 +23,11 @@ def restore_canvas(
     max_memory: int | None = None,
 ) -> Result:
     """`plan` is for a page that shares its settings with others."""
-    blur = blur.settled(canvas)
+    blur = settled_blur(canvas, blur)
+    canvas = with_margins(canvas, blur.known_kernel)
     plan = plan or make_plan(canvas, blur.known_kernel)
-    tiles = tiles_within(max_memory, canvas, plan.kernel)
-    solution = solved(canvas, plan, tiles, progress)
-    image = finished(canvas, plan, solution.light)
+    plan, solution = solved_soundly(canvas, plan, max_memory, progress)
+    image = finished(canvas, plan, solution)
     return Result(
         image=image,
         lam=plan.planes[0].lam,
@@ -34,5 +38,5 @@ def restore_canvas(
         lam_map=plan.planes[0].lam_map,
         lam_planes=tuple(plane.lam for plane in plan.planes),
         blur=str(blur.spec) if blur.spec else None,
-        warnings=(*blur.warnings, *advice(canvas, solution, image)),
+        warnings=(*blur.warnings, *advice(canvas, solution)),
     )

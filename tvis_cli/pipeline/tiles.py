@@ -29,19 +29,26 @@ def margin_for(kernel: Array) -> int:
     return _MARGIN + _MARGIN_IN_KERNELS * max(kernel.shape)
 
 
-def _spans(length: int, count: int, margin: int, boundary: str) -> list[tuple[Array, slice, slice]]:
-    spans = []
+def _spans(side: slice, count: int, margin: int, boundary: str) -> list[tuple[Array, slice, slice]]:
+    length, spans = side.stop - side.start, []
     for start, stop in pairwise(np.linspace(0, length, count + 1).astype(int).tolist()):
         first, last = start - margin, stop + margin
         if boundary != "periodic":
             first, last = max(first, 0), min(last, length)
-        indices = np.arange(first, last) % length
-        spans.append((indices, slice(start - first, stop - first), slice(start, stop)))
+        indices = side.start + np.arange(first, last) % length
+        spans.append(
+            (
+                indices,
+                slice(start - first, stop - first),
+                slice(side.start + start, side.start + stop),
+            )
+        )
     return spans
 
 
-def _cut_into_tiles(shape: Shape, kernel: Array, boundary: str, most_pixels: float) -> list[Tile]:
+def _cut_into_tiles(whole: Window, kernel: Array, boundary: str, most_pixels: float) -> list[Tile]:
     """One tile if the image fits. The margins of a periodic image's tiles wrap around its edges."""
+    shape = (whole[0].stop - whole[0].start, whole[1].stop - whole[1].start)
     affordable = _MARGIN_SHARE * math.sqrt(max(most_pixels, 0))
     margin = max(
         margin_for(kernel), int(min(_WIDE_MARGIN_IN_KERNELS * max(kernel.shape), affordable))
@@ -58,9 +65,8 @@ def _cut_into_tiles(shape: Shape, kernel: Array, boundary: str, most_pixels: flo
     while needed() > most_pixels and max(cores()) > 2 * max(_SMALLEST_CORE, margin):
         counts[int(np.argmax(cores()))] += 1
     if counts == [1, 1]:
-        whole = (slice(0, shape[0]), slice(0, shape[1]))
-        return [Tile(source=whole, keep=whole, core=whole)]
-    down, across = (_spans(shape[axis], counts[axis], margin, boundary) for axis in (0, 1))
+        return [Tile(source=whole, keep=(slice(None), slice(None)), core=whole)]
+    down, across = (_spans(whole[axis], counts[axis], margin, boundary) for axis in (0, 1))
     return [
         Tile(
             source=np.ix_(rows, columns),
@@ -76,8 +82,8 @@ def tiles_within(max_memory: int | None, canvas: Canvas, kernel: Array) -> list[
     settings, most_pixels = canvas.settings, math.inf
     if max_memory:
         spare = max_memory - resident_bytes(canvas.pixels.shape, canvas.storage)
-        most_pixels = spare / bytes_per_pixel(settings, canvas.storage, canvas.mask is not None)
-    tiles = _cut_into_tiles(canvas.shape, kernel, settings.boundary, most_pixels)
+        most_pixels = spare / bytes_per_pixel(settings, canvas.storage, canvas.missing is not None)
+    tiles = _cut_into_tiles(canvas.bounds, kernel, settings.boundary, most_pixels)
     if len(tiles) > 1 and settings.method != "split":
         raise InputError(
             f"--method {settings.method} needs more memory than is allowed, and does not tile; "

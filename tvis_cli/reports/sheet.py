@@ -36,7 +36,7 @@ def sheet_extension(path: str) -> str:
 def display_range(page: Page, pixels: Array) -> tuple[float, float]:
     """Full scale for ordinary pictures; the data's own range where that would show nothing."""
     values = pixels[:: max(len(pixels) // 512, 1), :, : page.colours]
-    values = values[np.isfinite(values)].astype(float)
+    values = values[np.isfinite(values) & (values != page.nodata)].astype(float)
     low, high = np.quantile(values, (0.001, 0.999)) if values.size else (0.0, 1.0)
     black, white = page.storage.range
     fits = black == 0 and low > -_DIM * white and _DIM * white < high < (1 + _DIM) * white

@@ -9,15 +9,19 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.errors import InputError
+from tvis_cli.estimate.mosaic import is_mosaic
 from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.mask_file import read_mask
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.reading import open_picture
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.spec import NO_BLUR
 from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.pipeline.margins import with_margins
 from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
 from tvis_cli.pipeline.plan import Plan, make_plan
+from tvis_cli.pipeline.stages import settled_blur
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.tasks.job import Recipe
 
@@ -46,6 +50,9 @@ class Pages:
             if page.colours:
                 self._groups.setdefault(page.group, []).append(index)
         self._plans: dict[Hashable, Plan] = {}
+        self.picture_canvas = lru_cache(maxsize=1)(
+            lambda index: with_margins(self.canvas(index), self.blur.known_kernel)
+        )
         self._fullest = cache(self._find_fullest)
         # One page is held at a time: a lone one is decoded once, and a stack streams.
         self.upright = lru_cache(maxsize=1)(
@@ -53,15 +60,23 @@ class Pages:
         )
 
     def canvas(self, index: int) -> Canvas:
-        page = self.picture.pages[index]
+        page, settings = self.picture.pages[index], self.recipe.settings
         colours = self.upright(index)[..., : page.colours]
+        only_converts = settings.given_lambdas == (0,) and self.recipe.blur.spec == NO_BLUR
+        if page.may_be_mosaic and not only_converts and is_mosaic(colours[..., 0]):
+            raise InputError(
+                "it is a colour sensor's Bayer mosaic, whose colours restoring would mix; "
+                "debayer it first, and restore the RGB result"
+            )
         return Canvas(
             pixels=colours,
             storage=page.storage,
             scale=page.scale,
-            is_rgb=page.colour == "rgb",
-            settings=self.recipe.settings,
+            is_rgb=page.colour == "rgb"
+            and (settings.channels == "opponent" or not page.unlike_channels),
+            settings=settings,
             mask=self._mask,
+            absent=page.absent(self.upright(index)),
         )
 
     def _find_fullest(self, group: Hashable) -> int:
@@ -88,12 +103,12 @@ class Pages:
         """With the warnings of a found blur only: a given one is warned of once for all files."""
         if self.recipe.blur.kernel is not None:
             return replace(self.recipe.blur, warnings=())
-        return self.recipe.blur.settled(self.canvas(self.main_page))
+        return settled_blur(self.canvas(self.main_page), self.recipe.blur)
 
     def plan(self, index: int) -> Plan:
         group, kernel = self.picture.pages[index].group, self.blur.known_kernel
         if group not in self._plans:
-            canvas = self.canvas(self._fullest(group))
+            canvas = self.picture_canvas(self._fullest(group))
             given = canvas.settings.given_lambdas
             counts = [self.picture.pages[members[0]].colours for members in self._groups.values()]
             if len(given) == sum(counts):  # one for each plane of each channel, as `record` lists
@@ -102,6 +117,10 @@ class Pages:
                 canvas = replace(canvas, settings=own)
             self._plans[group] = make_plan(canvas, kernel)
         return self._plans[group]
+
+    def adopt(self, index: int, lams: tuple[float, ...]) -> None:
+        """Keep the lambdas that a page ended with, for the record and the pages after it."""
+        self._plans[self.picture.pages[index].group] = self.plan(index).with_lambdas(lams)
 
     def record(self) -> dict[str, Any]:
         """The keys that `restore --json` and `estimate --json` share."""

@@ -37,10 +37,11 @@ class _Course:
     def _restored(self, index: int, first_plane: int) -> Array:
         pages, page = self.pages, self.pages.picture.pages[index]
         budget = pages.recipe.max_memory or free_memory() + resident_memory()
-        plan, canvas = pages.plan(index), pages.canvas(index)
+        plan, canvas = pages.plan(index), pages.picture_canvas(index)
         result = restore_canvas(
             canvas, pages.blur, plan=plan, progress=self.progress, max_memory=budget
         )
+        pages.adopt(index, result.lam_planes)
         self.iterations = max(self.iterations, result.iterations)
         self.converged &= result.converged
         self.warnings += result.warnings

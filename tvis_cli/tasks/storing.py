@@ -13,6 +13,7 @@ from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.publishing import Draft
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.samples import Storage
 from tvis_cli.tasks.job import Target
 
 
@@ -47,6 +48,8 @@ def _with_ranges(
     def measured() -> Iterator[Processed]:
         for page, processed in zip(picture.pages, pages, strict=True):
             finite = np.isfinite(processed.colours)
+            if page.nodata is not None:
+                finite &= processed.colours != page.nodata
             low, high = ranges.get(page.group, (np.inf, -np.inf))
             ranges[page.group] = (
                 float(np.min(processed.colours, where=finite, initial=low)),
@@ -66,6 +69,15 @@ def _with_ranges(
             yield Processed(np.load(spool), np.load(spool))
 
 
+def _mark_nodata(frame: Array, empty: Array, nodata: float, storage: Storage) -> None:
+    """Only what was empty has the value that says so, whatever was clipped or rescaled to it."""
+    low, high = storage.range
+    if storage.is_float or low <= nodata <= high:
+        if not storage.is_float:
+            frame[frame == nodata] = nodata + 1 if nodata < high else nodata - 1
+        frame[empty] = nodata
+
+
 def _frame(
     page: Page, written: Page, processed: Processed, stretched: tuple[float, float] | None
 ) -> Array:
@@ -76,6 +88,8 @@ def _frame(
         gain = storage.range.span / (stretched[1] - stretched[0])
         offset = storage.range.lowest - stretched[0] * gain
     frame = storage.store(colours, gain, offset)
+    if page.nodata is not None:
+        _mark_nodata(frame, colours == page.nodata, page.nodata, storage)
     if written.shape[2] > page.colours:
         frame = np.dstack([frame, rest if storage == page.storage else storage.store(rest, plain)])
     return written.as_stored(frame)

@@ -86,7 +86,7 @@ def _axis(
 
 def _window(canvas: Canvas, crop: tuple[int, ...] | None) -> Window:
     if crop is None:
-        return most_detailed(canvas.pixels, _CROP_SIDE)[0]
+        return most_detailed(canvas.pixels, canvas.missing, _CROP_SIDE)[0]
     left, top, width, height = crop
     if top + height > canvas.shape[0] or left + width > canvas.shape[1]:
         raise SettingsError(
@@ -100,24 +100,24 @@ def _restored_crop(canvas: Canvas, plan: Plan, window: Window, variant: _Variant
     """Solved with its surroundings, so that it looks as it will in the whole picture."""
     settings = replace(canvas.settings, directions=variant.directions, lam=variant.lams)
     margin = margin_for(variant.kernel) if settings.boundary == "open" else max(canvas.shape)
-    around = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in window)
-    mask = None if canvas.mask is None else canvas.mask[around]
-    part = replace(canvas, pixels=canvas.pixels[around], mask=mask, settings=settings)
-    planes = tuple(
-        replace(plane, lam=lam) for plane, lam in zip(plan.planes, variant.lams, strict=True)
-    )
+    rows, columns = around = [
+        slice(max(side.start - margin, 0), side.stop + margin) for side in window
+    ]
+    part = replace(canvas.cropped((rows, columns)), settings=settings)
+    if part.kept is not None and part.kept.all():
+        return canvas.pixels[window]
     inner = tuple(
         slice(w.start - a.start, w.stop - a.start) for w, a in zip(window, around, strict=True)
     )
     blur = Blur(spec=variant.spec, kernel=variant.kernel)
     return restore_canvas(
-        part, blur, plan=replace(plan, kernel=variant.kernel, planes=planes)
+        part, blur, plan=replace(plan, kernel=variant.kernel).with_lambdas(variant.lams)
     ).image[inner]
 
 
 def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
     """The input first. The choice that `restore` would make is always among the rest, marked."""
-    page, canvas = pages.picture.pages[pages.main_page], pages.canvas(pages.main_page)
+    page, canvas = pages.picture.pages[pages.main_page], pages.picture_canvas(pages.main_page)
     window, blur, vary = _window(canvas, sweep.crop), pages.blur, sweep.vary
     plan = make_plan(canvas, blur.known_kernel)
     lams = tuple(p.lam if canvas.settings.given_lambdas else _rounded(p.lam) for p in plan.planes)

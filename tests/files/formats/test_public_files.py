@@ -79,7 +79,7 @@ def contents(path):
 def restored_in_memory(page):
     """What QUICKLY should give, by a way that passes through no writer."""
     pixels = page.upright(page.load())[..., : page.colours] / page.scale.unit
-    options = {"lam": 0.002, "tol": 0, "max_iter": 8, "channel_axis": 2}
+    options = {"lam": 0.002, "tol": 0, "max_iter": 8, "channel_axis": 2, "margins": "restore"}
     channels = "opponent" if page.colour == "rgb" else "separate"
     image = restore(pixels, "gaussian:1", channels=channels, **options).image * page.scale.unit
     return page.as_stored(image if page.storage.is_float else image.clip(*page.storage.range))
@@ -103,7 +103,7 @@ def test_comes_back_whole_and_survives_a_restoration(path, tvis, tmp_path):
     if path.suffix == ".png":
         assert same.read_bytes()[16:26] == path.read_bytes()[16:26]  # size, depth and colour type
 
-    tvis("restore", path, "-o", restored, *QUICKLY)
+    tvis("restore", path, "-o", restored, *QUICKLY, "--margins", "restore")
     assert contents(restored)[1] == facts
     with open_picture(path) as source, open_picture(restored) as result:
         for old, new in zip(source.pages, result.pages, strict=True):

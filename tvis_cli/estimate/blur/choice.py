@@ -64,7 +64,11 @@ def _reduced(crop: Array, scale: int) -> Array:
 
 
 def find_blur(
-    pixels: Array, brightness: Callable[[Window], Array], family: str, has_impulses: bool
+    pixels: Array,
+    missing: Array | None,
+    brightness: Callable[[Window], Array],
+    family: str,
+    has_impulses: bool,
 ) -> FoundBlur:
     """`pixels` serves to choose crops, and `brightness` reads one, with NaN where missing."""
     if min(pixels.shape[:2]) < _SMALLEST_SIDE:
@@ -72,7 +76,7 @@ def find_blur(
         return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(advice,))
 
     def examine(scale: int) -> FoundBlur:
-        windows = most_detailed(pixels, _CROP_SIDE * scale, _CROPS)
+        windows = most_detailed(pixels, missing, _CROP_SIDE * scale, _CROPS)
         crops = [filled(crop, np.isnan(crop)).astype(float) for crop in map(brightness, windows)]
         crops = [
             _reduced(_without_impulses(crop) if has_impulses else crop, scale) for crop in crops

@@ -1,6 +1,5 @@
 """FITS through Astropy. Images are restored plane by plane; headers and tables are carried over."""
 
-import math
 import re
 import warnings
 from contextlib import ExitStack
@@ -19,6 +18,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT64, Storage
 
 _BLOCK = 2880
+_MOSAIC_CARDS = ("BAYERPAT", "COLORTYP", "CFAIMAGE")
 _TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 # Extensions that describe the science image rather than show the sky.
 _AUXILIARY = re.compile(
@@ -72,8 +72,10 @@ def _with_top_bit_flipped(values: Array, dtype: Any) -> Array:
 
 
 def _load(hdu: Any, header: Any, index: tuple[int, ...]) -> Array:
-    raw = hdu.section[(*index, slice(None), slice(None))]
-    raw, storage = raw.astype(raw.dtype.newbyteorder("="))[..., None], _storage(header)
+    """`index` picks one plane, or is empty for all of a colour cube."""
+    raw = hdu.section[(*index, *[slice(None)] * (len(hdu.shape) - len(index)))]
+    raw = raw.reshape(-1, *hdu.shape[-2:]).transpose(1, 2, 0)
+    raw, storage = raw.astype(raw.dtype.newbyteorder("="), order="C"), _storage(header)
     if not storage.is_float:
         return raw if raw.dtype == storage.dtype else _with_top_bit_flipped(raw, storage.dtype)
     scale, zero = _scaling(header)
@@ -81,6 +83,28 @@ def _load(hdu: Any, header: Any, index: tuple[int, ...]) -> Array:
     if raw.dtype.kind != "f" and "BLANK" in header:
         values[raw == header["BLANK"]] = np.nan
     return values
+
+
+def _is_colour(header: Any) -> bool:
+    """Three planes are red, green and blue, unless the header gives their axis another meaning."""
+    meaning = str(header.get("CTYPE3", "")).strip().upper()
+    return header["NAXIS"] == 3 and header["NAXIS3"] == 3 and meaning in ("", "RGB")
+
+
+def _pages(hdu: Any, header: Any, number: int) -> list[Page]:
+    is_colour, oversampling = _is_colour(header), header.get("OVERSAMP")
+    shape = (hdu.shape[-2], hdu.shape[-1], 3 if is_colour else 1)
+    return [
+        replace(
+            Page.plain(shape, _storage(header), partial(_load, hdu, header, at)),
+            group=number,
+            unlike_channels=is_colour,
+            may_be_mosaic=not is_colour and any(header.get(card) for card in _MOSAIC_CARDS),
+            name=hdu.name.upper() or str(number),
+            oversampling=oversampling if isinstance(oversampling, int | float) else 1,
+        )
+        for at in np.ndindex(() if is_colour else hdu.shape[:-2])
+    ]
 
 
 def _require_whole(hdus: Any) -> None:
@@ -107,15 +131,10 @@ def read(path: Path, resources: ExitStack) -> Picture[list[Unit]]:
             if is_image:
                 copied.append(hdu.name)
             continue
-        stack_shape, (rows, columns), storage = hdu.shape[:-2], hdu.shape[-2:], _storage(header)
-        units.append(Unit(header=header, planes=math.prod(stack_shape), storage=storage))
-        pages += [
-            replace(
-                Page.plain((rows, columns, 1), storage, partial(_load, hdu, header, at)),
-                group=number,
-            )
-            for at in np.ndindex(stack_shape)
-        ]
+        own = _pages(hdu, header, number)
+        stack_shape = () if _is_colour(header) else hdu.shape[:-2]
+        units.append(Unit(header=header, planes=len(own), storage=own[0].storage))
+        pages += own
     if not pages:
         raise UnsupportedError("it holds no 2-D image; give a FITS image, not a table or spectrum")
     notes = [f"the extensions {', '.join(copied)} are not restored"] if copied else []
@@ -159,6 +178,8 @@ def _fresh_unit(picture: Picture[list[Unit]]) -> Unit:
     cards = [("SIMPLE", True), ("BITPIX", 8), ("NAXIS", len(axes))]
     cards += [(f"NAXIS{number}", length) for number, length in enumerate(axes[::-1], 1)]
     header = _astropy().Header(cards)
+    if axes[:-2] == [3]:
+        header["CTYPE3"] = "RGB" if page.colour == "rgb" else "PLANE"
     _declare(header, page.storage)
     return Unit(header=header, planes=count, storage=page.storage)
 

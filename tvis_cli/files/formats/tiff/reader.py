@@ -128,6 +128,18 @@ def _following(directory: Any, index: int) -> Array:
     return samples.reshape(directory.imagelength, directory.imagewidth, -1)
 
 
+def _nodata(directory: Any, storage: Storage) -> float | None:
+    """GeoTIFF's, as the samples hold it. GDAL writes it on the first page only."""
+    try:
+        value = float(
+            directory.parent.pages.first.tags.valueof("GDAL_NODATA", "").replace(",", ".")
+        )
+    except ValueError:
+        return None
+    with np.errstate(over="ignore"):
+        return float(storage.dtype.type(value)) if storage.is_float else value
+
+
 def _page(source: Source, decode: Callable[[], Array], group: Hashable) -> Page:
     directory, (colour, colours) = source.directory, _colours(source)
 
@@ -155,6 +167,8 @@ def _page(source: Source, decode: Callable[[], Array], group: Hashable) -> Page:
         colours=restored,
         group=group,
         orientation=orientation,
+        alpha_hides=any(directory.extrasamples[-1:]),
+        nodata=_nodata(directory, source.storage),
     )
 
 

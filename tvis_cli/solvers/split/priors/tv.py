@@ -97,6 +97,7 @@ def _shrink_band(
     start: int,
     stop: int,
     counted: Any,
+    wanted: Any,
     wraps: bool,
     weights: Any,
     turns: Any,
@@ -120,7 +121,10 @@ def _shrink_band(
         row_change = F(0)
         for j in range(columns):
             down[j] = here[j] - above[j]
-            row_change += (here[j] - out[j]) ** 4 * column_shown[j]
+            if wanted is None:
+                row_change += (here[j] - out[j]) ** 4 * column_shown[j]
+            else:
+                row_change += (here[j] - out[j]) ** 4 * wanted[i, j]
         across[0] = here[0] - here[columns - 1] if wraps else F(0)
         for j in range(columns - 1):
             across_next[j] = here_next[j] - here[j]
@@ -160,6 +164,10 @@ class TotalVariation:
         rows, columns = frame.shape
         self._state = np.zeros((rows, 2, columns), F)
         self._counted = (*frame.counted(0), *frame.counted(1))
+        self._wanted = None
+        if problem.unwanted is not None:
+            self._wanted = np.zeros(frame.shape, np.uint8)
+            self._wanted[frame.picture] = ~problem.unwanted
         self._wraps = frame.wraps
         self._polygon = polygon(problem.directions)
         self._bands = bands(rows, columns)
@@ -186,6 +194,7 @@ class TotalVariation:
                 band.start,
                 band.stop,
                 self._counted,
+                self._wanted,
                 self._wraps,
                 weights,
                 *self._polygon,

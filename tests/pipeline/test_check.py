@@ -1,0 +1,45 @@
+import numpy as np
+from helpers import camera, degraded, psnr
+
+from benchmarks.traits import TRAITS, shapes
+from tvis_cli import restore
+
+GRAINY = TRAITS["Coarse grain"](camera(140), "gaussian:2", np.random.default_rng(0))
+
+
+def test_a_given_lambda_that_runs_away_is_kept_and_blamed():
+    result = restore(GRAINY.observed, "gaussian:2", lam=1e-5, max_iter=60)
+    assert psnr(result.image, GRAINY.truth) < psnr(GRAINY.observed, GRAINY.truth)
+    (warning,) = result.warnings
+    assert result.lam == 1e-5
+    assert "raise --lambda" in warning
+    assert "--max-iter" not in warning
+
+
+def test_an_automatic_lambda_backs_off(monkeypatch, tvis):
+    monkeypatch.setattr("tvis_cli.pipeline.plan.search_weight", lambda trials, noise: 5e-5)
+    np.save("a.npy", GRAINY.observed)
+    ran = tvis("restore", "a.npy", "--blur", "gaussian:2", "--json")
+    lam = ran.records[0]["lambda"]
+    assert "lambda was raised" in ran.err
+    assert lam > 1e-4
+    assert np.array_equal(
+        np.load("a_restored.npy"), restore(GRAINY.observed, "gaussian:2", lam=lam).image
+    )
+
+
+def test_stars_may_go_far_beyond_the_input():
+    sky, random = np.full((150, 150), 0.01), np.random.default_rng(0)
+    sky[tuple(random.integers(0, 150, (2, 60)))] = random.uniform(1, 10, 60)
+    observed = degraded(sky, "gaussian:1.5", 0.002)[0]
+    result = restore(observed, "gaussian:1.5")
+    assert result.image.max() > 2 * observed.max()
+    assert not [text for text in result.warnings if "rang" in text or "rings" in text]
+
+
+def test_ringing_highlights_are_solved_again_as_clipped():
+    case = TRAITS["Burnt-out sky"](shapes(11, 150), "disk:4", np.random.default_rng(0))
+    result = restore(case.observed, "disk:4")
+    assert "solved again with --clipped" in " ".join(result.warnings)
+    assert np.array_equal(result.image, restore(case.observed, "disk:4", clipped=True).image)
+    assert psnr(result.image, case.truth) > psnr(case.observed, case.truth) + 3

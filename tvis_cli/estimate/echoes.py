@@ -1,0 +1,41 @@
+"""How much rougher a result is than its input, where the input is blank.
+
+Amplified grain and the echoes of an inexact kernel both show there, and no scene does.
+"""
+
+import math
+
+import numpy as np
+
+from tvis_cli.estimate.noise import sample_blocks
+from tvis_cli.estimate.noise_spectrum import PATCH, detrended
+from tvis_cli.model.arrays import Array
+
+# A patch is blank if it is no rougher than this many times the noise.
+_BLANK = 2.0
+# Fewer blank patches than this share, or this number, prove nothing.
+_LEAST_BLANK_SHARE, _FEWEST_BLANK = 0.05, 8
+_MOST_PATCHES = 2000
+
+
+def patches_of(image: Array) -> Array:
+    return sample_blocks(image, PATCH, _MOST_PATCHES, least_stride=7)
+
+
+def roughness(patches: Array) -> Array:
+    return np.asarray(np.sqrt(np.mean(detrended(patches) ** 2, axis=(1, 2))))
+
+
+def ripples(patches: Array) -> Array:
+    """The roughness without the finest grain, which a sound result may well bring back."""
+    for _ in range(2):
+        patches = (patches[:, 2:] + 2 * patches[:, 1:-1] + patches[:, :-2]).swapaxes(1, 2) / 4
+    return roughness(patches)
+
+
+def roughening(before: Array, after: Array, noise: float | Array) -> float:
+    """From each patch's `roughness`, NaN if it lacks pixels, and `ripples`. 0 if none is blank."""
+    blank = before < _BLANK * noise
+    if blank.sum() < max(_LEAST_BLANK_SHARE * np.isfinite(before).sum(), _FEWEST_BLANK):
+        return 0.0
+    return math.sqrt(np.sum(after[blank] ** 2) / np.sum(np.maximum(before, noise)[blank] ** 2))

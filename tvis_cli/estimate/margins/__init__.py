@@ -1,0 +1,1 @@
+"""Finding what is in the frame but is not picture."""

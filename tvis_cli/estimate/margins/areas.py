@@ -1,0 +1,33 @@
+"""Rectangles around and inside the picture."""
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array, Window
+
+# A line with more than this share of margin is not part of the interior.
+_STRAY_SHARE = 0.02
+# Of the picture's area: a smaller rectangle would not stand for it.
+_SMALLEST_INTERIOR = 0.3
+
+
+def bounds(mask: Array) -> Window:
+    rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+
+def interior(margins: Array) -> Window:
+    """A large rectangle whose sides stay clear of the margins."""
+    whole = rows, columns = bounds(~margins)
+    least = _SMALLEST_INTERIOR * (margins.size - np.count_nonzero(margins))
+    while (part := margins[rows, columns]).size >= least:
+        top, bottom, left, _ = shares = [
+            line.mean() for line in (part[0], part[-1], part[:, 0], part[:, -1])
+        ]
+        worst = max(shares)
+        if worst <= _STRAY_SHARE:
+            return rows, columns
+        if worst in (top, bottom):
+            rows = slice(rows.start + int(top == worst), rows.stop - int(top != worst))
+        else:
+            columns = slice(columns.start + int(left == worst), columns.stop - int(left != worst))
+    return whole

@@ -1,0 +1,81 @@
+"""Kernels as they are measured: on a camera's offset, and not always in the middle."""
+
+import math
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import centre_offset
+
+_SMALLEST_SIDE = 9
+# Between 60% and all of the way out, a background falls by less than these shares of itself and of
+# the peak. The wings of a Moffat fall by more than the first, and a cropped blur by the second.
+_FLAT_OF_ITSELF, _FLAT_OF_PEAK = 0.2, 0.03
+# A background that holds less of the light than this is not worth a word.
+_NEGLIGIBLE = 0.01
+# In standard deviations of the background's noise.
+_SIGNIFICANT = 4
+# Pixels off centre that are worth a warning: this share of the side, within these limits.
+_OFF_CENTRE_SHARE, _OFF_CENTRE_PIXELS = 0.2, (1.5, 4.0)
+
+
+def _rings(shape: tuple[int, ...]) -> Array:
+    """0 in the middle, 1 on the sides."""
+    down, across = (np.abs(np.linspace(-1, 1, length)) for length in shape)
+    return np.asarray(np.maximum.outer(down, across))
+
+
+def _without_noise(light: Array, noise: float) -> Array:
+    """Noise averages out, but in a large file its sum still outweighs the point's."""
+    from scipy import ndimage
+
+    smooth = ndimage.gaussian_filter(light, 1.5, mode="constant")
+    is_lit = smooth > _SIGNIFICANT * noise / (2 * 1.5 * math.sqrt(math.pi))
+    labels, count = ndimage.label(is_lit)
+    if not count:
+        return light
+    sums = ndimage.sum_labels(light, labels, np.arange(count + 1))[1:]
+    is_lit = np.append(False, sums > _NEGLIGIBLE * sums.max())[labels]
+    return np.where(ndimage.maximum_filter(is_lit, 5), light, 0)
+
+
+def without_background(kernel: Array) -> tuple[Array, float]:
+    """The kernel less any flat background, and the share of its sum that this held."""
+    if min(kernel.shape) < _SMALLEST_SIDE:
+        return kernel, 0.0
+    rings = _rings(kernel.shape)
+    outer, inner = kernel[rings > 0.85], kernel[(rings > 0.45) & (rings <= 0.75)]
+    level = float(np.median(outer))
+    noise = 1.4826 * float(np.median(np.abs(outer - level)))
+    fall = abs(np.median(inner) - level) - 2 * noise / math.sqrt(len(inner))
+    peak = float(kernel.max()) - level
+    is_flat = fall <= min(_FLAT_OF_ITSELF * abs(level), _FLAT_OF_PEAK * peak)
+    has_point = peak > max(2 * _SIGNIFICANT * noise, 0.02 * abs(level))
+    if not (is_flat and has_point) or abs(level) * kernel.size < _NEGLIGIBLE:
+        return kernel, 0.0
+    # The median of whole numbers is too coarse.
+    level = float(outer[np.abs(outer - level) <= _SIGNIFICANT * noise + 0.002 * peak].mean())
+    light = _without_noise(kernel - level, noise)
+    if light.sum() < 0.5 * np.abs(light).sum():  # a dark point on white, or no point at all
+        return kernel, 0.0
+    return light / light.sum(), level * kernel.size
+
+
+def placement_warning(kernel: Array) -> str | None:
+    corners = np.fft.fftshift(kernel)
+    rings, light = _rings(kernel.shape), np.abs(kernel).sum()
+    is_split = min(kernel.shape) > 4 and kernel[0, 0] == kernel.max() and kernel[-1, -1] > 0
+    if is_split and corners[rings <= 0.5].sum() > 0.5 * light > kernel[rings <= 0.5].sum():
+        return (
+            "the kernel's light is in its corners, as an FFT has it, which ruins the picture; "
+            "move the blurred point to the middle, as numpy.fft.fftshift does"
+        )
+    down, right = centre_offset(kernel)
+    if math.hypot(down, right) <= np.clip(
+        _OFF_CENTRE_SHARE * max(kernel.shape), *_OFF_CENTRE_PIXELS
+    ):
+        return None
+    return (
+        f"the kernel is off centre by {right:+.1f}, {down:+.1f} pixels (right, down), which "
+        "shifts the picture; crop it so that the blurred point is in the middle"
+    )
