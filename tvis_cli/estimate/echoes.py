@@ -13,8 +13,9 @@ from tvis_cli.model.arrays import Array
 
 # A patch is blank if it is no rougher than this many times the noise.
 _BLANK = 2.0
-# Fewer blank patches than this share, or this number, prove nothing.
-_LEAST_BLANK_SHARE, _FEWEST_BLANK = 0.05, 8
+# Fewer blank patches than this prove nothing. Under this share they may be the faintest parts of
+# a texture, and count in proportion.
+_FEWEST_BLANK, _AMPLE_BLANK_SHARE = 8, 0.2
 _MOST_PATCHES = 2000
 
 
@@ -36,6 +37,9 @@ def ripples(patches: Array) -> Array:
 def roughening(before: Array, after: Array, noise: float | Array) -> float:
     """From each patch's `roughness`, NaN if it lacks pixels, and `ripples`. 0 if none is blank."""
     blank = before < _BLANK * noise
-    if blank.sum() < max(_LEAST_BLANK_SHARE * np.isfinite(before).sum(), _FEWEST_BLANK):
+    if blank.sum() < _FEWEST_BLANK:
         return 0.0
-    return math.sqrt(np.sum(after[blank] ** 2) / np.sum(np.maximum(before, noise)[blank] ** 2))
+    weight = min(blank.sum() / np.isfinite(before).sum() / _AMPLE_BLANK_SHARE, 1)
+    return math.sqrt(
+        weight * np.sum(after[blank] ** 2) / np.sum(np.maximum(before, noise)[blank] ** 2)
+    )

@@ -19,7 +19,7 @@ _FLAT_SHARE = 0.04
 # With more dead flat blocks than this share, a picture is a drawing and has no noise.
 _FLATTEST_PHOTOGRAPH = 0.3
 # Texture alone does not make the brightest third of a picture this much noisier than the darkest.
-_GROWING, _FEWEST_BLOCKS_FOR_LEVELS = 1.3, 1500
+_GROWING, _FEWEST_BLOCKS_FOR_LEVELS = 1.5, 1500
 _QUIET_FREQUENCIES = 12
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 

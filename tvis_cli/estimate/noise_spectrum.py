@@ -26,12 +26,9 @@ _LEAKAGE = 1e-4
 # What coloured noise must gain over white, in the log spectrum's rms error: doubtful, then sure.
 _EVIDENCE_OF_COLOUR = (0.07, 0.12)
 # The flattest patches are blank if the next hold up to the first of these times as much.
-_UNEVEN = (1.6, 2.4)
+_UNEVEN = (1.4, 2.0)
 # Rows that share this many times the power of their neighbouring frequencies are banded.
 _BANDED = 2.0
-# Without blank patches, this share of the colour's logarithm is put down to texture, as long as
-# white noise fits to within the first of these errors.
-_DOUBT, _WHITE_FITS = 0.7, (0.15, 0.25)
 _FIT_STEPS = 400
 
 _CYCLES = np.arange(PATCH) / (2 * PATCH)
@@ -48,6 +45,7 @@ class NoiseSpectrum:
 
     likely: Array  # with faint texture counted as noise
     row_bands: Array
+    is_banded: bool
     colour: float  # from 0, where white noise explains the patches as well, to 1
 
     def cautious(self, white_sigma: float) -> Array:
@@ -139,10 +137,9 @@ def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum |
     likely = np.tensordot(amounts[: len(noises)], noises, 1) + 1e-9 * flat[_MEASURED].max()
     colour = np.interp(white_error - error, _EVIDENCE_OF_COLOUR, (0, 1))
     blankness = np.interp(_unevenness(powers, count), _UNEVEN, (1, 0))
-    doubt = (1 - blankness) * np.interp(white_error, _WHITE_FITS, (_DOUBT, 0))
-    likely = likely.min() * (likely / likely.min()) ** (1 - doubt)
     return NoiseSpectrum(
         likely=(likely + row_bands + column_bands) * unit**2,
         row_bands=row_bands * unit**2,
+        is_banded=bool(row_bands.any() or column_bands.any()),
         colour=float(colour * blankness),
     )

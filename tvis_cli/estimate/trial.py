@@ -17,6 +17,8 @@ from tvis_cli.solvers.outcome import Controls, unreported
 
 # Of the noise, which is taken to be at least this share of the contrast.
 _PROBE_SIZE, _FAINTEST_NOISE = 0.3, 0.01
+# Variances at this many levels of brightness, from enough pixels, must differ by this factor.
+_LEVELS, _FEWEST_FOR_LEVELS, _UNEVEN_NOISE = 8, 4000, 2.0
 _HELD_OUT_SHARE = 0.1
 # With less of a crop than this between black and white, it is a drawing and not a clipped photo.
 _LEAST_UNCLIPPED = 0.1
@@ -42,11 +44,14 @@ def _spectrum(plane: Array) -> Array:
 
 
 class Trial:
-    """Values that leave it are in the data's own units. A `wavelet` means the method is swis."""
+    """Values that leave it are in the data's own units.
 
-    def __init__(self, problem: Problem, share: float, wavelet: str | None) -> None:
+    A `wavelet` means the method is swis, and `uneven` that the noise may grow with brightness.
+    """
+
+    def __init__(self, problem: Problem, share: float, wavelet: str | None, uneven: bool) -> None:
         self.problem, self.units = normalised(problem)
-        self.share = share
+        self.share, self._uneven = share, uneven
         self._solve = solver_for("swis" if wavelet else "split")
         steps = _steps(problem, wavelet)
         self._controls = Controls(tol=0, max_iter=steps, accelerate="fista", wavelet=wavelet or "")
@@ -80,6 +85,25 @@ class Trial:
         return noisy if noisy.mean() > _LEAST_UNCLIPPED else self._known
 
     @cached_property
+    def _loudness(self) -> Array | float:
+        """Each pixel's variance over the mean, where noise clearly depends on brightness."""
+        g = self.problem.observed
+        corners = g[1:, 1:], g[:-1, :-1], g[1:, :-1], g[:-1, 1:]
+        usable = self._noisy[1:, 1:] & self._noisy[:-1, :-1]
+        if not self._uneven or self.problem.kernel.size == 1 or usable.sum() < _FEWEST_FOR_LEVELS:
+            return 1.0
+        level = np.mean(corners, axis=0)[usable]
+        detail = np.abs(corners[0] + corners[1] - corners[2] - corners[3])[usable]
+        groups = np.array_split(np.argsort(level, kind="stable"), _LEVELS)
+        # Without the largest tenth, which is the scene's.
+        variances = np.array(
+            [np.sort(detail[at])[: 9 * len(at) // 10].mean() ** 2 for at in groups]
+        )
+        if not variances.max() > _UNEVEN_NOISE * variances.min():
+            return 1.0
+        return np.interp(g, [level[at].mean() for at in groups], variances / variances.mean())
+
+    @cached_property
     def _probe(self) -> Array:
         signs = np.random.default_rng(0).integers(0, 2, self._known.shape) * 2 - 1
         return (signs * self._known).astype(np.float32)
@@ -100,11 +124,11 @@ class Trial:
     def spectra(self, lam: float, sigma: float) -> Spectra:
         """The probe is white, which serves noise of any colour: its cells are weighted later."""
         residual = np.abs(_spectrum(self._residual(lam) * self._noisy)) ** 2
-        probe = _spectrum(self._probe * self._noisy)
+        probe, weighted = (_spectrum(self._probe * self._noisy * v) for v in (1, self._loudness))
         return Spectra(
-            share=self._in_cells(np.abs(probe) ** 2),
+            share=self._in_cells((weighted.conj() * probe).real),
             residual=self._in_cells(residual) * self.units.contrast**2,
-            followed=self._in_cells((probe.conj() * _spectrum(self._response(lam, sigma))).real),
+            followed=self._in_cells((weighted.conj() * _spectrum(self._response(lam, sigma))).real),
         )
 
     def photon_risk(self, lam: float, gain: float, colour: Array) -> float:

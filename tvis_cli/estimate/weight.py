@@ -25,6 +25,8 @@ _OCTAVES = range(-16, 4)
 _START = -2.5
 # The blur's squared gain at which errors count most. Far below it, nothing is restored.
 _TELLING_GAIN = 0.01
+# The same for white noise, whose level can be trusted further down.
+_TELLING_GAIN_IF_WHITE = 0.004
 # The spread of a residual's log spectrum: the scene's doing up to the first, the noise's from the
 # second.
 _COLOUR_OF_RESIDUAL = (0.08, 0.2)
@@ -48,6 +50,7 @@ class Noise:
     sigma: float  # at the highest frequencies, or as given
     is_given: bool
     cautious: Array  # coloured only where the evidence is clear
+    is_coloured: bool  # whether it is
     likely: Array  # with faint texture counted as noise
     gain: float = 0.0  # of photon noise
 
@@ -64,13 +67,13 @@ def _cross_validation(measured: Array, shape: Array, weights: Array) -> float:
     return float(np.sum(weights * fit.residual) / left**2) if left > 0 else math.inf
 
 
-def _seen_in_residual(fit: Spectra, shape: Array, weights: Array) -> Array:
-    """`shape`, corrected by the residual as far as the fit leaves the noise in it."""
-    left = np.clip(fit.share - fit.followed, 0, fit.share)
+def _seen_in_residual(fit: Spectra, shape: Array, weights: Array) -> tuple[Array, float]:
+    """`shape`, corrected as far as the fit leaves the noise in the residual, and its colour."""
+    left = np.clip(fit.share - fit.followed, 0, np.abs(fit.share))
     if not (left.any() and fit.residual.any()):
-        return shape
-    share = cells.in_rings(fit.share) + 1e-30
-    share_left = np.maximum(cells.in_rings(left) / share, 0.02)
+        return shape, 1.0
+    share = cells.in_rings(fit.share).clip(1e-30)
+    share_left = np.clip(cells.in_rings(left) / share, 0.02, 1)
     excess = cells.in_rings(fit.residual / shape) / share / share_left
     excess = np.log(excess + 1e-12 * excess.max())
     seen, telling = np.log(shape) + excess, weights * left
@@ -78,23 +81,36 @@ def _seen_in_residual(fit: Spectra, shape: Array, weights: Array) -> Array:
     # Where the fit hides the noise, the correction stays as it is on the edge of that band.
     held = np.average(excess, weights=telling * (1 - share_left).clip(1e-9))
     corrected = np.log(shape) + share_left * excess + (1 - share_left) * held
-    return np.exp((corrected - corrected.max()) * np.interp(spread, _COLOUR_OF_RESIDUAL, (0, 1)))
+    colour = float(np.interp(spread, _COLOUR_OF_RESIDUAL, (0, 1)))
+    return np.exp((corrected - corrected.max()) * colour), colour
+
+
+def _weights(blur_power: Array, colour: float) -> Array:
+    gain = np.interp(colour, (0, 1), (_TELLING_GAIN_IF_WHITE, _TELLING_GAIN))
+    return np.asarray(blur_power / (blur_power + gain) ** 2)
 
 
 def _deblurring(search: Search, kernel: Array, noise: Noise, contrast: float) -> float:
-    power = cells.blur_power(kernel)
-    weights = power / (power + _TELLING_GAIN) ** 2
-    spectra = partial(Trial.spectra, sigma=noise.sigma)
+    power, white = cells.blur_power(kernel), np.ones(cells.SHAPE)
+    weights, spectra = _weights(power, 1), partial(Trial.spectra, sigma=noise.sigma)
+
+    def best(shape: Array, colour: float, start: float) -> float:
+        criterion = partial(_cross_validation, shape=shape, weights=_weights(power, colour))
+        return search.best(spectra, start, criterion)
+
+    def seen(shape: Array, octave: float) -> tuple[Array, float]:
+        (measured,) = search.pooled(spectra, [search.nearest(octave)])
+        return _seen_in_residual(Spectra(*measured), shape, weights)
+
     level = math.sqrt(np.average(noise.likely, weights=weights)) / contrast
-    first = noise.likely / noise.likely.max() if noise.likely.any() else np.ones(cells.SHAPE)
-    shape, octave = first, math.log2(max(level, 1e-3)) + _START
-    for revision in range(3):
-        if revision:
-            (measured,) = search.pooled(spectra, [search.nearest(octave)])
-            shape = _seen_in_residual(Spectra(*measured), first, weights)
-        octave = search.best(
-            spectra, octave, partial(_cross_validation, shape=shape, weights=weights)
-        )
+    first = noise.likely / noise.likely.max() if noise.likely.any() else white
+    octave = best(first, 1, math.log2(max(level, 1e-3)) + _START)
+    for _ in range(2):
+        octave = best(*seen(first, octave), octave)
+    if not noise.is_coloured:
+        # Texture that is taken for noise stays in the residual, and so seems to confirm itself.
+        plain = best(white, 0, octave)
+        octave = float(np.interp(seen(white, plain)[1], (0, 1), (plain, octave)))
     if noise.is_given:
         sure = search.best(spectra, octave, partial(_sure, noise=noise.cautious, weights=weights))
         octave = max(sure, octave - _TRUST_IN_SIGMA)

@@ -127,6 +127,7 @@ def _blocking(canvas: Canvas, index: int) -> float:
 def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
     given = canvas.settings.noise_sigma
     sigma = estimate_noise(canvas.sampled(sample_blocks, index), sample)
+    is_coloured = False
     cautious = likely = np.full(cells.SHAPE, sigma**2)
     if canvas.settings.noise != "impulse":
         patches = canvas.sampled(
@@ -134,12 +135,19 @@ def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
         )
         if spectrum := measure_noise_spectrum(patches, cells.folded(cells.blur_power(kernel))):
             cautious, likely = map(cells.unfolded, (spectrum.cautious(sigma), spectrum.likely))
+            is_coloured = spectrum.colour > 0.5 or spectrum.is_banded
     if canvas.settings.noise == "gaussian":
         cautious = np.maximum(cautious, _blocking(canvas, index) ** 2)
     if given is not None:
         shape = cautious / cautious.mean() if cautious.any() else np.ones(cells.SHAPE)
-        return Noise(sigma=given, is_given=True, cautious=given**2 * shape, likely=likely)
-    return Noise(sigma=sigma, is_given=False, cautious=cautious, likely=likely)
+        sigma, cautious = given, given**2 * shape
+    return Noise(
+        sigma=sigma,
+        is_given=given is not None,
+        cautious=cautious,
+        likely=likely,
+        is_coloured=is_coloured,
+    )
 
 
 def _photons(canvas: Canvas, index: int, sample: Array, sigma: float) -> PlanePlan:
@@ -165,7 +173,7 @@ def _trials(
         if settings.clipped:
             used = canvas.pixels[window][..., canvas.mixing[index] != 0]
             problem = replace(problem, clipped=np.asarray(canvas.clipped(used).any(axis=2)))
-        trials.append(Trial(problem, share, settings.effective_wavelet))
+        trials.append(Trial(problem, share, settings.effective_wavelet, uneven=settings.linear))
     return trials
 
 
