@@ -5,12 +5,17 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import dask
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from helpers import COMMAND, camera, degraded, process, save, wait_until
+
+from tvis_cli.batch import cluster as batch
+from tvis_cli.tasks.job import Job, Outcome, Target
 
 SLOWLY = ("--blur", "disk:2", "--tol", "0", "--max-iter", "2500", "-q")
 
@@ -98,3 +103,30 @@ def test_no_scheduler_at_the_address(tvis, monkeypatch):
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
         ran = tvis("restore", "a.png", *SLOWLY, "--scheduler", address, ok=False)
     ran.assert_one_line(1, address, "no Dask scheduler")
+
+
+def test_a_file_that_kills_its_worker_fails_alone(tvis):
+    def work(job):
+        if job.input == "poison":
+            os._exit(1)
+        time.sleep(0.2)
+        return Outcome(job=job)
+
+    jobs = [Job(input=name, target=Target(path=".")) for name in ("poison", "a", "b")]
+    local = {
+        "n_workers": 1,
+        "threads_per_worker": 3,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(**local) as running,
+        Client(running) as client,
+    ):
+        outcomes = batch._gather(client, "", jobs, lambda job: client.submit(work, job, pure=False))
+        assert {o.job.input: bool(o.error) for o in outcomes} == {
+            "poison": True,
+            "a": False,
+            "b": False,
+        }

@@ -1,9 +1,10 @@
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICKLY, camera, degraded, read, save
+from helpers import QUICKLY, UNCHANGED, camera, degraded, read, save
 
 IMAGES = ["in/a.png", "in/B.JPG", "in/café au lait.tif", "in/deep/er/c.png"]
 
@@ -68,7 +69,9 @@ def test_a_bad_file_costs_that_file_and_skip_existing_resumes(tvis, tree, jobs):
     Path("in/bad.png").write_bytes(Path("in/a.png").read_bytes()[:200])
     ran = tvis("restore", "in", "-o", "out", *QUICKLY, "-j", jobs, ok=False)
     assert ran.status == 1
-    assert ran.err.splitlines()[-1] == "tvis: 3 restored, 1 failed: in/bad.png"
+    assert ran.err.splitlines()[-1] == (
+        "tvis: 3 restored, 2 passed over (.txt, earlier results), 1 failed: in/bad.png"
+    )
     save("in/bad.png", camera(16))
     ran = tvis("restore", "in", "-o", "out", *QUICKLY, "--skip-existing", "--json")
     assert [record["input"] for record in ran.records] == ["in/bad.png"]
@@ -101,3 +104,25 @@ def test_outputs_get_the_users_permissions(tvis):
     finally:
         os.umask(usual)
     assert {path.stat().st_mode & 0o777 for path in Path().glob("a_restored*")} == {0o640}
+
+
+def test_a_glob_under_a_folder_with_brackets(tvis):
+    save("shoot [2024]/day 1/a.png", camera(16))
+    tvis("restore", "shoot [2024]/*/*.png", "-o", "out/", *QUICKLY)
+    assert pictures("out") == ["day 1/a.png"]
+
+
+def test_a_folder_passes_over_what_needs_a_missing_extra(tvis, monkeypatch):
+    save("in/a.png", camera(16))
+    Path("in/a.CR2").write_bytes(b"II*\0")
+    monkeypatch.setitem(sys.modules, "rawpy", None)
+    last = tvis("restore", "in", "-o", "out", *QUICKLY).err.splitlines()[-1]
+    assert last == "tvis: 1 restored, 1 passed over (camera raw needs: pip install 'tvis-cli[raw]')"
+
+
+def test_a_replaced_output_keeps_its_permissions(tvis):
+    save("a.png", camera(16))
+    save("b.png", camera(8))
+    os.chmod("b.png", 0o604)
+    tvis("restore", "a.png", "-o", "b.png", *UNCHANGED)
+    assert (os.stat("b.png").st_mode & 0o777, read("b.png").shape) == (0o604, (16, 23))

@@ -1,12 +1,13 @@
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, ROOT, UNCHANGED, camera, process, read, save
+from helpers import COMMAND, QUICKLY, ROOT, UNCHANGED, camera, process, read, save
 
 
 def test_help_has_examples_and_imports_no_numerical_stack():
@@ -55,3 +56,34 @@ def test_the_example_makefile_under_two_jobs(tmp_path):
     for name in ("one", "two"):
         assert float((tmp_path / f"out/{name}.score.txt").read_text().split()[-1]) > 2
     assert b" restore " not in subprocess.run(make, check=True, capture_output=True).stdout
+
+
+def shell(line):
+    script = line.replace("TVIS", shlex.join(COMMAND))
+    return subprocess.run(["bash", "-c", script], capture_output=True, text=True, timeout=300)
+
+
+def test_dev_stdout_is_a_stream(blurred):
+    Path("all.csv").write_text("before\n")
+    shell(f"TVIS restore a.png {shlex.join(QUICKLY)} --log /dev/stdout >> all.csv")
+    first, header, *rows = Path("all.csv").read_text().splitlines()
+    assert (first, header[:5], len(rows)) == ("before", "plane", 8)
+    assert (
+        shell(f"TVIS restore a.png {shlex.join(UNCHANGED)} -o /dev/stdout > b.png").returncode == 0
+    )
+    assert np.array_equal(read("b.png"), read("a.png"))
+    assert not os.path.exists("/dev/stdout.log.csv")
+
+
+def test_a_mask_from_a_pipe(blurred):
+    save("mask.png", np.eye(*read(blurred).shape))
+    for name, mask in (("b", "<(cat mask.png)"), ("c", "mask.png")):
+        shell(f"TVIS restore a.png {shlex.join(QUICKLY)} --mask {mask} -o {name}.png")
+    assert Path("b.png").read_bytes() == Path("c.png").read_bytes()
+
+
+@pytest.mark.parametrize(("flags", "status"), [("", 0), ("--json", 1), ("-o -", 1)])
+def test_a_closed_stdout(blurred, flags, status):
+    ran = shell(f"TVIS restore a.png {shlex.join(UNCHANGED)} -q {flags} >&-")
+    assert (ran.returncode, len(ran.stderr.splitlines())) == (status, status)
+    assert not status or "standard output" in ran.stderr

@@ -1,5 +1,7 @@
 """Cases that have bitten users of other tools, on files made here."""
 
+import re
+from itertools import pairwise
 from pathlib import Path
 
 import imagecodecs
@@ -116,3 +118,50 @@ def test_depth_and_format_options(tvis):
     assert np.array_equal(Image.open("a_restored.png"), as_bytes(camera(16)) * np.uint16(257))
     tvis("restore", "a.png", "--depth", "32", "--format", "tiff", *UNCHANGED)
     assert tifffile.imread("a_restored.tif") == pytest.approx(camera(16))
+
+
+@pytest.mark.parametrize(
+    ("source", "loop", "target", "expected"),
+    [
+        ("gif", None, "png", 1),
+        ("gif", None, "webp", 1),
+        ("gif", None, "gif", None),
+        ("png", 1, "gif", None),
+        ("gif", 2, "webp", 3),
+        ("webp", 0, "gif", 0),
+    ],
+)
+def test_an_animation_plays_as_often_in_any_format(tvis, source, loop, target, expected):
+    first, second = (Image.fromarray(noise(9, 9) + n) for n in (0, 50))
+    options = {} if loop is None else {"loop": loop}
+    first.save(f"a.{source}", save_all=True, append_images=[second], duration=70, **options)
+    tvis("restore", f"a.{source}", "-o", f"b.{target}", *UNCHANGED)
+    assert Image.open(f"b.{target}").info.get("loop") == expected
+
+
+@pytest.mark.parametrize("route", [("jpg", "tif"), ("jpg", "tif", "png"), ("jpg", "tif", "tif")])
+def test_exif_text_keeps_its_bytes(tvis, route):
+    exif, artist, lens = Image.Exif(), "Zoë 山田".encode(), "Żuiko ƒ/2".encode()
+    exif.update({315: artist, 34665: {42036: lens}})
+    # The second is to be text, as cameras write it, and Pillow would make it bytes.
+    as_text = exif.tobytes().replace(b"\xa4\x34\0\1", b"\xa4\x34\0\2")
+    save("0.jpg", coffee(16), exif=as_text)
+    for step, (source, target) in enumerate(pairwise(route)):
+        tvis("restore", f"{step}.{source}", "-o", name := f"{step + 1}.{target}", *UNCHANGED)
+    assert [text in Path(name).read_bytes() for text in (artist, lens)] == [True, True]
+
+
+def test_twelve_bits_in_sixteen_get_a_hint_as_eight(tvis):
+    imagecodecs.imwrite("a.png", noise(9, 9, dtype=np.uint16) * 40)
+    assert "--normalize stretch" in tvis("restore", "a.png", "--depth", "8", *UNCHANGED).err
+
+
+def test_peaks_that_no_longer_fit_are_counted(tvis):
+    sky = np.full((60, 60), 1000.0)
+    sky[20, 20] = sky[40, 35] = 500_000
+    tifffile.imwrite("a.tif", degraded(sky, "gaussian:1.5", 5)[0].astype(np.uint16), imagej=True)
+    flags = ("--blur", "gaussian:1.5", "--lambda", "1e-6")
+    assert "clipped" not in tvis("restore", "a.tif", "-o", "b.tif", "--depth", "32", *flags).err
+    count = np.sum(tifffile.imread("b.tif") > 65536)
+    assert count
+    assert re.search(rf"{count} of its values .* --depth 32", tvis("restore", "a.tif", *flags).err)

@@ -45,11 +45,14 @@ def writers():
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("number", "status"),
+    [(signal.SIGINT, -signal.SIGINT), (signal.SIGTERM, 143), (signal.SIGHUP, 129)],
+)
 def test_an_interrupt_leaves_nothing_behind(old_output, jobs, number, status):
     with running("in", "-j", str(jobs), *ENDLESS) as started:
         busy = wait_until(lambda: len(writers()) == jobs and writers())
-        (os.killpg if number == signal.SIGINT else os.kill)(started.pid, number)
+        (os.kill if number == signal.SIGTERM else os.killpg)(started.pid, number)
         assert started.wait(60) == status
         assert len(started.stderr.readlines()) == 1
     assert os.listdir("out") == ["a.png"]

@@ -1,9 +1,11 @@
+import gzip
 import struct
 import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from helpers import QUICKLY, UNCHANGED, camera, coffee, degraded, noise, psnr, save
 from PIL import Image, ImageOps
 
@@ -34,7 +36,8 @@ def test_a_grey_palette_with_one_green_entry_keeps_its_green(tvis, extension):
 
 
 @pytest.mark.parametrize(
-    "extension", ["png", "jpg", "tif", "webp", "bmp", "gif", "ppm", "fits", "npy"]
+    "extension",
+    ["png", "jpg", "tif", "webp", "bmp", "gif", "ppm", "fits", "npy", "avif", "jxl", "jp2", "j2k"],
 )
 @pytest.mark.parametrize("kept", [0.02, 0.6])
 def test_a_truncated_file_is_one_line(tvis, extension, kept):
@@ -54,3 +57,28 @@ def test_a_huge_size_is_refused_from_the_header(tvis):
     Path("huge.png").write_bytes(data)
     tvis("restore", "huge.png", *QUICKLY, ok=False).assert_one_line(1, "huge.png", "--max-pixels")
     tvis("restore", "a.png", *QUICKLY, "--max-pixels", "50", ok=False).assert_one_line(1, "limit")
+    tvis("degrade", "a.png", "--max-pixels", "50", ok=False).assert_one_line(1, "limit")
+    tvis("compare", "a.png", "a.png", "--max-pixels", "50", ok=False).assert_one_line(1, "limit")
+
+
+def test_countless_planes_are_refused_from_the_header(tvis):
+    header = fits.PrimaryHDU(np.zeros((1, 2, 2), np.uint8)).header
+    header["NAXIS3"] = 10**8
+    Path("a.fits.gz").write_bytes(gzip.compress(header.tostring().encode()))
+    tvis("restore", "a.fits.gz", *UNCHANGED, ok=False).assert_one_line(1, "100000000 planes")
+
+
+@pytest.mark.parametrize("extension", ["gif", "png", "webp"])
+def test_a_huge_canvas_is_refused_before_any_frame_is_decoded(tvis, monkeypatch, extension):
+    first, second = Image.new("L", (8, 8), 9), Image.new("L", (8, 8), 200)
+    first.save(name := f"a.{extension}", save_all=True, append_images=[second])
+    data = bytearray(Path(name).read_bytes())
+    at, size = {
+        "gif": (6, struct.pack("<HH", 30000, 30000)),
+        "png": (16, struct.pack(">II", 30000, 30000)),
+        "webp": (24, 2 * (29999).to_bytes(3, "little")),
+    }[extension]
+    data[at : at + len(size)] = size
+    Path(name).write_bytes(data)
+    monkeypatch.delattr(Image.Image, "load")
+    tvis("restore", name, *UNCHANGED, ok=False).assert_one_line(1, "30000x30000", "--max-pixels")

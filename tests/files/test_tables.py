@@ -65,3 +65,9 @@ def test_any_table_reads_back(table, marks):
 def test_doubtful_tables_are_refused(text, words):
     with pytest.raises(InputError, match=words):
         parse_table(text.encode())
+
+
+@pytest.mark.parametrize("text", ["1 " * 2050, "1\n" * 2051, '"0,5",' * 20000], ids=len)
+def test_a_table_over_the_limit_is_refused_before_it_is_parsed(text):
+    with pytest.raises(InputError, match="2049"):
+        parse_table(f"{text}\n1 x".encode())

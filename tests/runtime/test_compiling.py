@@ -1,6 +1,10 @@
 import os
+import resource
 import shutil
+import subprocess
+import sys
 
+import pytest
 from helpers import QUICKLY, ROOT, camera, process, save
 
 
@@ -37,3 +41,57 @@ def test_an_empty_cache_is_filled_once_and_announced_once(tmp_path):
     assert (first.stderr.count(b"compiling"), second.stderr.count(b"compiling")) == (1, 0)
     assert compiled
     assert compiled == {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nb?")}
+
+
+PROGRAM = """
+from tvis_cli.runtime.compiling import kernel
+
+@kernel
+def total(values):
+    return sum(values)
+
+print(total((1, 2)), total((0.5, 0.25, 4.0)), sum(total.stats.cache_hits.values()))
+"""
+
+
+def hits(folder, **options):
+    """Runs a small kernel with two signatures. Returns how many came from the cache."""
+    if not (folder / "program.py").exists():
+        (folder / "program.py").write_text(PROGRAM)
+    ran = subprocess.run(
+        [sys.executable, "program.py"], cwd=folder, capture_output=True, text=True, **options
+    )
+    assert ran.stdout.split()[:2] == ["3", "4.75"], ran.stderr
+    return int(ran.stdout.split()[2])
+
+
+def swapped(folder):
+    first, second = sorted(folder.glob("*.nbc"))
+    one, other = first.read_bytes(), second.read_bytes()
+    first.write_bytes(other)
+    second.write_bytes(one)
+
+
+def garbled(folder):
+    for path in folder.glob("*.nbc"):
+        data = path.read_bytes()
+        path.write_bytes(data[:1000] + bytes(200) + data[1200:])
+
+
+def cut_short(folder):
+    for path in folder.glob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:50])
+
+
+@pytest.mark.parametrize("damage", [swapped, garbled, cut_short])
+def test_a_damaged_cache_is_compiled_again(tmp_path, damage):
+    hits(tmp_path)
+    damage(tmp_path / "__pycache__")
+    assert (hits(tmp_path), hits(tmp_path)) == (0, 2)
+
+
+def test_a_full_cache_is_no_failure(tmp_path):
+    assert (
+        hits(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (900, 900)))
+        == 0
+    )

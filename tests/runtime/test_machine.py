@@ -15,3 +15,14 @@ def test_cgroup_limits_are_read_from_an_ancestor(tmp_path, monkeypatch):
     monkeypatch.setattr(machine, "_CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(machine, "_OWN_CGROUPS", tmp_path / "own")
     assert (machine.free_memory(), machine.usable_cpus.__wrapped__()) == (2_000_000, 1)
+
+
+def test_version_1_counts_the_cache_of_the_groups_below(tmp_path, monkeypatch):
+    (folder := tmp_path / "memory/job").mkdir(parents=True)
+    (tmp_path / "own").write_text("9:memory:/job\n")
+    (folder / "memory.limit_in_bytes").write_text("4000000")
+    (folder / "memory.usage_in_bytes").write_text("3999000")
+    (folder / "memory.stat").write_text("inactive_file 0\ntotal_inactive_file 3800000\n")
+    monkeypatch.setattr(machine, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "_OWN_CGROUPS", tmp_path / "own")
+    assert machine.free_memory() == 3_801_000

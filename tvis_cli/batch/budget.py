@@ -23,7 +23,7 @@ def _need(job: Job, recipe: Recipe) -> int:
         return 0  # the job will report it
     return max(
         resident_bytes(shape, storage)
-        + solver_bytes(shape, storage, kernel, recipe.settings, bool(recipe.mask))
+        + solver_bytes(shape, storage, kernel, recipe.settings, recipe.mask is not None)
         for shape, storage in layouts
     )
 

@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +11,8 @@ from typing import Any
 
 from tvis_cli import __version__
 from tvis_cli.errors import MissingExtraError, SettingsError, TvisError, first_line
-from tvis_cli.files.names import STREAM
 from tvis_cli.files.publishing import remove_leftovers
+from tvis_cli.files.streams import descriptor_of
 from tvis_cli.tasks.job import Job, Outcome, Recipe
 
 _CONNECT_SECONDS = 10
@@ -71,16 +71,32 @@ def _outcome(future: Any, job: Job) -> Outcome:
     return outcome
 
 
-def _gather(client: Any, address: str, pending: dict[Any, Job]) -> Generator[Outcome]:
+def _gather(
+    client: Any, address: str, jobs: Sequence[Job], submit: Callable[[Job], Any]
+) -> Generator[Outcome]:
+    """Dask blames every job that was queued on a dying worker, so those are tried again alone."""
+    from distributed import KilledWorker
+
+    pending, suspects, alone = {submit(job): job for job in jobs}, list[Job](), False
     last_worker = last_look = time.monotonic()
     resume = "then run again with --skip-existing"
-    while pending:
+    while pending or suspects:
+        if not pending:
+            job, alone = suspects.pop(0), True
+            pending[submit(job)] = job
         done = [future for future in pending if future.done()]
         # Only a lost scheduler cancels a job; a lost worker's job is given to another.
         if client.status != "running" or any(future.cancelled() for future in done):
             raise TvisError(f"{address}: the scheduler has stopped; start it, {resume}")
         for future in done:
-            yield _outcome(future, pending.pop(future))
+            if (
+                not alone
+                and future.status == "error"
+                and isinstance(future.exception(), KilledWorker)
+            ):
+                suspects.append(pending.pop(future))
+            else:
+                yield _outcome(future, pending.pop(future))
         time.sleep(0 if done else _POLL_SECONDS)
         if time.monotonic() - last_look > _CONNECT_SECONDS:
             last_look = time.monotonic()
@@ -91,8 +107,8 @@ def _gather(client: Any, address: str, pending: dict[Any, Job]) -> Generator[Out
 
 
 def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generator[Outcome]:
-    if any(STREAM in (job.input, *job.outputs) for job in jobs):
-        raise SettingsError("workers cannot reach '-'; use files with --scheduler")
+    if any(descriptor_of(path) is not None for job in jobs for path in (job.input, *job.outputs)):
+        raise SettingsError("workers cannot reach '-' or other streams; use files with --scheduler")
     try:
         from distributed import Client
     except ImportError as error:
@@ -105,20 +121,15 @@ def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generat
             f"{address}: no Dask scheduler answers there; "
             "start 'dask scheduler', or check the address"
         ) from error
+
+    def submit(job: Job) -> Any:
+        exists = os.path.exists(job.input)
+        return client.submit(
+            _run_on_worker, _absolute(job), recipe, __version__, exists, pure=False
+        )
+
     try:
-        recipe = replace(recipe, mask=recipe.mask and os.path.abspath(recipe.mask))
-        pending = {
-            client.submit(
-                _run_on_worker,
-                _absolute(job),
-                recipe,
-                __version__,
-                os.path.exists(job.input),
-                pure=False,
-            ): job
-            for job in jobs
-        }
-        yield from _gather(client, address, pending)
+        yield from _gather(client, address, jobs, submit)
     finally:
         with suppress(Exception):
             client.close(timeout=1)

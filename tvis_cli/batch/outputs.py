@@ -5,9 +5,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tvis_cli.batch.inputs import LOG_SUFFIX, RESTORED, Found, find_inputs
+from tvis_cli.batch.inputs import LOG_SUFFIX, RESTORED, Found, Inputs
 from tvis_cli.errors import SettingsError
-from tvis_cli.files.names import FORMAT_LABELS, FORMAT_OF_EXTENSION, STREAM, format_of, split_name
+from tvis_cli.files.names import (
+    FORMAT_OF_EXTENSION,
+    STREAM,
+    WRITTEN,
+    WRITTEN_LABELS,
+    format_for_results,
+    format_of,
+    split_name,
+)
+from tvis_cli.files.streams import descriptor_of, is_stream
 from tvis_cli.tasks.job import Job, Target
 
 
@@ -47,11 +56,13 @@ def _format_for(output: str, source: str, chosen: str | None) -> str | None:
                 f"{output}: the name contradicts --format {chosen}; change one of them"
             )
         return FORMAT_OF_EXTENSION[f".{chosen}"].name
+    if named not in WRITTEN and named is not None:
+        raise SettingsError.about(output, f"{named.label} is only read; use {WRITTEN_LABELS}")
     if not extension or extension == split_name(Path(source))[1].lower():
         return None
     if named is None:
         raise SettingsError(
-            f"{output}: '{extension}' is no format that tvis writes; use {FORMAT_LABELS}, "
+            f"{output}: '{extension}' is no format that tvis writes; use {WRITTEN_LABELS}, "
             "add --format, or end a folder's name with /"
         )
     return named.name
@@ -75,6 +86,8 @@ def target_for(found: Found, wanted: Destination, many: bool, suffix: str = REST
         stem, extension = split_name(source)
         if form := format_of(source):
             extension = form.written_as.get(extension.lower(), extension)
+            if form.written_instead:
+                extension = format_for_results(form).extensions[0]
         folder = source.parent if output is None else Path(output, found.within or "")
         if os.path.realpath(folder) == os.path.realpath(source.parent):
             stem += suffix
@@ -88,7 +101,7 @@ def _beside(
     """A companion of the output: the path itself for one input, or a name in that folder."""
     if path is None or not (many or _names_a_folder(path)):
         return path
-    if not _names_a_folder(path) and (path == STREAM or Path(path).suffix):
+    if not _names_a_folder(path) and (is_stream(path) or Path(path).suffix):
         raise SettingsError(
             f"{path}: several inputs cannot share this file; give a folder, ending in /"
         )
@@ -98,10 +111,7 @@ def _beside(
 def _job(found: Found, destination: Destination, companions: Companions, many: bool) -> Job:
     target = target_for(found, destination, many)
     log = _beside(companions.log, target, found.within, many, LOG_SUFFIX)
-    is_file = target.path != STREAM and (
-        os.path.isfile(target.path) or not os.path.exists(target.path)
-    )
-    if log is None and is_file and not companions.no_log:
+    if log is None and not is_stream(target.path) and not companions.no_log:
         log = target.path + LOG_SUFFIX
     return Job(
         input=found.path,
@@ -127,7 +137,8 @@ def refuse_collisions(jobs: Sequence[Job], other_inputs: Iterable[str | None] = 
     owners: dict[object, Job] = {}
     outputs = [(job, path) for job in jobs for path in job.outputs if path != os.devnull]
     for job, path in outputs:
-        key = path if path == STREAM else _identity(path)
+        descriptor = descriptor_of(path)
+        key = _identity(path) if descriptor is None else descriptor
         if key in inputs:
             raise SettingsError(
                 f"{path}: writing it would overwrite the input {inputs[key]}; choose another name"
@@ -147,16 +158,13 @@ def refuse_overwriting(source: str, output: str, other_inputs: Iterable[str | No
 
 
 def make_jobs(
-    arguments: Sequence[str],
-    recursive: bool,
-    destination: Destination,
-    companions: Companions,
-    helpers: Sequence[str | None],
+    inputs: Inputs, destination: Destination, companions: Companions, helpers: Sequence[str | None]
 ) -> list[Job]:
     """`helpers` are the kernel and mask files, which are inputs too, but not to be restored."""
     helper_files = {_identity(path) for path in helpers if path}
-    found = find_inputs(arguments, recursive, destination.output)
-    found = [one for one in found if one.within is None or _identity(one.path) not in helper_files]
+    found = [
+        one for one in inputs.found if one.within is None or _identity(one.path) not in helper_files
+    ]
     many = len(found) > 1 or any(one.within is not None and not one.from_pattern for one in found)
     jobs = [_job(one, destination, companions, many) for one in found]
     if destination.output is None:

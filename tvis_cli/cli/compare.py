@@ -25,6 +25,7 @@ _COLUMNS = {"psnr": ".2f", "ssim": ".4f", "relative_error": ".4g", "isnr": ".2f"
 @click.option(
     "--peak", type=float, help="Full scale, for floating-point data.  [default: 1, or its range]"
 )
+@options.max_pixels
 @options.as_json
 def command(
     *,
@@ -33,6 +34,7 @@ def command(
     degraded: str | None,
     border: int,
     peak: float | None,
+    max_pixels: int,
     as_json: bool,
 ) -> int:
     """Print PSNR, SSIM and relative error against a reference.
@@ -49,14 +51,14 @@ def command(
     from tvis_cli.files.reading import open_picture
     from tvis_cli.tasks.compare import score_file
 
-    with open_picture(reference) as truth:
-        before = score_file(truth, degraded, border, peak)["psnr"] if degraded else None
+    with open_picture(reference, max_pixels) as truth:
+        before = score_file(truth, degraded, border, peak, max_pixels)["psnr"] if degraded else None
         status = 0
         columns = [name for name in _COLUMNS if degraded or name != "isnr"]
         width, header_due = max(map(len, ("image", *images))), not as_json
         for path in images:
             try:
-                scores = score_file(truth, path, border, peak)
+                scores = score_file(truth, path, border, peak, max_pixels)
             except TvisError as error:
                 status = 1
                 complain(str(error))

@@ -41,6 +41,7 @@ from tvis_cli.tasks.job import Degradation
     "-o", "--output", type=options.PATH, help="A file, a folder or -.  [default: NAME_degraded.EXT]"
 )
 @options.encoding
+@options.max_pixels
 @options.as_json
 @options.quiet
 @options.gathered("wanted", Degradation)

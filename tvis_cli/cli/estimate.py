@@ -43,7 +43,7 @@ def command(
     from tvis_cli.runtime.compiling import announcing_compilation
     from tvis_cli.tasks.estimate import estimate_file
 
-    found = find_inputs(inputs, recursive, output="")
+    found = find_inputs(inputs, recursive, output="").found
     with announcing_compilation(CompileNotice(quiet)):
         for one in found:
             try:

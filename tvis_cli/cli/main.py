@@ -13,7 +13,8 @@ from tvis_cli.cli import compare, degrade, estimate, kernel, restore, sweep
 from tvis_cli.cli.messages import complain
 from tvis_cli.errors import TvisError, first_line, silence_libraries
 
-_INTERRUPTED, _CLOSED_PIPE = 130, 141
+_CLOSED_PIPE = 141
+_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 class _Commands(click.Group):
@@ -49,8 +50,9 @@ class _Stopped(BaseException):
 
 
 def _stop(number: int, _: object) -> NoReturn:
-    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clearing short
-    raise _Stopped(128 + number)
+    for other in _SIGNALS:  # a second one must not cut the clearing short
+        signal.signal(other, signal.SIG_IGN)
+    raise _Stopped(number)
 
 
 def run(arguments: list[str]) -> int:
@@ -73,20 +75,36 @@ def run(arguments: list[str]) -> int:
         return 1
 
 
+def _plug_closed_streams() -> None:
+    """Else the next file opened would take their place. Writing to standard output still fails."""
+    for name, access in (("stdin", os.O_RDONLY), ("stdout", os.O_RDONLY), ("stderr", os.O_WRONLY)):
+        if getattr(sys, name) is None:
+            plug = os.open(os.devnull, access)
+            os.set_inheritable(plug, True)
+            setattr(sys, name, os.fdopen(plug, "r" if name == "stdin" else "w"))
+
+
 def main() -> NoReturn:
     # tvis keeps its own budget of threads. BLAS would start more, and keep them spinning.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     silence_libraries()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
+    _plug_closed_streams()
+    for number in _SIGNALS:
+        if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
+            signal.signal(number, _stop)
+    stopped_by = None
     try:
         status = run(sys.argv[1:])
     except _Stopped as stopped:
-        status = stopped.args[0]
-        complain("interrupted" if status == _INTERRUPTED else "terminated")
+        (stopped_by,) = stopped.args
+        status = 128 + stopped_by
+        complain("interrupted" if stopped_by == signal.SIGINT else "terminated")
     for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, AttributeError):
+        with suppress(OSError):
             stream.flush()
+    if stopped_by == signal.SIGINT:  # a shell leaves its loop only if we die of the signal
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
     # Everything is on disk. Unloading Numba and waiting for busy threads would only add delay.
     os._exit(status)

@@ -12,7 +12,7 @@ from tvis_cli.batch.outputs import Destination
 from tvis_cli.cli.messages import warn
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.formats import FORMATS
-from tvis_cli.files.names import FORMAT_OF_EXTENSION, STREAM, USUAL_EXTENSIONS
+from tvis_cli.files.names import FORMAT_OF_EXTENSION, STREAM, USUAL_EXTENSIONS, WRITTEN
 from tvis_cli.model.spec import BlurSpec, parse_blur
 from tvis_cli.tasks.job import Recipe
 
@@ -40,7 +40,7 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]
 def _parse_format(text: str) -> str:
     usual = {form.name: form.extensions[0] for form in FORMATS}
     extension = usual.get(text.lower(), text.lower()).lstrip(".")
-    if f".{extension}" not in FORMAT_OF_EXTENSION:
+    if FORMAT_OF_EXTENSION.get(f".{extension}") not in WRITTEN:
         raise SettingsError(f"unknown format '{text}'; use {USUAL_EXTENSIONS}")
     return extension
 
@@ -106,12 +106,9 @@ class Model:
         loaded = load_blur(self.blur)
         if loaded.kernel is not None:
             require_solvable(loaded.kernel, self.settings.boundary)
-        if self.mask:
-            read_mask(self.mask, self.max_pixels)
+        mask = read_mask(self.mask, self.max_pixels) if self.mask else None
         warn(loaded.warnings, self.blur.path)
-        return Recipe(
-            blur=loaded, settings=self.settings, mask=self.mask, max_pixels=self.max_pixels
-        )
+        return Recipe(blur=loaded, settings=self.settings, mask=mask, max_pixels=self.max_pixels)
 
 
 def blur(default: str | None) -> Decorator:
@@ -121,6 +118,14 @@ def blur(default: str | None) -> Decorator:
     )
     return click.option("--blur", type=SPEC, help=BLUR_HELP + finding, **presence)
 
+
+max_pixels = click.option(
+    "--max-pixels",
+    type=Parsed("size", s.parse_pixels),
+    show_default=True,
+    default=f"{s.DEFAULT_MAX_PIXELS // 10**6}M",
+    help="Refuse larger pages from their header.",
+)
 
 model = together(
     click.option(
@@ -195,13 +200,7 @@ model = together(
         type=int,
         help=f"Most iterations a plane.  [default: {s.DEFAULT_MAX_ITER['split']}]",
     ),
-    click.option(
-        "--max-pixels",
-        type=Parsed("size", s.parse_pixels),
-        show_default=True,
-        default=f"{s.DEFAULT_MAX_PIXELS // 10**6}M",
-        help="Refuse larger pages from their header.",
-    ),
+    max_pixels,
     gathered("settings", s.Settings),
     gathered("model", Model),
 )

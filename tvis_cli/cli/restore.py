@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import click
 
 from tvis_cli import __version__
+from tvis_cli.batch.inputs import Inputs, find_inputs
 from tvis_cli.batch.outputs import Companions, Destination, make_jobs
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import (
@@ -172,7 +173,8 @@ def command(
       tvis restore scans/ -r -o restored/ --blur disk:4 --jobs 2 --skip-existing
       cat in.png | tvis restore - -o - --blur none --lambda 0.02 > out.png
     """
-    jobs = make_jobs(inputs, recursive, destination, companions, model.files)
+    files = find_inputs(inputs, recursive, destination.output)
+    jobs = make_jobs(files, destination, companions, model.files)
     _check_streams(jobs, as_json)
     wanted = [job for job in jobs if not (skip_existing and os.path.isfile(job.target.path))]
     budget = running.memory_budget()
@@ -196,17 +198,20 @@ def command(
             if outcome.error:
                 failures.append(outcome)
             bar.update()
-    if len(jobs) == 1 and wanted:
-        return failures[0].exit_code if failures else 0
-    if failures or not quiet:
-        say(_summary(len(wanted), len(jobs) - len(wanted), [f.job.input for f in failures]))
-    return int(bool(failures))
+    is_single = len(jobs) == len(wanted) == 1
+    if (failures or not quiet) and (files.passed_over or not is_single):
+        say(_summary(len(wanted), len(jobs) - len(wanted), files, [f.job.input for f in failures]))
+    if not failures:
+        return 0
+    return failures[0].exit_code if is_single else 1
 
 
-def _summary(tried: int, skipped: int, failed: list[str]) -> str:
+def _summary(tried: int, skipped: int, files: Inputs, failed: list[str]) -> str:
     parts = [f"{tried - len(failed)} restored"]
     if skipped:
         parts.append(f"{skipped} already there")
+    if files.passed_over:
+        parts.append(files.account())
     if failed:
         named = sorted(failed)[:_MOST_NAMED_FAILURES]
         if len(named) < len(failed):

@@ -3,19 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from tvis_cli.errors import OutputError, SettingsError
+from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.record import Capacity, Format
 from tvis_cli.files.picture import Metadata, Page, Picture
-from tvis_cli.model.samples import FLOAT32, FLOAT64, UINT8, UINT16, Storage
+from tvis_cli.files.rescaling import Rescaling
+from tvis_cli.model.samples import FLOAT32, FLOAT64, UINT8, UINT16, Scale, Storage
 
 _STORAGE_OF_DEPTH = {"8": UINT8, "16": UINT16, "32": FLOAT32, "64": FLOAT64}
 _METADATA_NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}
-# Noise takes a floating-point picture this far past black and white, and that may be clipped.
-_FLOAT_SLACK = 0.5
-# Floating point that stays under this share of white is in some other unit.
-_FAINTEST_FLOAT = 0.01
+_TRANSPARENCY = "its transparency"
 
 
 def _is_shallower(storage: Storage, other: Storage) -> bool:
@@ -58,40 +55,61 @@ def _obstacle_in_page(page: Page, holds: Capacity) -> str | None:
         return f"a side of {max(page.shape[:2])} pixels"
     loses_alpha = page.has_alpha and not holds.alpha
     if loses_alpha and (page.load()[..., -1] < page.storage.range.highest).any():
-        return "its transparency"
+        return _TRANSPARENCY
     return None
 
 
 def _obstacle(picture: Picture[Any], form: Format) -> str | None:
     """What the format cannot hold of the picture, if anything."""
-    if form is not picture.format and (found := _obstacle_in_stack(picture, form.holds)):
-        return found
-    return next(filter(None, (_obstacle_in_page(page, form.holds) for page in picture.pages)), None)
+    in_pages = (_obstacle_in_page(page, form.holds) for page in picture.pages)
+    if form is picture.format:  # but Pillow reads alpha in a BMP, and cannot write it
+        return _TRANSPARENCY if _TRANSPARENCY in in_pages else None
+    return _obstacle_in_stack(picture, form.holds) or next(filter(None, in_pages), None)
 
 
-def converted(picture: Picture[Any], name: str, form: Format, depth: str | None) -> Picture[Any]:
+def _page_for(page: Page, form: Format, is_own: bool, notes: list[str]) -> Page:
+    """How the page is laid out in the format, whatever its storage."""
+    holds = form.holds
+    if not ("exif" in holds.metadata and holds.turns_by_exif):  # so the pixels are turned
+        page = replace(page, shape=page.upright_shape, orientation=1)
+    if page.has_alpha and not holds.alpha:
+        page = replace(page, shape=(*page.shape[:2], page.colours))
+        notes.append(f"{form.label} has no alpha channel; this one was opaque, and is left out")
+    if page.has_alpha and not (page.alpha_hides or is_own or holds.extra_channels):
+        notes.append(f"its extra channel has no stated meaning, and becomes alpha in {form.label}")
+    return replace(
+        page,
+        premultiplied=page.premultiplied and holds.premultiplied,
+        white_is_zero=page.white_is_zero and is_own,
+    )
+
+
+def converted(
+    picture: Picture[Any], name: str, form: Format, depth: str | None, stretch: bool
+) -> Picture[Any]:
     """The description of the file to write. Its pages correspond to those of `picture`."""
     if obstacle := _obstacle(picture, form):
         raise OutputError.about(name, f"{form.label} cannot hold {obstacle}; write a TIFF instead")
-    notes, pages = list(picture.notes), []
+    is_own, notes, pages = form is picture.format, list(picture.notes), []
+    values = Rescaling(picture, name, is_own, notes)
     for page in picture.pages:
-        target = page
+        storage = page.storage if is_own else nearest_storage(page.storage, form)
         if depth:
-            target = page.stored_as(_asked_storage(depth, form))
-        elif form is not picture.format:
-            target = page.stored_as(nearest_storage(page.storage, form))
-            if _is_shallower(target.storage, page.storage):
-                notes.append(
-                    f"{form.label} cannot hold {page.storage} samples, so they are reduced to "
-                    f"{target.storage}; write a TIFF to keep them"
-                )
-        if "exif" not in form.holds.metadata:  # with no tag to turn them, the pixels are turned
-            target = replace(target, shape=page.upright_shape, orientation=1)
-        if page.has_alpha and not form.holds.alpha:
-            target = replace(target, shape=(*target.shape[:2], page.colours))
-            notes.append(f"{form.label} has no alpha channel; this one was opaque, and is left out")
+            storage = _asked_storage(depth, form)
+        elif _is_shallower(storage, page.storage):
+            notes.append(
+                f"{form.label} cannot hold {page.storage} samples, so they are reduced to "
+                f"{storage}; write a TIFF to keep them"
+            )
+        target = _page_for(page, form, is_own, notes)
+        if stretch:
+            target = replace(
+                target.stored_as(storage), scale=replace(Scale.usual(storage), is_physical=False)
+            )
+        elif depth or not is_own:
+            target = target.stored_as(storage, values.are_kept(page, storage))
         pages.append(target)
-    if form is picture.format:
+    if is_own:
         return replace(picture, pages=pages, notes=notes)
     metadata, lost = _portable_metadata(picture, form)
     if lost:
@@ -102,31 +120,15 @@ def converted(picture: Picture[Any], name: str, form: Format, depth: str | None)
 
 
 def _portable_metadata(picture: Picture[Any], form: Format) -> tuple[Metadata, list[str]]:
+    holds, metadata = form.holds, picture.metadata
     dropped: dict[str, Any] = {
         field: None
         for field in _METADATA_NAMES
-        if field not in form.holds.metadata and getattr(picture.metadata, field)
+        if field not in holds.metadata and getattr(metadata, field)
     }
-    lost = [_METADATA_NAMES[field] for field in dropped]
-    if picture.native_summary:
-        lost.append(picture.native_summary)
-    return replace(picture.metadata, **dropped), lost
-
-
-def require_in_range(page: Page, target: Storage, name: str) -> None:
-    """Data in its own units has no full scale, and must not be clipped away unnoticed."""
-    source = page.storage
-    if source == target or target.is_float or (page.scale.has_white and source.range.lowest == 0):
-        return
-    top = target.range.highest / page.scale.gain_to(target)
-    pixels = page.load()
-    finite = pixels[np.isfinite(pixels)]
-    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    slack = _FLOAT_SLACK * top if source.is_float else 0
-    is_too_faint = source.is_float and 0 < high < _FAINTEST_FLOAT * top
-    if low < -slack or high > top + slack or is_too_faint:
-        raise OutputError.about(
-            name,
-            f"its values, {low:g} to {high:g}, do not fit {target} "
-            "samples; add --normalize stretch, or write floating point (TIFF, FITS or .npy)",
-        )
+    lost = [*(_METADATA_NAMES[field] for field in dropped), *picture.native_summary]
+    if metadata.durations and not holds.animation:
+        lost.append("frame times")
+    if not holds.turns_by_exif:
+        metadata = replace(metadata, exif=exif.upright(metadata.exif))
+    return replace(metadata, **dropped), lost

@@ -12,7 +12,7 @@ from tvis_cli.files.conversion import nearest_storage
 from tvis_cli.files.faults import while_reading, while_working_on, while_writing
 from tvis_cli.files.formats import npy, tiff
 from tvis_cli.files.formats.record import Format
-from tvis_cli.files.names import STREAM, format_of
+from tvis_cli.files.names import STREAM, WRITTEN, format_of
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.publishing import Drafts
 from tvis_cli.files.reading import format_in, read_picture, seekable
@@ -45,11 +45,12 @@ def load_blur(blur: Any) -> Blur:
 
 
 def _chosen_pages(picture: Picture[Any], path: str, part: str | None) -> list[Page]:
-    names = list(dict.fromkeys(page.name for page in picture.pages if page.name))
-    if part is None and len(names) < 2:
+    if part is None and len({page.name for page in picture.pages}) < 2:
         return picture.pages
+    images = [*picture.pages, *picture.unrestored]
+    names = list(dict.fromkeys(page.name for page in images if page.name))
     wanted = (part or "").strip().upper()
-    pages = [page for page in picture.pages if page.name and wanted in (page.name, str(page.group))]
+    pages = [page for page in images if page.name and wanted in (page.name, str(page.group))]
     if pages:
         return pages
     if not names:
@@ -101,7 +102,7 @@ def _as_image(kernel: Array, form: Format, path: str) -> Array:
 def write_kernel(path: str, kernel: Array) -> None:
     """Arrays and tables hold the values themselves. An image is scaled to its brightest pixel."""
     extension, form = PurePath(path).suffix.lower(), format_of(PurePath(path))
-    if path != STREAM and extension not in _DELIMITERS and form is None:
+    if path != STREAM and extension not in _DELIMITERS and form not in WRITTEN:
         raise SettingsError.about(
             path, "a kernel cannot be saved under that name; use .png, .npy or .txt"
         )

@@ -16,7 +16,9 @@ def _either(words: Iterable[str]) -> str:
 
 FORMAT_OF_EXTENSION = {extension: form for form in FORMATS for extension in form.extensions}
 FORMAT_LABELS = _either(form.label for form in FORMATS)
-USUAL_EXTENSIONS = _either(form.extensions[0].lstrip(".") for form in FORMATS)
+WRITTEN = [form for form in FORMATS if not form.written_instead]
+WRITTEN_LABELS = _either(form.label for form in WRITTEN)
+USUAL_EXTENSIONS = _either(form.extensions[0].lstrip(".") for form in WRITTEN)
 
 
 def display_name(path: str | PurePath) -> str:
@@ -36,3 +38,7 @@ def format_of(path: PurePath) -> Format | None:
 
 def format_named(name: str) -> Format:
     return next(form for form in FORMATS if form.name == name)
+
+
+def format_for_results(form: Format) -> Format:
+    return format_named(form.written_instead) if form.written_instead else form

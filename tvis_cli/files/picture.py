@@ -18,6 +18,11 @@ _FIRST_TRANSPOSED = 5
 _FLIPPED_AXES = {1: (), 2: (1,), 3: (0, 1), 4: (0,), 5: (), 6: (1,), 7: (0, 1), 8: (0,)}
 
 
+def as_stored(upright: Array, orientation: int) -> Array:
+    turned = np.flip(upright, _FLIPPED_AXES[orientation])
+    return turned.swapaxes(0, 1) if orientation >= _FIRST_TRANSPOSED else turned
+
+
 @dataclass(frozen=True, kw_only=True)
 class Page:
     """One 2-D image of a file. `load` gives it as (rows, columns, samples), as stored."""
@@ -31,6 +36,10 @@ class Page:
     group: Hashable = 0  # pages of one group show one channel, and share a lambda
     orientation: int = 1  # as in EXIF
     alpha_hides: bool = True  # False if the last sample passes through, but is not an opacity
+    premultiplied: bool = False
+    white_is_zero: bool = False  # in the loaded values, which only TIFF can say
+    blurred_as_light: bool = False  # so that it is always restored as with --linear
+    is_packed: bool = False  # loaded as floating point, but stored as scaled integers
     nodata: float | None = None  # the value that stands for no picture
     unlike_channels: bool = False  # colours that were exposed apart, each with its own noise
     may_be_mosaic: bool = False  # the header names a colour filter's pattern
@@ -48,9 +57,9 @@ class Page:
             shape=shape, storage=storage, scale=scale, load=load, colour=colour, colours=colours
         )
 
-    def stored_as(self, storage: Storage) -> "Page":
-        scale = self.scale if self.scale.is_physical else Scale.usual(storage)
-        return replace(self, storage=storage, scale=scale)
+    def stored_as(self, storage: Storage, keeps_values: bool = False) -> "Page":
+        scale = self.scale if keeps_values else Scale.usual(storage)
+        return replace(self, storage=storage, scale=scale, is_packed=False)
 
     @property
     def has_alpha(self) -> bool:
@@ -81,8 +90,7 @@ class Page:
         return np.flip(turned, _FLIPPED_AXES[self.orientation])
 
     def as_stored(self, upright: Array) -> Array:
-        turned = np.flip(upright, _FLIPPED_AXES[self.orientation])
-        return turned.swapaxes(0, 1) if self._is_transposed else turned
+        return as_stored(upright, self.orientation)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +102,7 @@ class Metadata:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     durations: tuple[float, ...] = ()  # milliseconds a frame
-    loop: int | None = None
+    plays: int | None = None  # how often an animation is shown; 0 is for ever
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +111,7 @@ class Picture(Generic[Native]):
     pages: list[Page]
     metadata: Metadata = Metadata()
     native: Native | None = None  # for the writer of the same format; None from any other
-    native_summary: str = ""  # what a user would miss of `native` in another format
+    native_summary: tuple[str, ...] = ()  # what a user would miss of `native` in another format
+    unrestored: tuple[Page, ...] = ()  # images that are only copied, but may serve as a kernel
     stack_shape: tuple[int, ...] = ()  # how the pages are arranged, where the file says
     notes: list[str] = field(default_factory=list)  # for the user; writers add to it too

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterable
@@ -14,6 +15,7 @@ from typing import BinaryIO
 from tvis_cli.errors import OutputError
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.names import STREAM
+from tvis_cli.files.streams import descriptor_of, is_stream
 
 
 def _temporary_prefix(process: int | str, batch: str) -> str:
@@ -26,6 +28,15 @@ def remove_leftovers(outputs: Iterable[str], batch: str, process: int | str = "*
         for leftover in folder.glob(_temporary_prefix(process, batch) + "*"):
             with suppress(OSError):
                 leftover.unlink()
+
+
+def _inherit_permissions(new: str, old: Path) -> None:
+    with suppress(OSError):  # there may be no old file, or no permissions on this file system
+        status = old.stat()
+        os.chmod(new, stat.S_IMODE(status.st_mode))
+        if hasattr(os, "chown"):
+            os.chown(new, -1, status.st_gid)
+            os.chown(new, status.st_uid, -1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +55,7 @@ class Draft:
     def _publish(self) -> None:
         if self.renamed_to:
             self.stream.close()
+            _inherit_permissions(self.stream.name, self.renamed_to)
             os.replace(self.stream.name, self.renamed_to)
             return
         self.stream.seek(0)
@@ -51,7 +63,8 @@ class Draft:
             shutil.copyfileobj(self.stream, sys.stdout.buffer)
             sys.stdout.buffer.flush()
         else:
-            with open(self.path, "wb") as device:
+            descriptor = descriptor_of(self.path)
+            with open(self.path if descriptor is None else os.dup(descriptor), "wb") as device:
                 shutil.copyfileobj(self.stream, device)
 
 
@@ -68,7 +81,7 @@ class Drafts:
         with while_writing(path):
             if path != STREAM and os.path.isdir(path):
                 raise OutputError.about(path, "is a folder; name a file")
-            is_device = path == STREAM or (os.path.exists(path) and not os.path.isfile(path))
+            is_device = is_stream(path)
             final = None if is_device else Path(os.path.realpath(path))
             folder = final.parent if final else Path(tempfile.gettempdir())
             folder.mkdir(parents=True, exist_ok=True)

@@ -18,6 +18,7 @@ from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.faults import while_reading
 from tvis_cli.files.formats import FORMATS
 from tvis_cli.files.formats.record import Format
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.names import FORMAT_LABELS, STREAM, display_name
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.model.arrays import Array
@@ -35,7 +36,8 @@ def format_in(path: Path) -> Format | None:
         with gzip.open(path) as unpacked:
             start = unpacked.read(_SIGNATURE_BYTES)
         candidates = [form for form in FORMATS if form.may_be_gzipped]
-    return next((form for form in candidates if re.match(form.signature, start, re.DOTALL)), None)
+    matching = (form for form in candidates if re.match(form.signature, start, re.DOTALL))
+    return next((form for form in matching if form.confirms(path)), None)
 
 
 def seekable(path: str | Path, resources: ExitStack) -> Path:
@@ -71,13 +73,10 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
         if form is None:
             cause = "is empty" if path.stat().st_size == 0 else "is not an image that tvis knows"
             raise UnsupportedError(f"the file {cause}; give {FORMAT_LABELS}")
-        picture = form.codec().read(path, resources)
+        limits = Limits(max_pixels=max_pixels)
+        picture = form.codec().read(path, resources, limits)
         for rows, columns, _ in {page.shape for page in picture.pages}:
-            if rows * columns > max_pixels:
-                raise UnsupportedError(
-                    f"{columns}x{rows} pixels is over the limit of {max_pixels / 1e6:g} "
-                    "megapixels; if the size is real, raise --max-pixels"
-                )
+            limits.check(rows, columns, len(picture.pages))
         if not all(math.prod(page.shape) for page in picture.pages):
             raise ValueError("it has no pixels")
     pages = [replace(page, load=_guarded(page, name)) for page in picture.pages]

@@ -1,13 +1,16 @@
 """Tables of numbers as MATLAB, NumPy and spreadsheets save them."""
 
 import codecs
+import csv
 import re
 import unicodedata
+from itertools import islice
 
 import numpy as np
 
 from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.spec import LARGEST_KERNEL
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +21,9 @@ _MARKS = (
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, and a % after a number is no comment either.
 _COMMENT = re.compile(r"(^\s*(%|//)|(^|\s)#(?!N/A|NV\b|[A-Z/0]+[!?])).*")
+_LONGEST_ROW = 100 * LARGEST_KERNEL  # characters
+_QUOTED = "commas outside quotes"
+_ROW = re.compile(r"(?:^|(?<=[\r\n]))[ \t,;|\"'\[]*[-+.]*\d[^\r\n]*")
 
 
 def _decoded(data: bytes) -> str:
@@ -32,8 +38,8 @@ def _decoded(data: bytes) -> str:
         return data.decode("cp1252", "replace")  # only a title can depend on the code page
 
 
-def _lines(data: bytes) -> list[tuple[int, str]]:
-    text = unicodedata.normalize("NFKC", _decoded(data)).replace("\u2212", "-")
+def _lines(text: str) -> list[tuple[int, str]]:
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     lines = [_COMMENT.sub("", line).strip("\x1a\ufeff ") for line in text.splitlines()]
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip(",;\t\"' []|")]
 
@@ -52,11 +58,32 @@ def _separator(lines: list[str]) -> str:
         if mark in text:
             return re.escape(mark)
     if re.search(r'"\s*,\s*"|"[^",]*,[^",]*",|,"', text):
-        return r',(?=(?:[^"]*"[^"]*")*[^"]*$)'
+        return _QUOTED
     # A blank between two numbers, with no comma beside it, can only be dividing them.
     if "," not in text or re.search(r"[^,\s][ \t]+[^,\s]", text):
         return r" *\t *" if "\t" in text and not re.search(r"\S +\S", text) else r"\s+"
     return ","
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.rstrip(",;|\t ")
+    is_quoted = separator == _QUOTED
+    cells = (
+        next(csv.reader([line], skipinitialspace=True)) if is_quoted else re.split(separator, line)
+    )
+    return [cell.strip().strip("\"'") for cell in cells]
+
+
+def _refuse_excess(text: str) -> None:
+    """A quick look at the first row and the number of rows, since parsing takes long."""
+    rows = (match[0] for match in _ROW.finditer(text))
+    first = _COMMENT.sub("", next(rows, "")[:_LONGEST_ROW]).strip(" []")
+    is_wide = first and sum(map(bool, _cells(first, _separator([first])))) > LARGEST_KERNEL
+    if is_wide or any(islice(rows, LARGEST_KERNEL, None)):
+        raise InputError(
+            f"the kernel is over the limit of {LARGEST_KERNEL} a side; "
+            "crop it around the blurred point"
+        )
 
 
 def _value(cell: str, line: int) -> float:
@@ -68,19 +95,19 @@ def _value(cell: str, line: int) -> float:
 
 
 def parse_table(data: bytes) -> Array:
-    lines = _lines(data)
+    text = _decoded(data)
+    _refuse_excess(text)
+    lines = _lines(text)
     while lines and _is_title(lines[0][1]):
         del lines[0]
     if not lines:
         raise InputError("holds no numbers; give a text table, an image or a .npy array")
     bare = [re.sub(r"\]\s*,|[\[\]]", "", line).strip(" ") for _, line in lines]
     separator = _separator(bare)
-    rows = [
-        [cell.strip().strip("\"'") for cell in re.split(separator, line.rstrip(",;|\t "))]
-        for line in bare
-    ]
-    while all(len(row) > 1 and not row[0] for row in rows):  # the table starts in a later column
-        rows = [row[1:] for row in rows]
+    rows = [_cells(line, separator) for line in bare]
+    # The table may start in a later column.
+    indent = min(next((at for at, cell in enumerate(row) if cell), len(row) - 1) for row in rows)
+    rows = [row[indent:] for row in rows]
     _refuse_ambiguity(rows, separator)
     for (number, _), row in zip(lines, rows, strict=True):
         if len(row) != len(rows[0]):

@@ -1,6 +1,6 @@
 """Three things about a page's samples: the values they may take, their type, and their meaning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,7 +94,7 @@ class Scale:
 
     unit: float  # the stored value of 1 in lambda or sigma
     has_white: bool  # whether the top of the range is as bright as the picture can be
-    is_physical: bool  # measurements, which keep their values in any other storage
+    is_physical: bool  # measurements, which keep their values wherever those fit
 
     @classmethod
     def usual(cls, storage: Storage) -> "Scale":
@@ -104,9 +104,13 @@ class Scale:
         unit = float(storage.range.span)
         return cls(unit=unit, has_white=not storage.is_float, is_physical=False)
 
-    def gain_to(self, target: Storage) -> float:
-        """What takes white to the target's white. Zero stays zero."""
-        return 1.0 if self.is_physical else Scale.usual(target).unit / self.unit
+    @classmethod
+    def measured(cls, storage: Storage) -> "Scale":
+        return replace(cls.usual(storage), is_physical=True)
+
+    def gain_to(self, other: "Scale") -> float:
+        """What takes a value to the other scale. Zero stays zero."""
+        return other.unit / self.unit
 
 
 UINT8 = Storage.of(np.uint8)

@@ -11,6 +11,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from tvis_cli.runtime.compiling_cache import GuardedFiles
+
 # No "nnan" or "ninf": only what lets sums and divisions vectorise.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
@@ -38,11 +40,14 @@ def _cached(function: Callable[..., Any], folder: str | None) -> Any:
     usual = config.CACHE_DIR
     config.CACHE_DIR = folder or usual
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Numba found nowhere to write
         return None
     finally:
         config.CACHE_DIR = usual
+    if cache := getattr(compiled, "_cache", None):  # NUMBA_DISABLE_JIT leaves none
+        cache._cache_file = GuardedFiles(cache._cache_file, cache.cache_path)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -53,8 +53,12 @@ def free_memory() -> int:
             used = sum(_numbers(folder / "memory.current", folder / "memory.usage_in_bytes"))
             statistics = _words(folder / "memory.stat")
             counters = dict(zip(statistics[::2], statistics[1::2], strict=False))
-            # The kernel gives cached files back on demand.
-            cached = sum(int(counters.get(name, 0)) for name in ("active_file", "inactive_file"))
+            # The kernel gives cached files back on demand. In version 1 only the totals cover
+            # the groups below, as the usage does.
+            names = ("active_file", "inactive_file")
+            cached = sum(
+                int(counters.get(f"total_{name}", counters.get(name, 0))) for name in names
+            )
             limits.append(ceiling - max(used - cached, 0))
     return max(0, min(limits))
 

@@ -43,13 +43,13 @@ def _layout(picture: Picture[Any]) -> str:
 
 
 def _scores(
-    reference: Picture[Any], path: str, border: int, peak: float | None
+    reference: Picture[Any], path: str, border: int, peak: float | None, max_pixels: int
 ) -> dict[str, float]:
     """PSNR, SSIM and relative error, over all pages. Pixels that are not finite are left out."""
     peak = peak or max(peak_of(reference.pages[0], plane) for plane in _planes(reference, border))
     error = power = count = 0.0
     similarities = []
-    with open_picture(path) as picture:
+    with open_picture(path, max_pixels) as picture:
         if _layout(picture) != _layout(reference):
             raise InputError(
                 f"it is {_layout(picture)} but the reference is {_layout(reference)}; "
@@ -71,7 +71,7 @@ def _scores(
 
 
 def score_file(
-    reference: Picture[Any], path: str, border: int, peak: float | None
+    reference: Picture[Any], path: str, border: int, peak: float | None, max_pixels: int
 ) -> dict[str, float]:
     with while_working_on(path):
-        return _scores(reference, path, border, peak)
+        return _scores(reference, path, border, peak, max_pixels)

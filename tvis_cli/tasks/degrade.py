@@ -15,7 +15,7 @@ from tvis_cli.model.colour import to_encoded, to_linear
 from tvis_cli.model.degradation import Noise, blurred, sigma_for_psnr
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
-from tvis_cli.settings import DEFAULT_MAX_PIXELS, check_noise_sigma
+from tvis_cli.settings import check_noise_sigma
 from tvis_cli.tasks.compare import fractions, peak_of
 from tvis_cli.tasks.job import Degradation, Target
 from tvis_cli.tasks.storing import Processed, output_picture, store
@@ -36,7 +36,7 @@ class _Degrader:
     def __init__(self, kernel: Array, wanted: Degradation) -> None:
         self._kernel, self._wanted = kernel, wanted
         self._random = np.random.default_rng(wanted.seed)
-        self._mask = read_mask(wanted.mask, DEFAULT_MAX_PIXELS) if wanted.mask else None
+        self._mask = read_mask(wanted.mask, wanted.max_pixels) if wanted.mask else None
         self.sigmas: list[float] = []
 
     def _blurred(self, sharp: Array) -> Array:
@@ -79,7 +79,11 @@ def degrade_file(
     path: str, target: Target, kernel: Array, wanted: Degradation
 ) -> tuple[float, list[str]]:
     """Returns the sigma that was used, and any warnings."""
-    with while_working_on(path), open_picture(path) as picture, Drafts() as drafts:
+    with (
+        while_working_on(path),
+        open_picture(path, wanted.max_pixels) as picture,
+        Drafts() as drafts,
+    ):
         output, degrader = output_picture(picture, path, target), _Degrader(kernel, wanted)
         store(drafts.open(target.path), picture, output, map(degrader.page, picture.pages))
     return degrader.sigmas[0], output.notes

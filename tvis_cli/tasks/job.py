@@ -9,6 +9,7 @@ from tvis_cli.errors import SettingsError
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Settings
 
 if TYPE_CHECKING:
+    from tvis_cli.model.arrays import Array
     from tvis_cli.pipeline.blur import Blur
 
 
@@ -27,7 +28,7 @@ class Recipe:
 
     blur: "Blur"
     settings: Settings
-    mask: str | None = None
+    mask: "Array | None" = None  # read once, since it may come through a pipe
     normalize: str = "preserve"
     max_memory: int | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
@@ -55,6 +56,7 @@ class Degradation:
     linear: bool
     mask: str | None
     seed: int
+    max_pixels: int
 
     def __post_init__(self) -> None:
         for flag, value, low, high in (

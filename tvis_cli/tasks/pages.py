@@ -11,7 +11,6 @@ import numpy as np
 from tvis_cli.errors import InputError
 from tvis_cli.estimate.mosaic import is_mosaic
 from tvis_cli.files.faults import while_working_on
-from tvis_cli.files.mask_file import read_mask
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.reading import open_picture
 from tvis_cli.model.arrays import Array
@@ -44,7 +43,6 @@ class Pages:
     def __init__(self, picture: Picture[Any], recipe: Recipe) -> None:
         self.picture, self.recipe = picture, recipe
         self.warnings = _check_memory(picture, recipe.max_memory)
-        self._mask = read_mask(recipe.mask, recipe.max_pixels) if recipe.mask else None
         self._groups: dict[Hashable, list[int]] = {}
         for index, page in enumerate(picture.pages):
             if page.colours:
@@ -61,6 +59,8 @@ class Pages:
 
     def canvas(self, index: int) -> Canvas:
         page, settings = self.picture.pages[index], self.recipe.settings
+        if page.blurred_as_light:
+            settings = replace(settings, linear=True)
         colours = self.upright(index)[..., : page.colours]
         only_converts = settings.given_lambdas == (0,) and self.recipe.blur.spec == NO_BLUR
         if page.may_be_mosaic and not only_converts and is_mosaic(colours[..., 0]):
@@ -75,7 +75,7 @@ class Pages:
             is_rgb=page.colour == "rgb"
             and (settings.channels == "opponent" or not page.unlike_channels),
             settings=settings,
-            mask=self._mask,
+            mask=self.recipe.mask,
             absent=page.absent(self.upright(index)),
         )
 

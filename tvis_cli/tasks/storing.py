@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvis_cli.files.conversion import converted, require_in_range
-from tvis_cli.files.names import display_name, format_named
+from tvis_cli.files.conversion import converted
+from tvis_cli.files.names import display_name, format_for_results, format_named, format_of
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.publishing import Draft
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.samples import Storage
+from tvis_cli.model.samples import Scale, Storage
 from tvis_cli.tasks.job import Target
 
 
@@ -31,13 +31,10 @@ def output_picture(
     picture: Picture[Any], path: str, target: Target, stretch: bool = False
 ) -> Picture[Any]:
     """Check that the target can hold the picture, before any work, and describe the output."""
-    name = display_name(path)
     form = format_named(target.format) if target.format else picture.format
-    output = converted(picture, name, form, target.depth)
-    for page, written in zip(picture.pages, output.pages, strict=True):
-        if not stretch:
-            require_in_range(page, written.storage, name)
-    return output
+    if form.written_instead:  # and its name does not show that, so the name decides
+        form = format_for_results(format_of(Path(target.path)) or form)
+    return converted(picture, display_name(path), form, target.depth, stretch)
 
 
 def _with_ranges(
@@ -78,12 +75,22 @@ def _mark_nodata(frame: Array, empty: Array, nodata: float, storage: Storage) ->
         frame[empty] = nodata
 
 
+def _as_meant(page: Page, written: Page, processed: Processed) -> Array:
+    """The colours, for a format that cannot say that they are premultiplied or negative."""
+    colours, (black, white) = processed.colours, page.storage.range
+    if page.premultiplied and not written.premultiplied:
+        opacity = processed.passing_through[..., -1:] / white
+        colours = np.divide(colours, opacity, out=np.zeros_like(colours), where=opacity > 0)
+    if page.white_is_zero and not written.white_is_zero:
+        colours = (black + white) - colours
+    return colours
+
+
 def _frame(
     page: Page, written: Page, processed: Processed, stretched: tuple[float, float] | None
 ) -> Array:
     storage, (colours, rest) = written.storage, processed
-    plain = page.scale.gain_to(storage)
-    gain, offset = plain, 0.0
+    gain, offset = page.scale.gain_to(written.scale), 0.0
     if stretched and stretched[1] > stretched[0]:
         gain = storage.range.span / (stretched[1] - stretched[0])
         offset = storage.range.lowest - stretched[0] * gain
@@ -91,8 +98,22 @@ def _frame(
     if page.nodata is not None:
         _mark_nodata(frame, colours == page.nodata, page.nodata, storage)
     if written.shape[2] > page.colours:
-        frame = np.dstack([frame, rest if storage == page.storage else storage.store(rest, plain)])
+        if storage != page.storage:  # opaque stays opaque
+            rest = storage.store(rest, Scale.usual(page.storage).gain_to(Scale.usual(storage)))
+        frame = np.dstack([frame, rest])
     return written.as_stored(frame)
+
+
+def _overflow(page: Page, written: Page, colours: Array) -> int:
+    """How many values are too high for a measurement's integers. A photograph's white is white."""
+    storage = written.storage
+    if storage.is_float or not (
+        page.scale.is_physical or (page.colour != "rgb" and storage.bits > 8)
+    ):
+        return 0
+    return int(
+        np.count_nonzero(colours > (storage.range.highest + 1) / page.scale.gain_to(written.scale))
+    )
 
 
 def store(
@@ -103,11 +124,23 @@ def store(
     stretch: bool = False,
 ) -> None:
     ranges: Ranges = {}
+    clipped = 0
+    pages = (
+        processed._replace(colours=_as_meant(page, written, processed))
+        for page, written, processed in zip(picture.pages, output.pages, pages, strict=True)
+    )
     if stretch:
         pages = _with_ranges(picture, pages, ranges, Path(draft.stream.name).parent)
 
-    frames = (
-        _frame(page, written, processed, ranges.get(page.group))
-        for page, written, processed in zip(picture.pages, output.pages, pages, strict=True)
-    )
-    write_picture(draft, output, frames)
+    def frames() -> Iterator[Array]:
+        nonlocal clipped
+        for page, written, processed in zip(picture.pages, output.pages, pages, strict=True):
+            clipped += 0 if stretch else _overflow(page, written, processed.colours)
+            yield _frame(page, written, processed, ranges.get(page.group))
+
+    write_picture(draft, output, frames())
+    if clipped:
+        output.notes.append(
+            f"{clipped} of its values rose above what {output.pages[0].storage} samples hold, and "
+            "were clipped; add --depth 32, with TIFF or FITS, to keep them"
+        )

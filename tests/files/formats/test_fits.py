@@ -1,4 +1,5 @@
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -64,3 +65,89 @@ def test_a_bayer_frame_is_refused_but_a_stale_card_is_not(tvis):
     tvis("restore", "raw.fits", "-o", "copy.npy", *UNCHANGED)
     fits.writeto("grey.fits", colours.mean(axis=2), header)
     tvis("restore", "grey.fits", *QUICKLY)
+
+
+@pytest.mark.parametrize("cards", [{"BSCALE": 0.02, "BZERO": 600}, {"BLANK": -32768}])
+def test_a_star_that_outgrows_its_integers_keeps_its_flux(tvis, cards):
+    sky = np.full((50, 50), -30000.0)
+    sky[25, 25] = 800_000
+    hdu = fits.PrimaryHDU(degraded(sky, "gaussian:1.5", 3)[0].astype(np.int16))
+    hdu.header.update(cards)
+    hdu.writeto("a.fits")
+    assert "floating point" in tvis("restore", "a.fits", "--blur", "gaussian:1.5").err
+    before, after = (fits.getdata(name).astype(float) for name in ("a.fits", "a_restored.fits"))
+    assert after.max() > 2 * before.max()
+    assert (after - np.median(after)).sum() == pytest.approx(
+        (before - np.median(before)).sum(), rel=0.01
+    )
+    tvis("restore", "a.fits", "-o", "b.fits", "--depth", "64", *UNCHANGED)
+    assert fits.getdata("b.fits").dtype == ">f8"
+    assert fits.getdata("b.fits") == pytest.approx(before, abs=1e-3)
+    tvis("restore", "a.fits", "-o", "c.fits", "--normalize", "stretch", *UNCHANGED)
+    assert fits.getdata("c.fits") == pytest.approx(
+        (before - before.min()) / np.ptp(before), abs=1e-5
+    )
+
+
+def test_counts_stay_counts_and_their_cards_stay_true(tvis):
+    counts = (4000 * coffee(40)[..., 0]).astype(np.uint16)
+    fits.writeto("a.fits", counts, fits.Header({"BUNIT": "adu", "DATAMIN": 1, "DATAMAX": 2}))
+    for name in ("b.fits", "b.tif", "b.npy"):
+        tvis("restore", "a.fits", "-o", name, "--depth", "32", *QUICKLY)
+    values, header = fits.getdata("b.fits", header=True)
+    assert values.mean() == pytest.approx(counts.mean(), rel=0.01)
+    assert np.array_equal(np.load("b.npy"), values)
+    assert [header[card] for card in ("DATAMIN", "DATAMAX")] == pytest.approx(
+        [values.min(), values.max()]
+    )
+    assert header["BUNIT"] == "adu"
+    for flags in (("--depth", "8"), ("--normalize", "stretch")):
+        assert "BUNIT" in tvis("restore", "a.fits", "-o", "c.fits", *flags, *UNCHANGED).err
+        assert "BUNIT" not in fits.getheader("c.fits")
+
+
+def test_a_packed_primary_image_becomes_a_proper_extension(tvis):
+    primary = fits.PrimaryHDU(noise(20, 30, dtype=np.int16))
+    fits.HDUList([fits.PrimaryHDU(), fits.CompImageHDU(primary.data, primary.header)]).writeto(
+        "a.fits.fz"
+    )
+    tvis("restore", "a.fits.fz", *UNCHANGED)
+    assert Path("a_restored.fits").read_bytes().count(b"SIMPLE  =") == 1
+    with fits.open("a_restored.fits") as hdus:
+        hdus.verify("exception")
+        assert np.array_equal(hdus[1].data, primary.data)
+
+
+def test_error_maps_are_known_by_their_words(tvis):
+    maps = ["ERR", "SCI_ERR", "CCD1.MASK", "INVVAR", "VAR_POISSON", "DQ2", "FLUXERR", "CON", "PSF"]
+    pictures = ["SCI", "CONTINUUM", "EXP1", "STATION", "VARIABLE", "CCD1.SCI", "DET_SAMP"]
+    hdus = [fits.ImageHDU(noise(9, 9), name=name) for name in maps + pictures]
+    fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto("a.fits")
+    tvis("restore", "a.fits", *QUICKLY)
+    with fits.open("a_restored.fits") as result:
+        assert [h.name for h in result[1:] if np.array_equal(h.data, noise(9, 9))] == maps
+    assert "9x9" in tvis("kernel", "a.fits[PSF]").out
+
+
+@pytest.mark.parametrize("packed", [bytes, gzip.compress])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda data: data[: 2880 + 99],
+        lambda data: data + b"stray bytes",
+        lambda data: data + bytes(5000),
+        lambda data: data.replace(b"a b", b"a\tb"),
+    ],
+)
+def test_a_ragged_file_with_all_its_pixels_is_read(tvis, spoil, packed):
+    fits.writeto("whole.fits", noise(9, 11), fits.Header({"OBJECT": "a b"}))
+    Path("a.fits").write_bytes(packed(spoil(Path("whole.fits").read_bytes())))
+    tvis("restore", "a.fits", *UNCHANGED)
+    assert Path("a_restored.fits").read_bytes() == Path("whole.fits").read_bytes()
+
+
+def test_a_file_that_ends_inside_an_extension_is_refused(tvis):
+    fits.HDUList([fits.PrimaryHDU(noise(9, 9)), fits.ImageHDU(noise(9, 9))]).writeto("whole.fits")
+    for length in (2 * 2880 + 400, 3 * 2880 + 40):
+        Path("a.fits").write_bytes(Path("whole.fits").read_bytes()[:length])
+        tvis("restore", "a.fits", *UNCHANGED, ok=False).assert_one_line(1, "truncated")

@@ -26,6 +26,7 @@ KEPT_INFO = (
     "Author",
     "srgb",
 )
+RENEWED = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 KEPT_TAGS = (269, 274, 305, 306, 315, 318, 319, 338, 700, 33723, 34377, 34665, 34675, 50838, 50839)
 
 
@@ -52,9 +53,7 @@ def _tiff(path):
 
 def _fits(path):
     with fits.open(path, checksum=True) as hdus:
-        cards = [
-            (c.keyword, c.value) for c in hdus[0].header.cards if not c.keyword.endswith("SUM")
-        ]
+        cards = [(c.keyword, c.value) for c in hdus[0].header.cards if c.keyword not in RENEWED]
         return [np.array(hdus[0].data)], {"header": cards}
 
 

@@ -1,11 +1,14 @@
 """The little of EXIF that has to be understood rather than copied."""
 
+import struct
 import warnings
+from typing import Any
 
 from PIL import Image
 
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
+_SHORT = 3
 
 
 def parse(exif: bytes | None) -> Image.Exif:
@@ -27,3 +30,26 @@ def valid_orientation(value: object) -> int:
 
 def orientation_of(exif: bytes | None) -> int:
     return valid_orientation(parse(exif).get(ORIENTATION)) if exif else 1
+
+
+def upright(exif: bytes | None) -> bytes | None:
+    """For pixels that have been turned. Nothing else moves, so a maker's notes stay valid."""
+    if not exif or orientation_of(exif) == 1:
+        return exif or None
+    order, patched = "<" if exif.startswith(b"II") else ">", bytearray(exif)
+    (start,) = struct.unpack_from(order + "I", exif, 4)
+    (count,) = struct.unpack_from(order + "H", exif, start)
+    for entry in range(start + 2, start + 2 + 12 * count, 12):
+        if struct.unpack_from(order + "H", exif, entry) == (ORIENTATION,):
+            struct.pack_into(order + "HIHH", patched, entry + 2, _SHORT, 1, 1, 0)
+    return bytes(patched)
+
+
+def as_stored(directory: dict[int, Any]) -> dict[int, Any]:
+    """Pillow reads text as Latin-1 but writes it as ASCII, unless it is given the bytes."""
+    return {
+        code: value.encode("latin-1", "replace")
+        if isinstance(value, str) and not value.isascii()
+        else value
+        for code, value in directory.items()
+    }

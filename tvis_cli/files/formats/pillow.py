@@ -1,16 +1,21 @@
 """What the 8-bit formats share, which Pillow reads and writes faithfully."""
 
 import io
+import math
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import imageio.v3 as iio
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFile
 
 from tvis_cli.files.formats import exif
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT8
@@ -19,13 +24,25 @@ USUAL_DURATION = 100  # milliseconds, for pages that had no frame times
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 
 
+_GLOBALS = threading.RLock()
+
+
+@contextmanager
+def _setting(module: Any, name: str, value: object) -> Iterator[None]:
+    """Pillow's limits are globals, and Dask runs files on several threads."""
+    with _GLOBALS:
+        usual = getattr(module, name)
+        setattr(module, name, value)
+        try:
+            yield
+        finally:
+            setattr(module, name, usual)
+
+
 def opened(path: Path) -> Any:
     # Our own limit, which the user can raise, is checked from the header before any decoding.
-    usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
+    with _setting(Image, "MAX_IMAGE_PIXELS", None):
         return Image.open(path)
-    finally:
-        Image.MAX_IMAGE_PIXELS = usual
 
 
 def _colour_mode(image: Any) -> str:
@@ -47,9 +64,11 @@ def _metadata(info: dict[str, Any]) -> Metadata:
     )
 
 
-def _load_still(path: Path, mode: str) -> Array:
-    with opened(path) as image:  # closing it frees Pillow's copy of the pixels
-        return np.atleast_3d(np.asarray(image if image.mode == mode else image.convert(mode)))
+def _load_still(path: Path, mode: str | None) -> Array:
+    with _setting(Image, "MAX_IMAGE_PIXELS", None):
+        file: Any = iio.imopen(path, "r", plugin="pillow")
+    with file:  # closing it frees Pillow's copy of the pixels
+        return np.atleast_3d(file.read(index=0, mode=mode, writeable_output=False))
 
 
 def _load_frame(image: Any, index: int, mode: str) -> Array:
@@ -62,21 +81,28 @@ def read_still(path: Path, image: Any) -> tuple[list[Page], Metadata]:
     if image.has_transparency_data:
         mode += "A"
     page = Page.plain(
-        (image.height, image.width, len(mode)), UINT8, partial(_load_still, path, mode)
+        (image.height, image.width, len(mode)),
+        UINT8,
+        partial(_load_still, path, None if mode == image.mode else mode),
     )
     if mode == "CMYK":
         page = replace(page, colour="cmyk", colours=4)
     return [replace(page, orientation=exif.orientation_of(metadata.exif))], metadata
 
 
-def read_frames(path: Path, image: Any, mode: str | None = None) -> tuple[list[Page], Metadata]:
+def read_frames(
+    path: Path, image: Any, limits: Limits, mode: str | None = None
+) -> tuple[list[Page], Metadata]:
     """A still or an animation. `mode` overrules the colours of an animation's first frame."""
+    limits.check(image.height, image.width)  # before the frames are even counted
+    limits.check(image.height, image.width, image.n_frames)
     if image.n_frames == 1:
         return read_still(path, image)
-    metadata = replace(_metadata(image.info), loop=image.info.get("loop"))
+    metadata = replace(_metadata(image.info), plays=image.info.get("loop"))
     mode, durations, has_alpha = mode or _colour_mode(image), [], False
     for index in range(image.n_frames):
         image.seek(index)
+        limits.check(image.height, image.width)  # a GIF's frame can enlarge its canvas
         image.load()  # WebP knows a frame's duration only then
         durations.append(image.info.get("duration", 0))
         has_alpha |= image.has_transparency_data
@@ -110,14 +136,18 @@ def save(stream: BinaryIO, picture: Picture[Any], frames: Frames, options: dict[
     """Options that are None are left out."""
     first, *others = images(picture, frames)
     if others:
-        options = options | {
+        usual = {
             "save_all": True,
             "append_images": others,
             "duration": list(picture.metadata.durations) or USUAL_DURATION,
-            "loop": picture.metadata.loop,
+            "loop": picture.metadata.plays,
         }
+        options = usual | options
     chosen = {name: value for name, value in options.items() if value is not None}
     # Given a real file, Pillow writes to its descriptor and overlooks a short write.
     encoded = io.BytesIO()
-    first.save(encoded, picture.format.name, **chosen)
+    # A progressive JPEG must fit Pillow's buffer whole, which is too small for a grainy one.
+    room = 4 * math.prod(picture.pages[0].shape) + len(chosen.get("extra", b"")) + 2**17
+    with _setting(ImageFile, "MAXBLOCK", room) if chosen.get("progressive") else nullcontext():
+        first.save(encoded, picture.format.name, **chosen)
     stream.write(encoded.getbuffer())

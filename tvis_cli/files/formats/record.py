@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import importlib.util
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
 
+from tvis_cli.errors import MissingExtraError
+
 if TYPE_CHECKING:
+    from tvis_cli.files.limits import Limits
     from tvis_cli.files.picture import Frames, Picture
     from tvis_cli.model.samples import Storage
 
@@ -22,8 +26,11 @@ ALL_TYPES = ("uint8", "uint16", "float32", "float64")
 class Codec(Protocol[Native]):
     """A module with a format's reader and writer."""
 
-    def read(self, path: Path, resources: ExitStack) -> Picture[Native]:
-        """Read the header only. `resources` stays open while pages may be loaded."""
+    def read(self, path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
+        """Read the header only. `resources` stays open while pages may be loaded.
+
+        The pages are checked against `limits` afterwards. Check sooner if listing them is costly.
+        """
 
     def write(self, stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
         """`frames` gives each page's samples in turn, so a stack never has to fit in memory."""
@@ -40,8 +47,10 @@ class Capacity:
     extra_channels: bool = False
     pages: bool = False
     unlike_pages: bool = False
-    animation: bool = False  # pages, but only if they have frame times
+    animation: bool = False  # frame times, and pages that have them
     metadata: tuple[str, ...] = ()
+    turns_by_exif: bool = True  # if it holds EXIF at all
+    premultiplied: bool = False
     longest_side: int = 2**31 - 1
 
 
@@ -53,6 +62,20 @@ class Format:
     signature: bytes  # a regular expression for the start of the file
     holds: Capacity
     codec: Callable[[], Codec[Any]]  # imports it
+    confirms: Callable[[Path], bool] = lambda path: True  # where the signature is not enough
+    written_instead: str | None = None  # the format for its results, if it is only read
+    extra: tuple[str, str] | None = None  # the extra that it needs, and that one's module
     may_be_gzipped: bool = False
     # Extensions that promise a packing which is not written, and the one that a result gets.
     written_as: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_installed(self) -> bool:
+        return self.extra is None or importlib.util.find_spec(self.extra[1]) is not None
+
+    def library(self) -> Any:
+        assert self.extra
+        try:
+            return importlib.import_module(self.extra[1])
+        except ImportError as error:
+            raise MissingExtraError(self.label, self.extra[0]) from error

@@ -6,10 +6,11 @@ from typing import BinaryIO
 
 from tvis_cli.files.formats import pillow
 from tvis_cli.files.formats.bmp import FORMAT
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 
 
-def read(path: Path, resources: ExitStack) -> Picture[None]:
+def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
     pages, metadata = pillow.read_still(path, resources.enter_context(pillow.opened(path)))
     return Picture(format=FORMAT, pages=pages, metadata=metadata)
 

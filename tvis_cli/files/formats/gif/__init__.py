@@ -16,6 +16,6 @@ FORMAT = Format(
     label="GIF",
     extensions=(".gif",),
     signature=rb"GIF8[79]a",
-    holds=Capacity(alpha=True, pages=True, longest_side=65535),
+    holds=Capacity(alpha=True, pages=True, animation=True, longest_side=65535),
     codec=_codec,
 )

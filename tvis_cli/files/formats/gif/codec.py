@@ -1,6 +1,8 @@
 """GIF, written frame by frame. Pillow's own writer merges equal frames and reduces colours."""
 
+import struct
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,6 +12,7 @@ from PIL import GifImagePlugin, Image
 from tvis_cli.files.formats import pillow
 from tvis_cli.files.formats.gif import FORMAT
 from tvis_cli.files.formats.palette import palette_indices
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.model.arrays import Array
 
@@ -18,12 +21,24 @@ _LEAVE_IN_PLACE, _CLEAR = 1, 2
 Comment = bytes
 
 
-def read(path: Path, resources: ExitStack) -> Picture[Comment]:
+def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Comment]:
+    with path.open("rb") as stream:  # Pillow may fill the whole canvas on opening
+        columns, rows = struct.unpack("<6xHH", stream.read(10))
+    limits.check(rows, columns)
     image = resources.enter_context(pillow.opened(path))
     comment = image.info.get("comment")
     # Later frames may bring palettes of their own, so an animation is never taken for grey.
-    pages, metadata = pillow.read_frames(path, image, "RGB")
-    return Picture(format=FORMAT, pages=pages, metadata=metadata, native=comment)
+    pages, metadata = pillow.read_frames(path, image, limits, "RGB")
+    if len(pages) > 1:  # a GIF counts its repeats, and without a count plays once
+        repeats = metadata.plays
+        metadata = replace(metadata, plays=1 if repeats is None else repeats and repeats + 1)
+    return Picture(
+        format=FORMAT,
+        pages=pages,
+        metadata=metadata,
+        native=comment,
+        native_summary=("comment",) if comment else (),
+    )
 
 
 def _indexed(colours: Array, hidden: Array) -> tuple[Array, Array]:
@@ -63,7 +78,8 @@ def write(stream: BinaryIO, picture: Picture[Comment], frames: Frames) -> None:
         options: dict[str, Any] = {"transparency": len(palette) - 1} if hidden.any() else {}
         if index == 0:
             image.info["version"] = b"89a"
-            info = {"loop": metadata.loop, "comment": picture.native}
+            repeats = None if metadata.plays in (None, 1) else max((metadata.plays or 0) - 1, 0)
+            info = {"loop": repeats, "comment": picture.native}
             stream.writelines(GifImagePlugin.getheader(image, info=info)[0])
         if len(shown) > 1:
             options["duration"] = (

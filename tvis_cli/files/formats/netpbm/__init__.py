@@ -19,6 +19,7 @@ FORMAT = Format(
     holds=Capacity(
         types=("uint8", "uint16"),
         also_stores=lambda storage: storage.dtype.name in ("uint8", "uint16"),
+        colours=("grey", "rgb", "cmyk"),
         alpha=True,
         pages=True,
     ),

@@ -19,10 +19,11 @@ from tvis_cli.files.formats.netpbm.header import (
     read_body,
     read_headers,
 )
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.model.arrays import Array
 
-_PAM_TYPES = {1: b"GRAYSCALE", 2: b"GRAYSCALE_ALPHA", 3: b"RGB", 4: b"RGB_ALPHA"}
+_PAM_TYPES = {"grey": b"GRAYSCALE", "rgb": b"RGB", "cmyk": b"CMYK"}
 
 
 def _load(path: Path, header: Header) -> Array:
@@ -42,10 +43,15 @@ def _load(path: Path, header: Header) -> Array:
     return 1 - values if one_is_black else values
 
 
-def read(path: Path, resources: ExitStack) -> Picture[Header]:
+def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Header]:
     headers = read_headers(path)
     pages = [header.page(partial(_load, path, header)) for header in headers]
-    return Picture(format=FORMAT, pages=pages, native=headers[0])
+    return Picture(
+        format=FORMAT,
+        pages=pages,
+        native=headers[0],
+        native_summary=("comments",) if headers[0].comments else (),
+    )
 
 
 def write(stream: BinaryIO, picture: Picture[Header], frames: Frames) -> None:
@@ -54,10 +60,13 @@ def write(stream: BinaryIO, picture: Picture[Header], frames: Frames) -> None:
     for page, frame in zip(picture.pages, frames, strict=True):
         (rows, columns, samples), maximum = frame.shape, int(page.storage.range.highest)
         body = frame.astype(frame.dtype.newbyteorder(">"))
-        if page.has_alpha or magic == PAM:
+        if page.has_alpha or page.colour == "cmyk" or magic == PAM:
+            meaning = _PAM_TYPES.get(page.colour, b"") + (b"_ALPHA" if page.has_alpha else b"")
+            if native and page.colour == "channels":
+                meaning = native.meaning
             head = b"P7\n%bWIDTH %d\nHEIGHT %d\n" % (comments, columns, rows)
             head += b"DEPTH %d\nMAXVAL %d\n" % (samples, maximum)
-            head += b"TUPLTYPE %b\nENDHDR\n" % _PAM_TYPES[samples]
+            head += b"TUPLTYPE %b\nENDHDR\n" % meaning if meaning else b"ENDHDR\n"
         elif (samples, maximum) == (1, 1) and magic not in GREY_MAPS:
             head = b"P4\n%b%d %d\n" % (comments, columns, rows)
             body = np.packbits(frame[..., 0] == 0, axis=1)

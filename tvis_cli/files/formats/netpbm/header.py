@@ -17,6 +17,7 @@ PLAIN_BITMAP, BITMAP, PAM = b"P1", b"P4", b"P7"
 GREY_MAPS = (b"P2", b"P5")
 _PLAIN_TEXT = (b"P1", b"P2", b"P3")
 _COLOUR = (b"P3", b"P6", b"PF")
+_PICTURES = (b"", b"BLACKANDWHITE", b"GRAYSCALE", b"RGB")
 _FLOAT = (b"Pf", b"PF")
 
 _FIELD = rb"(?:\s|#[^\r\n]*[\r\n])+([-+.\deE]+)"
@@ -31,6 +32,7 @@ class Header:
     shape: tuple[int, int, int]
     maximum: float  # for PFM, the scale, whose sign is the byte order
     comments: bytes
+    meaning: bytes  # a PAM's TUPLTYPE
     start: int
 
     @property
@@ -49,7 +51,14 @@ class Header:
         return math.prod(self.shape) * self.storage.dtype.itemsize
 
     def page(self, load: Callable[[], Array]) -> Page:
-        return replace(Page.plain(self.shape, self.storage, load), group=(self.shape, self.storage))
+        page = replace(Page.plain(self.shape, self.storage, load), group=(self.shape, self.storage))
+        kind, samples = self.meaning.upper().removesuffix(b"_ALPHA"), self.shape[2]
+        if kind == b"CMYK" and samples >= 4:
+            return replace(page, colour="cmyk", colours=4)
+        if samples > 4 or (samples > 1 and kind not in _PICTURES):
+            has_alpha = self.meaning.upper().endswith(b"_ALPHA")
+            return replace(page, colour="channels", colours=samples - has_alpha)
+        return page
 
 
 def _parsed(text: bytes, offset: int) -> Header:
@@ -69,6 +78,7 @@ def _parsed(text: bytes, offset: int) -> Header:
         magic=magic,
         shape=(rows, columns, samples),
         maximum=maximum,
+        meaning=b" ".join(re.findall(rb"(?m)^\s*TUPLTYPE[ \t]+(.*\S)", match[0])),
         comments=b"".join(line + b"\n" for line in COMMENT.findall(match[0])),
         start=offset + match.end(),
     )

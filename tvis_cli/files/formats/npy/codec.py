@@ -16,6 +16,7 @@ from numpy.lib import format as npy_format
 
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats.npy import FORMAT
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Storage
@@ -39,7 +40,7 @@ def _mapped(path: Path) -> Array:
     return array
 
 
-def read(path: Path, resources: ExitStack) -> Picture[ArrayShape]:
+def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[ArrayShape]:
     if _holds_objects(path):
         raise UnsupportedError("it holds pickled objects; save a numeric array")
     array = _mapped(path)
@@ -47,6 +48,8 @@ def read(path: Path, resources: ExitStack) -> Picture[ArrayShape]:
     if len(full) == 2 or full[-1] > 4:
         full = (*full, 1)
     stack_shape, shape, storage = full[:-3], (full[-3], full[-2], full[-1]), Storage.of(array.dtype)
+
+    limits.check(shape[0], shape[1], math.prod(stack_shape))
 
     def load(index: tuple[int, ...]) -> Array:
         # A fresh mapping each time, so that a long stack never stays resident.

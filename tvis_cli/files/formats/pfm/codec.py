@@ -9,6 +9,7 @@ import numpy as np
 
 from tvis_cli.files.formats.netpbm.header import Header, read_body, read_headers
 from tvis_cli.files.formats.pfm import FORMAT
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.model.arrays import Array
 
@@ -18,7 +19,7 @@ def _load(path: Path, header: Header) -> Array:
     return values.reshape(header.shape)[::-1].astype(np.float32)
 
 
-def read(path: Path, resources: ExitStack) -> Picture[Header]:
+def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Header]:
     headers = read_headers(path)
     pages = [header.page(partial(_load, path, header)) for header in headers]
     return Picture(format=FORMAT, pages=pages, native=headers[0])

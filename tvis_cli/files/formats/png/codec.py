@@ -3,6 +3,7 @@
 Pillow, and imageio through it, would read 16-bit colour as 8-bit without a word.
 """
 
+import io
 import struct
 import zlib
 from collections.abc import Iterator
@@ -15,9 +16,10 @@ import imagecodecs
 import numpy as np
 
 from tvis_cli.errors import UnsupportedError
-from tvis_cli.files.formats import exif, pillow
+from tvis_cli.files.formats import cicp, exif, pillow
 from tvis_cli.files.formats.palette import PALETTE_NOTE, palette_indices
 from tvis_cli.files.formats.png import FORMAT
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT16, Storage
@@ -29,6 +31,28 @@ _HEADER = struct.Struct(">IIBBBBB")
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGB_ALPHA = 0, 2, 3, 4, 6
 _SAMPLES = {_GREY: 1, _RGB: 3, _GREY_ALPHA: 2, _RGB_ALPHA: 4}
 _COLOUR_TYPES = {samples: colour_type for colour_type, samples in _SAMPLES.items()}
+# A chunk whose last letter is a capital may describe the old pixels, unless we know better.
+_UNAFFECTED = {
+    b"PLTE",
+    b"tRNS",
+    b"bKGD",
+    b"sBIT",
+    b"hIST",
+    b"gAMA",
+    b"cHRM",
+    b"sRGB",
+    b"iCCP",
+    b"cICP",
+    b"mDCV",
+    b"cLLI",
+    b"sPLT",
+    b"tIME",
+    b"pCAL",
+    b"sCAL",
+    b"sTER",
+    b"acTL",
+}
+_TEXT = (b"tEXt", b"zTXt", b"iTXt")
 _PIXEL_CHUNKS = {b"IHDR", b"IDAT", b"IEND", b"fdAT", b"fcTL", b"iDOT"}
 # These mean something else, or nothing, under another colour type or depth.
 _LAYOUT_CHUNKS = {b"PLTE", b"tRNS", b"bKGD", b"sBIT", b"hIST"}
@@ -43,7 +67,8 @@ class Native:
     colour_type: int
     storage: Storage
     chunks: list[Chunk]
-    palette: Array | None  # laid out like the page's samples
+    palette: Array | None = None  # laid out like the page's samples
+    has_poster: bool = False  # an animation's first page is only for viewers that cannot play it
 
 
 def _chunks(stream: BinaryIO, skip: set[bytes]) -> Iterator[Chunk]:
@@ -85,16 +110,49 @@ def _metadata(chunks: list[Chunk]) -> Metadata:
     return Metadata(icc=icc, exif=tags or None, xmp=xmp.removeprefix(_XMP_PREFIX) or None, dpi=dpi)
 
 
-def read(path: Path, resources: ExitStack) -> Picture[Native]:
+def _summary(chunks: list[Chunk]) -> tuple[str, ...]:
+    found = dict(chunks)
+    own = {
+        "PNG gamma": b"gAMA" in found and b"sRGB" not in found,
+        "PNG primaries": b"cHRM" in found and b"sRGB" not in found,
+        cicp.NAME: b"cICP" in found,
+        "PNG text": any(
+            kind in _TEXT and not data.startswith(_XMP_PREFIX) for kind, data in chunks
+        ),
+        "PNG calibration": b"pCAL" in found or b"sCAL" in found,
+    }
+    return tuple(name for name, is_there in own.items() if is_there)
+
+
+def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     with path.open("rb") as stream:
         columns, rows, bits, colour_type, *_ = _HEADER.unpack(next(_chunks(stream, set()))[1])
         chunks = list(_chunks(stream, _PIXEL_CHUNKS))
+    limits.check(rows, columns)
+    stale = {kind for kind, _ in chunks if kind[3:].isupper() and kind not in _UNAFFECTED}
+    names = ", ".join(sorted(kind.decode("ascii", "replace") for kind in stale))
+    notes = [f"its {names} chunks may describe the old pixels, and are left out"] if stale else []
+    chunks = [chunk for chunk in chunks if chunk[0] not in stale]
     found, metadata = dict(chunks), _metadata(chunks)
+    picture = Picture[Native](
+        format=FORMAT, pages=[], metadata=metadata, native_summary=_summary(chunks), notes=notes
+    )
     if b"acTL" in found:
         if bits == 16:
             raise UnsupportedError("16-bit animated PNG is not supported; convert it to TIFF")
-        pages, metadata = pillow.read_frames(path, resources.enter_context(pillow.opened(path)))
-        return Picture(format=FORMAT, pages=pages, metadata=metadata)
+        image = resources.enter_context(pillow.opened(path))
+        pages, timing = pillow.read_frames(path, image, limits)
+        kept = [chunk for chunk in chunks if chunk[0] not in {*_LAYOUT_CHUNKS, b"acTL"}]
+        layout = _COLOUR_TYPES[pages[0].shape[2]]
+        native = Native(
+            bits=8,
+            colour_type=layout,
+            storage=pages[0].storage,
+            chunks=kept,
+            has_poster=bool(image.default_image),
+        )
+        metadata = replace(metadata, durations=timing.durations, plays=timing.plays)
+        return replace(picture, pages=pages, metadata=metadata, native=native)
     palette = _palette(found) if colour_type == _PALETTE else None
     if palette is not None:
         samples, storage = palette.shape[1], Storage.of(np.uint8)
@@ -117,10 +175,7 @@ def read(path: Path, resources: ExitStack) -> Picture[Native]:
     native = Native(
         bits=bits, colour_type=colour_type, storage=storage, chunks=chunks, palette=palette
     )
-    summary = "PNG gamma" if b"gAMA" in found and b"sRGB" not in found else ""
-    return Picture(
-        format=FORMAT, pages=[page], metadata=metadata, native=native, native_summary=summary
-    )
+    return replace(picture, pages=[page], native=native)
 
 
 def _metadata_chunks(metadata: Metadata) -> list[Chunk]:
@@ -170,20 +225,31 @@ def _packed(samples: Array, bits: int) -> Array:
     return np.packbits(digits.reshape(len(samples), -1), axis=1)
 
 
+def _animation(picture: Picture[Native], frames: Frames) -> bytes:
+    if picture.pages[0].storage == UINT16:
+        raise UnsupportedError("an animated PNG holds 8 bits only; write a TIFF")
+    options, encoded = {}, io.BytesIO()
+    if picture.native and picture.native.has_poster:
+        options = {"default_image": True, "duration": list(picture.metadata.durations[1:])}
+    pillow.save(encoded, picture, frames, options)
+    return encoded.getvalue()
+
+
 def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
+    body = len(SIGNATURE) + 12 + _HEADER.size
     if len(picture.pages) > 1:
-        if picture.pages[0].storage == UINT16:
-            raise UnsupportedError("an animated PNG holds 8 bits only; write a TIFF")
-        pillow.save(stream, picture, frames, pillow.metadata_options(picture.metadata))
-        return
-    frame, bits, colour_type, chunks = _layout(picture, next(frames))
-    samples = frame[..., 0] if frame.shape[2] == 1 else frame
-    if bits < 8:
-        samples = _packed(frame, bits)
-    encoded = memoryview(imagecodecs.png_encode(np.ascontiguousarray(samples), level=4))
-    header = _HEADER.pack(frame.shape[1], frame.shape[0], bits, colour_type, 0, 0, 0)
+        encoded = memoryview(_animation(picture, frames))
+        header = bytes(encoded[len(SIGNATURE) + 8 :][: _HEADER.size])
+        chunks = picture.native.chunks if picture.native else _metadata_chunks(picture.metadata)
+    else:
+        frame, bits, colour_type, chunks = _layout(picture, next(frames))
+        samples = frame[..., 0] if frame.shape[2] == 1 else frame
+        if bits < 8:
+            samples = _packed(frame, bits)
+        encoded = memoryview(imagecodecs.png_encode(np.ascontiguousarray(samples), level=4))
+        header = _HEADER.pack(frame.shape[1], frame.shape[0], bits, colour_type, 0, 0, 0)
     stream.write(SIGNATURE)
     for kind, data in [(b"IHDR", header), *chunks]:
         checksum = zlib.crc32(kind + data)
         stream.write(struct.pack(">I4s", len(data), kind) + data + struct.pack(">I", checksum))
-    stream.write(encoded[len(SIGNATURE) + 12 + _HEADER.size :])
+    stream.write(encoded[body:])

@@ -31,6 +31,7 @@ FORMAT = Format(
         extra_channels=True,
         pages=True,
         unlike_pages=True,
+        premultiplied=True,
         metadata=ALL_METADATA,
     ),
     codec=_codec,

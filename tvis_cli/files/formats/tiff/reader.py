@@ -17,7 +17,8 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.tiff import FORMAT, tags
-from tvis_cli.files.picture import Page, Picture
+from tvis_cli.files.limits import Limits
+from tvis_cli.files.picture import Page, Picture, as_stored
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT8, Scale, Storage
 
@@ -54,6 +55,8 @@ def _require_every_page(file: Any, directories: list[Any]) -> None:
     chain_ends = _link_after(directories[-1]) in {0, *(known.offset for known in directories)}
     claimed = (file.imagej_metadata or {}).get("images", 1)
     is_short = file.series[0].kind == "generic" and len(directories) < claimed
+    if file.is_stk and directories[0].compression != COMPRESSION.NONE:
+        is_short = directories[0].tags["UIC2tag"].count > 1
     if is_short or not chain_ends:
         raise ValueError("some of its pages are missing")
 
@@ -65,6 +68,11 @@ def _palette(directory: Any) -> Array | None:
     colours = directory.colormap.T
     colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
     return colours[:, :1] if (colours == colours[:, :1]).all() else colours
+
+
+def _white_is_zero(directory: Any) -> bool:
+    # tifffile also reports it for a page that has no such tag.
+    return bool(directory.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE)
 
 
 def _source(directory: Any) -> Source:
@@ -82,10 +90,7 @@ def _source(directory: Any) -> Source:
     storage = Storage.of(
         np.uint8 if dtype.kind == "b" else dtype, 2**bits - 1 if unsigned else None
     )
-    # tifffile also reports white-is-zero for a page that has no such tag.
-    inverted = (
-        unsigned and directory.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
-    )
+    inverted = unsigned and _white_is_zero(directory)
     return Source(directory=directory, storage=storage, inverted=inverted)
 
 
@@ -114,7 +119,8 @@ def _decoded(path: Path, directory: Any) -> Array:
 
         with Image.open(path) as image:
             image.seek(directory.index)
-            return np.asarray(image.convert("RGB"))
+            upright = np.asarray(image.convert("RGB"))
+        return as_stored(upright, exif.valid_orientation(directory.tags.valueof(exif.ORIENTATION)))
     planes, _, rows, columns, _ = directory.shaped
     samples = directory.asarray(squeeze=False, maxworkers=1).reshape(planes, rows, columns, -1)
     return samples[0] if planes == 1 else np.moveaxis(samples[..., 0], 0, 2)
@@ -140,7 +146,7 @@ def _nodata(directory: Any, storage: Storage) -> float | None:
         return float(storage.dtype.type(value)) if storage.is_float else value
 
 
-def _page(source: Source, decode: Callable[[], Array], group: Hashable) -> Page:
+def _page(source: Source, decode: Callable[[], Array], group: Hashable, is_aside: bool) -> Page:
     directory, (colour, colours) = source.directory, _colours(source)
 
     def load() -> Array:
@@ -156,19 +162,24 @@ def _page(source: Source, decode: Callable[[], Array], group: Hashable) -> Page:
     shape = (directory.imagelength, directory.imagewidth, count)
     orientation = exif.valid_orientation(directory.tags.valueof(exif.ORIENTATION))
     # The blur is given in pixels of the full image, so it is wrong for a thumbnail.
-    restored = 0 if directory.index and directory.subfiletype & _THUMBNAIL_OR_MASK else colours
+    restored = 0 if is_aside else colours
+    file, nodata = directory.parent, _nodata(directory, source.storage)
+    from_instrument = file.is_imagej or file.is_ome or file.is_stk or file.is_lsm
+    is_measured = nodata is not None or (from_instrument and colour != "rgb")
     group = (group, shape, source.storage, restored)
     return Page(
         shape=shape,
         storage=source.storage,
-        scale=Scale.usual(source.storage),
+        scale=(Scale.measured if is_measured else Scale.usual)(source.storage),
         load=load,
         colour=colour,
         colours=restored,
         group=group,
         orientation=orientation,
         alpha_hides=any(directory.extrasamples[-1:]),
-        nodata=_nodata(directory, source.storage),
+        nodata=nodata,
+        premultiplied=EXTRASAMPLE.ASSOCALPHA in directory.extrasamples[-1:],
+        white_is_zero=_white_is_zero(directory) and not source.inverted,
     )
 
 
@@ -183,16 +194,22 @@ def _stack(series: Any) -> tuple[tuple[int, ...], list[int]]:
     return shape[:outer], np.indices(shape[:outer])[axes.index("C")].ravel().tolist()
 
 
-def read(path: Path, resources: ExitStack) -> Picture[Native]:
+def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     file = resources.enter_context(tifffile.TiffFile(path, _multifile=False))
     directories = [page.aspage() for page in file.pages]
     first, series = directories[0], file.series
     _require_every_page(file, directories)
+    limits.check(first.imagelength, first.imagewidth, series[0].size // max(first.size, 1))
     stack_shape, channels = _stack(series[0])
+    aside = [bool(directory.subfiletype & _THUMBNAIL_OR_MASK) for directory in directories]
+    if all(aside):
+        if any(page.size > first.size for page in first.pages or ()):
+            raise UnsupportedError("only its thumbnail can be read; export the full picture")
+        aside[0] = False
     if len(directories) == 1 and series[0].is_truncated:
         sources = [_source(first)] * len(channels)
         pages = [
-            _page(sources[0], partial(_following, first, index), channel)
+            _page(sources[0], partial(_following, first, index), channel, False)
             for index, channel in enumerate(channels)
         ]
     else:
@@ -205,7 +222,9 @@ def read(path: Path, resources: ExitStack) -> Picture[Native]:
         }
         sources = [_source(directory) for directory in directories]
         pages = [
-            _page(source, partial(_decoded, path, source.directory), groups.get(index))
+            _page(
+                source, partial(_decoded, path, source.directory), groups.get(index), aside[index]
+            )
             for index, source in enumerate(sources)
         ]
     notes = []
@@ -213,14 +232,13 @@ def read(path: Path, resources: ExitStack) -> Picture[Native]:
         notes.append("its reduced-resolution levels are left out; rebuild the pyramid if needed")
     if any(page.colours == 0 for page in pages):
         notes.append("its thumbnail and mask pages are not restored")
-    summary = "OME metadata" if file.is_ome else "ImageJ metadata" if file.is_imagej else ""
-    metadata = tags.read_metadata(path, first)
+    metadata = tags.read_metadata(path, first, notes)
     return Picture(
         format=FORMAT,
         pages=pages,
         metadata=metadata,
         native=Native(file=file, sources=sources),
-        native_summary=summary,
+        native_summary=tags.summary(first),
         stack_shape=stack_shape,
         notes=notes,
     )

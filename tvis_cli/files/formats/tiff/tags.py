@@ -35,15 +35,22 @@ _OF_THE_OLD_PIXELS = _codes(
 _OF_THE_OLD_OFFSETS = _codes(
     "StripOffsets StripByteCounts FreeOffsets FreeByteCounts TileOffsets TileByteCounts SubIFDs "
     "GlobalParametersIFD JPEGInterchangeFormat JPEGInterchangeFormatLength JPEGQTables "
-    "JPEGDCTables JPEGACTables UIC1tag UIC2tag UIC3tag UIC4tag CZ_LSMINFO MicroManagerMetadata "
-    "ExifTag GPSTag InteroperabilityTag"
+    "JPEGDCTables JPEGACTables ExifTag GPSTag InteroperabilityTag"
 )
+# Vendors' tags that point into the old file or hold its pixels, such as Photoshop's layers.
+_STALE = _codes("UIC1tag UIC2tag UIC3tag UIC4tag CZ_LSMINFO MicroManagerMetadata ImageSourceData")
+# Other private tags of whole numbers are taken for offsets if they could be, but these never are.
+_FIRST_PRIVATE, _NEVER_OFFSETS = 32768, _codes("IPTCNAA IJMetadataByteCounts")
+_MAKER_NOTE = _codes("MakerNote")[0]
+# Makers' notes that count their offsets from their own start, and so can be moved.
+_MOVABLE_NOTES = (b"Nikon\0\2", b"Apple iOS", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM", b"PENTAX \0")
 _NOT_COPIED = {*_WRITTEN_ANEW, *_OF_THE_OLD_PIXELS, *_OF_THE_OLD_OFFSETS}
 # What EXIF in other formats shares with a TIFF's first directory.
 _DESCRIPTIVE = _codes("Make Model Software DateTime Artist Copyright")
 _DIRECTORIES = (DATATYPE.IFD, DATATYPE.IFD8)
 _RATIONALS = {DATATYPE.RATIONAL: "I", DATATYPE.SRATIONAL: "i"}
 _UNITS_AN_INCH = {RESUNIT.INCH: 1, RESUNIT.CENTIMETER: 2.54}
+MAKER_NOTE_LOST = "the maker's note in its EXIF cannot be moved, and is left out"
 _OME_TYPES = {"float32": "float", "float64": "double"}
 
 
@@ -53,6 +60,52 @@ def raw_value(page: Any, code: int) -> bytes | None:
         return None
     page.parent.filehandle.seek(tag.valueoffset)
     return bytes(page.parent.filehandle.read(tag.valuebytecount))
+
+
+def _is_stale(tag: Any) -> bool:
+    if tag.code in _NOT_COPIED or tag.code in _NEVER_OFFSETS:
+        return False
+    # Where tifffile knows a small value to be a pointer, it has followed it out of the entry.
+    layout = tag.parent.tiff
+    is_followed = (
+        tag.valuebytecount <= layout.offsetsize
+        and not 0 <= tag.valueoffset - tag.offset < layout.tagsize
+    )
+    if is_followed or tag.code in _STALE or tag.dtype in _DIRECTORIES:
+        return True
+    if (
+        tag.code < _FIRST_PRIVATE
+        or tag.dtype not in (DATATYPE.LONG, DATATYPE.LONG8)
+        or not tag.count
+    ):
+        return False
+    file, kind = tag.parent, "u4" if tag.dtype == DATATYPE.LONG else "u8"
+    file.filehandle.seek(tag.valueoffset)
+    values = file.filehandle.read_array(file.byteorder + kind, tag.count)
+    return bool(((values >= 8) & (values < file.filehandle.size)).all())
+
+
+def stale_tags(page: Any) -> list[str]:
+    return [
+        "Photoshop layers" if tag.name == "ImageSourceData" else tag.name
+        for tag in page.tags
+        if _is_stale(tag)
+    ]
+
+
+def summary(page: Any) -> tuple[str, ...]:
+    """What only a TIFF can carry."""
+    file, portable = page.parent, {XMP, ICC, *_NOT_COPIED}
+    if file.is_ome or file.is_imagej:
+        return ("OME metadata" if file.is_ome else "ImageJ metadata",)
+    names = [
+        tag.name
+        for tag in page.tags
+        if tag.code >= _FIRST_PRIVATE and tag.code not in {*portable, *_DESCRIPTIVE}
+    ]
+    if page.description and not page.is_shaped:
+        names.insert(0, "description")
+    return tuple(dict.fromkeys(names))
 
 
 def copied_tags(page: Any) -> list[Tag]:
@@ -68,22 +121,31 @@ def copied_tags(page: Any) -> list[Tag]:
     return [
         (tag.code, int(tag.dtype), tag.count, value(tag), True)
         for tag in {tag.code: tag for tag in page.tags}.values()
-        if tag.code not in _NOT_COPIED and tag.dtype not in _DIRECTORIES and tag.count
+        if tag.code not in _NOT_COPIED and not _is_stale(tag) and tag.count
     ]
 
 
 def _subdirectories(tags: Image.Exif) -> dict[int, dict[int, Any]]:
-    found = {code: dict(tags.get_ifd(code)) for code in (_EXIF, _GPS) if code in tags}
+    found = {code: exif.as_stored(tags.get_ifd(code)) for code in (_EXIF, _GPS) if code in tags}
     if _INTEROPERABILITY in found.get(_EXIF, {}):
         found[_EXIF][_INTEROPERABILITY] = dict(tags.get_ifd(_INTEROPERABILITY))
+    if loses_maker_note(tags):
+        del found[_EXIF][_MAKER_NOTE]
     return {code: directory for code, directory in found.items() if directory}
 
 
-def read_metadata(path: Path, page: Any) -> Metadata:
+def loses_maker_note(tags: Image.Exif) -> bool:
+    note = tags.get_ifd(_EXIF).get(_MAKER_NOTE) if _EXIF in tags else None
+    return note is not None and not (isinstance(note, bytes) and note.startswith(_MOVABLE_NOTES))
+
+
+def read_metadata(path: Path, page: Any, notes: list[str]) -> Metadata:
     portable = Image.Exif()
     for code in (*_DESCRIPTIVE, exif.ORIENTATION):
         if code in page.tags:
             value = page.tags[code].value
+            if isinstance(value, str):
+                value = (raw_value(page, code) or b"").partition(b"\0")[0]
             portable[code] = int(value) if isinstance(value, int) else value
     if _EXIF in page.tags or _GPS in page.tags:
         with path.open("rb") as stream:
@@ -91,6 +153,8 @@ def read_metadata(path: Path, page: Any) -> Metadata:
             tags.bigtiff, tags.endian = page.parent.is_bigtiff, page.parent.byteorder
             tags.load_from_fp(stream, page.offset)
             portable.update(_subdirectories(tags))
+            if loses_maker_note(tags):
+                notes.append(MAKER_NOTE_LOST)
     per_inch = _UNITS_AN_INCH.get(page.resolutionunit) if "XResolution" in page.tags else None
     across, down = page.resolution
     informative = (
@@ -115,7 +179,7 @@ def tags_from(metadata: Metadata) -> list[Tag]:
         if value
     ]
     source = exif.parse(metadata.exif)
-    for code in _DESCRIPTIVE:
+    for code in (DESCRIPTION, *_DESCRIPTIVE):
         if isinstance(source.get(code), str):
             tags.append((code, DATATYPE.ASCII, 0, source[code].encode("latin-1", "replace"), True))
     if exif.ORIENTATION in source:

@@ -1,6 +1,7 @@
 """TIFF, page for page like the input, so that ImageJ and OME descriptions stay true."""
 
 import math
+import re
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -8,6 +9,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PLANARCONFIG, PREDICTOR
 
+from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.palette import PALETTE_NOTE, palette_indices
 from tvis_cli.files.formats.tiff import tags
 from tvis_cli.files.formats.tiff.reader import Native, Source
@@ -25,12 +27,11 @@ _KEPT_KINDS = FILETYPE.REDUCEDIMAGE | FILETYPE.PAGE
 
 def _fresh_options(picture: Picture[Native], page: Page) -> dict[str, Any]:
     extras = range(_COLOUR_SAMPLES[page.colour], page.shape[2])
+    alpha = EXTRASAMPLE.ASSOCALPHA if page.premultiplied else EXTRASAMPLE.UNASSALPHA
     return {
-        "photometric": _PHOTOMETRIC[page.colour],
+        "photometric": "miniswhite" if page.white_is_zero else _PHOTOMETRIC[page.colour],
         "planarconfig": "contig" if page.shape[2] > 1 else None,
-        "extrasamples": [
-            EXTRASAMPLE.UNSPECIFIED if n < page.colours else EXTRASAMPLE.UNASSALPHA for n in extras
-        ],
+        "extrasamples": [EXTRASAMPLE.UNSPECIFIED if n < page.colours else alpha for n in extras],
         "resolution": picture.metadata.dpi,
         "resolutionunit": "inch" if picture.metadata.dpi else None,
         "extratags": tags.tags_from(picture.metadata),
@@ -51,6 +52,10 @@ def _description(picture: Picture[Native], page: Page, source: Source) -> bytes 
             return None
         changed = page.storage != source.storage
         return tags.retargeted_ome(text, page.storage.dtype.name if changed else None)
+    if directory.parent.is_imagej and not page.scale.is_physical and page.colour != "rgb":
+        return (
+            re.sub(rb"(?m)^(min|max|c[f0-9]|vunit)=.*\n?", b"", text) or None
+        )  # of the old values
     # tifffile's own description states a shape, which an expanded palette no longer has.
     return None if directory.is_shaped and source.palette is not None else text or None
 
@@ -64,6 +69,17 @@ def _imitating_options(picture: Picture[Native], page: Page, source: Source) -> 
         "resolution": None,
         "resolutionunit": None,
     }
+    if stale := tags.stale_tags(directory):
+        picture.notes.append(
+            f"tags that would be false in the result are left out: {', '.join(stale)}"
+        )
+    if directory.subfiletype & FILETYPE.MASK:
+        if page.storage.bits == page.shape[2] == 1:
+            options |= {"subfiletype": int(directory.subfiletype), "photometric": "mask"}
+        else:
+            picture.notes.append(
+                "a mask page that is not of one bit is written as an ordinary page"
+            )
     if len(directory.extrasamples) == len(options["extrasamples"]):
         options["extrasamples"] = list(directory.extrasamples)
     resolution = [directory.tags.valueof(name) for name in ("XResolution", "YResolution")]
@@ -123,7 +139,11 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
     )
     alike = len({(page.shape, page.storage) for page in picture.pages}) == 1
     imagej = bool(native and native.file.is_imagej and alike)
-    one_directory = bool(native and len(native.file.pages) < len(picture.pages))
+    # Only these two say in their description how many planes follow a lone directory.
+    says_count = bool(native and (native.file.is_imagej or native.file.is_shaped))
+    one_directory = bool(native and says_count and len(native.file.pages) < len(picture.pages))
+    if tags.loses_maker_note(exif.parse(picture.metadata.exif)):
+        picture.notes.append(tags.MAKER_NOTE_LOST)
     bigtiff = bool(native and native.file.is_bigtiff) or (
         size > _CLASSIC_LIMIT and not one_directory
     )

@@ -16,6 +16,8 @@ FORMAT = Format(
     label="WebP",
     extensions=(".webp",),
     signature=rb"RIFF....WEBP",
-    holds=Capacity(alpha=True, pages=True, metadata=("icc", "exif", "xmp"), longest_side=16383),
+    holds=Capacity(
+        alpha=True, pages=True, animation=True, metadata=("icc", "exif", "xmp"), longest_side=16383
+    ),
     codec=_codec,
 )

@@ -6,14 +6,15 @@ from typing import BinaryIO
 
 from tvis_cli.files.formats import pillow
 from tvis_cli.files.formats.webp import FORMAT
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 
 # Lossy WebP always halves the colour resolution. Without loss, `quality` is the effort spent.
 _LOSSLESS = {"lossless": True, "exact": True, "quality": 50}
 
 
-def read(path: Path, resources: ExitStack) -> Picture[None]:
-    pages, metadata = pillow.read_frames(path, resources.enter_context(pillow.opened(path)))
+def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
+    pages, metadata = pillow.read_frames(path, resources.enter_context(pillow.opened(path)), limits)
     return Picture(format=FORMAT, pages=pages, metadata=metadata)
 
 

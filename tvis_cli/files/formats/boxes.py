@@ -1,0 +1,23 @@
+"""The nested boxes that AVIF, JPEG XL and JPEG 2000 files are made of."""
+
+import struct
+from collections.abc import Iterator
+
+Box = tuple[bytes, bytes]
+
+
+def boxes(data: bytes) -> Iterator[Box]:
+    at = 0
+    while at + 8 <= len(data):
+        (size, kind), start = struct.unpack_from(">I4s", data, at), at + 8
+        if size == 1:
+            (size,), start = struct.unpack_from(">Q", data, start), start + 8
+        end = at + size if size else len(data)
+        if not start <= end <= len(data):
+            raise ValueError("the file ends early")
+        yield kind, data[start:end]
+        at = end
+
+
+def joined(*parts: Box) -> bytes:
+    return b"".join(struct.pack(">I4s", len(body) + 8, kind) + body for kind, body in parts)

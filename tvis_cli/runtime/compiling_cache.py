@@ -1,0 +1,55 @@
+"""Numba's cache files, made safe for several processes and for a damaged or full disk."""
+
+import pickle
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.serialize import dumps
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    with (folder / "tvis.lock").open("a") as lock:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+class GuardedFiles:
+    """Stands in for a dispatcher's index and data files.
+
+    Unlocked, two first runs can give one data file to two signatures. Each entry also names its
+    own key and has a checksum, so that a wrong or damaged one means compiling again.
+    """
+
+    def __init__(self, files: Any, folder: str) -> None:
+        self._files, self._folder = files, Path(folder)
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):
+            owner, checksum, packed = self._files.load(key)
+            if owner == key and checksum == zlib.crc32(packed):
+                return pickle.loads(packed)
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        packed = dumps(data)
+        entry = (key, zlib.crc32(packed), packed)
+        with suppress(OSError), _locked(self._folder):
+            try:
+                self._files.save(key, entry)
+            except OSError:
+                raise
+            except Exception:  # the index is damaged
+                self._files.flush()
+                self._files.save(key, entry)
+
+    def flush(self) -> None:
+        self._files.flush()
