@@ -13,7 +13,7 @@ import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage, optimize, signal
 
-from tvis_cli import restore
+from tvis_cli import Result, restore
 from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.model.arrays import Array
 from tvis_cli.runtime.machine import usable_cpus
@@ -146,3 +146,9 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
         )
         print(f"| {' | '.join(cells)} |", flush=True)
     print()
+
+
+def as_asked(image: Array, blur: str, clipped: bool) -> Result:
+    """With the automatic lambda, but given, so that tvis does not turn to --clipped by itself."""
+    lam = restore(image, blur, clipped=clipped, tol=0, max_iter=1).lam
+    return restore(image, blur, clipped=clipped, lam=lam)

@@ -9,6 +9,7 @@ from skimage import data, restoration
 
 from benchmarks.common import (
     SAMPLES,
+    as_asked,
     as_bytes,
     at_best_lambda,
     degraded,
@@ -78,10 +79,16 @@ def clipping() -> Rows:
     ordinary = [
         degraded(middle(1.1 * grey(image), 400), "disk:5", 0.004) for image in photographs("colour")
     ]
-    solves = [partial(restore, blur="disk:5", clipped=flag) for flag in (False, True)]
+    solves = [partial(as_asked, blur="disk:5", clipped=flag) for flag in (False, True)]
     photo = as_bytes(degraded(filling((1000, 1500), "coffee.png"), "disk:5", 0.004)[0])
-    seconds = race(*(partial(s, photo, lam=3e-4, channel_axis=2) for s in solves), rounds=1)
-    for name, solve, time in zip(("Default", "--clipped"), solves, seconds, strict=True):
+    seconds = race(
+        *(
+            partial(restore, photo, "disk:5", lam=3e-4, clipped=flag, channel_axis=2)
+            for flag in (False, True)
+        ),
+        rounds=1,
+    )
+    for name, solve, time in zip(("Without", "--clipped"), solves, seconds, strict=True):
         night = solve(observed).image.clip(0, 255) / 255
         usual = np.mean([psnr(solve(as_bytes(g)).image / 255, x.clip(0, 1)) for g, x in ordinary])
         yield (

@@ -2,30 +2,45 @@
 
 import shutil
 
-import imageio.v3 as iio
+import numpy as np
 
-from benchmarks.common import OUT, ROOT, SAMPLES, TVIS, as_bytes, degraded, night_scene, read, run
+from benchmarks.common import (
+    OUT,
+    ROOT,
+    SAMPLES,
+    TVIS,
+    as_asked,
+    as_bytes,
+    degraded,
+    night_scene,
+    read,
+    run,
+)
 from benchmarks.paper import save_sheet
+from benchmarks.shake import curved_path
 from tvis_cli import restore
 from tvis_cli.reports.sheet import Panel
 
 FOLDER = ROOT / "docs/pictures"
+SHAKE_SEED = 3
 CUP = (slice(20, 320), slice(150, 450))
 
 
-def main() -> None:
-    coffee = as_bytes(degraded(read(SAMPLES / "coffee.png"), "disk:4", 0.005)[0])
-    chart = as_bytes(
-        degraded(read(SAMPLES / "text_chart.png"), "motion:19,25", 0.01, wrap=True)[0]
-    )[:300, :400]
-    clock = iio.imread(SAMPLES / "clock_motion.png")
-    results = [restore(image, "auto") for image in (chart, clock)]
-    panels = [Panel(chart, "before: a simulated shake"), Panel(clock, "before: a real one")]
-    panels += [
-        Panel(as_bytes(r.image / 255), f"after --blur auto, which found {r.blur}") for r in results
-    ]
-    save_sheet(FOLDER / "before_after.jpg", [panels[i] for i in (0, 2, 1, 3)], 2)
+def before_and_after() -> None:
+    shake = curved_path(np.random.default_rng(SHAKE_SEED), 25)
+    shaken = as_bytes(degraded(read(SAMPLES / "coffee.png"), shake, 0.005)[0])
+    result = restore(shaken, "auto", channel_axis=2)
+    after = Panel(
+        as_bytes(result.image / 255),
+        "after --blur auto, with the kernel that it found",
+        kernel=result.kernel,
+    )
+    save_sheet(FOLDER / "before_after.jpg", [Panel(shaken, "before: a simulated shake"), after], 2)
 
+
+def main() -> None:
+    before_and_after()
+    coffee = as_bytes(degraded(read(SAMPLES / "coffee.png"), "disk:4", 0.005)[0])
     lam = restore(coffee, "disk:4", channel_axis=2, tol=0, max_iter=1).lam
     variants = {
         "right: disk:4, automatic lambda": ("disk:4", "auto"),
@@ -42,8 +57,8 @@ def main() -> None:
 
     night = as_bytes(degraded(night_scene(), "disk:5", 0.004)[0])
     panels = [Panel(night, "input")] + [
-        Panel(as_bytes(restore(night, "disk:5", clipped=flag).image / 255), label)
-        for label, flag in (("default", False), ("--clipped", True))
+        Panel(as_bytes(as_asked(night, "disk:5", flag).image / 255), label)
+        for label, flag in (("without", False), ("--clipped", True))
     ]
     save_sheet(FOLDER / "clipped.jpg", panels, 3)
 

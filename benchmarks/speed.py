@@ -123,17 +123,13 @@ def default_path() -> Rows:
     yield "Open over periodic, to the same excess, 12 MP", np.divide(*race(*solves, rounds=3))
     observed = degraded(scene, BLUR, SIGMA)[0]
     lam = restore(observed, BLUR, tol=0, max_iter=1).lam
-    automatic, given, finding = race(
-        partial(restore, observed, BLUR),
-        partial(restore, observed, BLUR, lam=lam),
-        partial(restore, observed, "auto", tol=0, max_iter=1),
-        rounds=1,
+    automatic, given = race(
+        partial(restore, observed, BLUR), partial(restore, observed, BLUR, lam=lam), rounds=1
     )
     yield (
         f"Automatic over given lambda, 12 MP ({automatic:.0f} s and {given:.0f} s)",
         automatic / given,
     )
-    yield "Estimating blur, noise and lambda over restoring with them given, 12 MP", finding / given
 
 
 def whole_processes(folder: Path) -> Rows:

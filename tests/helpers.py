@@ -61,6 +61,15 @@ def kernel_of(blur):
     return load_blur(blur).known_kernel
 
 
+def hook(length=15):
+    """A curved shake, with its light's centre in the middle."""
+    time = np.linspace(0, 1, 500)
+    path = length * np.array([0.7 * np.sin(4 * time) * time, time**1.5])
+    path -= path.mean(axis=1, keepdims=True)
+    down, across = np.clip(1 - np.abs(path[:, :, None] - np.arange(-length, length + 1)), 0, 1)
+    return down.T @ across / len(time)
+
+
 def degraded(sharp, blur, sigma, seed=0):
     """Blur that does not wrap around, plus noise; and the part of `sharp` that it shows."""
     kernel = kernel_of(blur)

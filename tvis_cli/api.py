@@ -63,7 +63,7 @@ def restore(
     Args:
         image: 2-D, or 3-D with `channel_axis`. Three channels are taken as RGB. NaN and infinite
             pixels count as missing.
-        blur: A SPEC such as "disk:4" or "auto", a kernel file, or the kernel as an array.
+        blur: A SPEC such as "disk:4", "shake" or "auto", a kernel file, or the kernel as an array.
         lam: A number, one number a plane, "map" or "auto". Larger is smoother. Like
             `noise_sigma`, a fraction of full scale for 8- and 16-bit integers, and in the data's
             own units otherwise.

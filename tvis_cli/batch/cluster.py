@@ -24,7 +24,7 @@ _SHARING = "the workers must share this file system, under the same paths"
 def _absolute(job: Job) -> Job:
     paths: dict[str, Any] = {
         name: os.path.abspath(path)
-        for name in ("input", "log", "plot", "side_by_side")
+        for name in ("input", "log", "plot", "side_by_side", "save_kernel")
         if (path := getattr(job, name))
     }
     return replace(job, target=replace(job.target, path=os.path.abspath(job.target.path)), **paths)

@@ -12,6 +12,7 @@ from tvis_cli.files.names import FORMAT_LABELS, STREAM, format_of, split_name
 
 RESTORED = "_restored"
 LOG_SUFFIX = ".log.csv"
+KERNEL_SUFFIX = ".kernel.txt"  # a table, which no later search for images picks up
 _MOST_REASONS = 5
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tvis_cli.batch.inputs import LOG_SUFFIX, RESTORED, Found, Inputs
+from tvis_cli.batch.inputs import KERNEL_SUFFIX, LOG_SUFFIX, RESTORED, Found, Inputs
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import (
     FORMAT_OF_EXTENSION,
@@ -37,6 +37,7 @@ class Companions:
     no_log: bool
     plot: str | None
     side_by_side: str | None
+    save_kernel: str | None
 
     def __post_init__(self) -> None:
         if self.log and self.no_log:
@@ -119,6 +120,7 @@ def _job(found: Found, destination: Destination, companions: Companions, many: b
         log=log,
         plot=_beside(companions.plot, target, found.within, many, ".plot.png"),
         side_by_side=_beside(companions.side_by_side, target, found.within, many, ".pair.png"),
+        save_kernel=_beside(companions.save_kernel, target, found.within, many, KERNEL_SUFFIX),
     )
 
 
@@ -157,6 +159,26 @@ def refuse_overwriting(source: str, output: str, other_inputs: Iterable[str | No
     refuse_collisions([Job(input=source, target=Target(path=output))], other_inputs)
 
 
+def kernel_paths(
+    inputs: Inputs, path: str | None, helpers: Sequence[str | None]
+) -> list[str | None]:
+    """For each input of a command that writes nothing but the kernel."""
+    many = _are_many(inputs.found)
+    paths = [
+        _beside(path, Target(path=one.path), one.within, many, KERNEL_SUFFIX)
+        for one in inputs.found
+    ]
+    pairs = zip(inputs.found, paths, strict=True)
+    refuse_collisions(
+        [Job(input=one.path, target=Target(path=p)) for one, p in pairs if p], helpers
+    )
+    return paths
+
+
+def _are_many(found: Sequence[Found]) -> bool:
+    return len(found) > 1 or any(one.within is not None and not one.from_pattern for one in found)
+
+
 def make_jobs(
     inputs: Inputs, destination: Destination, companions: Companions, helpers: Sequence[str | None]
 ) -> list[Job]:
@@ -165,7 +187,7 @@ def make_jobs(
     found = [
         one for one in inputs.found if one.within is None or _identity(one.path) not in helper_files
     ]
-    many = len(found) > 1 or any(one.within is not None and not one.from_pattern for one in found)
+    many = _are_many(found)
     jobs = [_job(one, destination, companions, many) for one in found]
     if destination.output is None:
         # A shell's *.png also picks up the last run's results, which their logs identify.

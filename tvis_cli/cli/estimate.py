@@ -6,9 +6,11 @@ import click
 
 from tvis_cli import __version__
 from tvis_cli.batch.inputs import find_inputs
+from tvis_cli.batch.outputs import kernel_paths
 from tvis_cli.cli import options
-from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, warn
+from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, say, warn
 from tvis_cli.errors import TvisError
+from tvis_cli.files.streams import descriptor_of
 
 
 def _as_text(record: dict[str, Any]) -> str:
@@ -26,28 +28,38 @@ def _as_text(record: dict[str, Any]) -> str:
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.blur(default="auto")
 @options.model
+@options.save_kernel
 @options.recursive
 @options.as_json
 @options.quiet
 def command(
-    *, inputs: tuple[str, ...], model: options.Model, recursive: bool, as_json: bool, quiet: bool
+    *,
+    inputs: tuple[str, ...],
+    model: options.Model,
+    save_kernel: str | None,
+    recursive: bool,
+    as_json: bool,
+    quiet: bool,
 ) -> int:
     """Print the noise level, the blur and the lambda that 'restore' would use.
 
     \b
     Examples:
       tvis estimate photo.jpg
+      tvis estimate first.jpg --blur shake --save-kernel shake.txt
       tvis estimate cell.tif --blur gaussian:auto --json
     """
     recipe, status = model.recipe(), 0
     from tvis_cli.runtime.compiling import announcing_compilation
     from tvis_cli.tasks.estimate import estimate_file
 
-    found = find_inputs(inputs, recursive, output="").found
+    files = find_inputs(inputs, recursive, output="")
+    found, kernels = files.found, kernel_paths(files, save_kernel, model.files)
+    options.require_free_stdout(as_json, kernels, "kernel")
     with announcing_compilation(CompileNotice(quiet)):
-        for one in found:
+        for one, kernel in zip(found, kernels, strict=True):
             try:
-                record, warnings = estimate_file(one.path, recipe)
+                record, warnings = estimate_file(one.path, recipe, kernel)
                 warn(warnings, one.path)
             except TvisError as error:
                 status = error.exit_code if len(found) == 1 else 1
@@ -56,5 +68,5 @@ def command(
             if as_json:
                 emit_json(record)
             elif "error" not in record:
-                emit(_as_text(record))
+                (say if kernel and descriptor_of(kernel) == 1 else emit)(_as_text(record))
     return status

@@ -112,13 +112,16 @@ class Model:
 
 
 def blur(default: str | None) -> Decorator:
-    finding = " auto finds the blur; gaussian:auto, disk:auto and motion:auto fix the family."
+    finding = " auto finds the blur; shake, gaussian:auto, disk:auto and motion:auto fix its kind."
     presence: dict[str, Any] = (
         {"default": default, "show_default": True} if default else {"required": True}
     )
     return click.option("--blur", type=SPEC, help=BLUR_HELP + finding, **presence)
 
 
+save_kernel = click.option(
+    "--save-kernel", type=PATH, help="Write the kernel, for --blur: a table, .npy or an image."
+)
 max_pixels = click.option(
     "--max-pixels",
     type=Parsed("size", s.parse_pixels),

@@ -67,6 +67,10 @@ def _check_companions(job: Job) -> None:
         from tvis_cli.reports.sheet import sheet_extension
 
         sheet_extension(job.side_by_side)
+    if job.save_kernel:
+        from tvis_cli.files.kernel_file import kernel_format
+
+        kernel_format(job.save_kernel)
 
 
 def _locally(jobs: list[Job], recipe: Recipe, asked: int | None, quiet: bool) -> Generator[Outcome]:
@@ -127,6 +131,7 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
 @click.option("--no-log", is_flag=True, help="Write no log.")
 @click.option("--plot", type=options.PATH, help="A chart of the log: .png, .svg or .pdf.")
 @click.option("--side-by-side", type=options.PATH, help="Before and after in one picture.")
+@options.save_kernel
 @options.recursive
 @click.option("--skip-existing", is_flag=True, help="Pass over inputs whose output exists.")
 @click.option(

@@ -5,8 +5,6 @@ from contextlib import ExitStack
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-
 from tvis_cli.errors import InputError, OutputError, SettingsError
 from tvis_cli.files.conversion import nearest_storage
 from tvis_cli.files.faults import while_reading, while_working_on, while_writing
@@ -14,7 +12,7 @@ from tvis_cli.files.formats import npy, tiff
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.names import STREAM, WRITTEN, format_of
 from tvis_cli.files.picture import Page, Picture
-from tvis_cli.files.publishing import Drafts
+from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.reading import format_in, read_picture, seekable
 from tvis_cli.files.tables import parse_table
 from tvis_cli.files.writing import write_picture
@@ -99,17 +97,32 @@ def _as_image(kernel: Array, form: Format, path: str) -> Array:
     return storage.store(kernel[..., None], storage.range.highest / kernel.max())
 
 
-def write_kernel(path: str, kernel: Array) -> None:
-    """Arrays and tables hold the values themselves. An image is scaled to its brightest pixel."""
+def kernel_format(path: str) -> Format | None:
+    """None is a table."""
     extension, form = PurePath(path).suffix.lower(), format_of(PurePath(path))
     if path != STREAM and extension not in _DELIMITERS and form not in WRITTEN:
         raise SettingsError.about(
             path, "a kernel cannot be saved under that name; use .png, .npy or .txt"
         )
-    with Drafts() as drafts, while_writing(path):
+    return form
+
+
+def store_kernel(draft: Draft, kernel: Array) -> None:
+    """Arrays and tables hold the values themselves. An image is scaled to its brightest pixel."""
+    path, form = draft.path, kernel_format(draft.path)
+    with while_writing(path):
         if form is None:
-            np.savetxt(drafts.open(path).stream, kernel, "%.17g", _DELIMITERS.get(extension, " "))
+            delimiter = _DELIMITERS.get(PurePath(path).suffix.lower(), " ")
+            for row in kernel.tolist():  # Python prints the shortest digits that read back exactly
+                line = delimiter.join(repr(value).removesuffix(".0") for value in row)
+                draft.stream.write(f"{line}\n".encode())
             return
         frame = _as_image(kernel, form, path)
         page = Page.plain((*kernel.shape, 1), Storage.of(frame.dtype), lambda: frame)  # type: ignore[arg-type]
-        write_picture(drafts.open(path), Picture(format=form, pages=[page]), iter([frame]))
+        write_picture(draft, Picture(format=form, pages=[page]), iter([frame]))
+
+
+def write_kernel(path: str, kernel: Array) -> None:
+    kernel_format(path)
+    with Drafts() as drafts:
+        store_kernel(drafts.open(path), kernel)

@@ -22,7 +22,8 @@ _ALIASES = {"defocus": "disk"}
 _COUNTS = {"gaussian": (1, 2, 3), "motion": (2,), "disk": (1,), "box": (1,)}
 _WIDTH_PER_UNIT = {"gaussian": 2 * GAUSSIAN_REACH, "motion": 1, "disk": 2, "box": 1}
 _CHOICES = (
-    "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, none, auto or a kernel file"
+    "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, "
+    "shake, none, auto or a kernel file"
 )
 
 
@@ -36,7 +37,7 @@ class BlurSpec:
 
     @property
     def is_automatic(self) -> bool:
-        return self.family == "auto" or (self.family in FORMS and not self.parameters)
+        return self.family in ("auto", "shake") or (self.family in FORMS and not self.parameters)
 
     @property
     def file(self) -> str:
@@ -48,7 +49,7 @@ class BlurSpec:
         return f"{self.family}:{','.join(f'{value:.10g}' for value in self.parameters) or 'auto'}"
 
 
-NO_BLUR = BlurSpec("none")
+NO_BLUR, SHAKE = BlurSpec("none"), BlurSpec("shake")
 
 
 def file_and_part(path: str) -> tuple[str, str | None]:
@@ -62,6 +63,8 @@ def parse_blur(text: str) -> BlurSpec:
     family = _ALIASES.get(name, name)
     if name in ("none", "auto") and not colon:
         return BlurSpec(name)
+    if name == "shake" and not colon and not os.path.isfile(text):
+        return SHAKE
     if family in FORMS and (colon or not os.path.isfile(text)):
         if arguments.strip() == "auto" and family in ESTIMABLE:
             return BlurSpec(family)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvis_cli.errors import SettingsError
+from tvis_cli.estimate.blur.verdict import FoundBlur
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.measured import placement_warning, without_background
 from tvis_cli.model.spec import BlurSpec
+from tvis_cli.model.units import filled
 from tvis_cli.pipeline.canvas import Canvas
 
 
@@ -47,19 +49,40 @@ class Blur:
     def settled(self, canvas: Canvas) -> "Blur":
         if self.kernel is not None or self.spec is None:
             return self
-        from tvis_cli.estimate.blur.choice import find_blur  # SciPy is slow to import
-
-        canvas = canvas.interior
-
-        def brightness(window: Window) -> Array:
-            planes = range(1 if canvas.is_opponent else canvas.plane_count)
-            return np.sum([canvas.plane(window, index) for index in planes], axis=0)
-
-        impulses = canvas.settings.noise == "impulse"
-        found = find_blur(canvas.pixels, canvas.missing, brightness, self.spec.family, impulses)
+        found = _found(canvas.interior, self.spec.family)
         return Blur(
             spec=found.spec,
-            kernel=draw_kernel(found.spec),
+            kernel=draw_kernel(found.spec) if found.kernel is None else found.kernel,
             confidence=found.confidence,
             warnings=found.warnings,
         )
+
+
+def _found(canvas: Canvas, family: str) -> FoundBlur:
+    # SciPy is slow to import.
+    from tvis_cli.estimate.blur.choice import with_shake
+    from tvis_cli.estimate.blur.families import SMALLEST_SIDE, find_parametric, without_impulses
+    from tvis_cli.estimate.blur.pyramid import Pyramid
+
+    has_impulses, is_free = canvas.settings.noise == "impulse", family in ("auto", "shake")
+    lowest, highest = canvas.extremes
+    black, white = canvas.light(np.array([lowest, highest]))
+
+    def brightness(window: Window) -> Array:
+        planes = range(1 if canvas.is_opponent else canvas.plane_count)
+        return np.sum([canvas.plane(window, index) for index in planes], axis=0)
+
+    def with_lamps(window: Window) -> Array:
+        values = (brightness(window) - level) / (white - black)
+        values = filled(values, np.isnan(values))
+        if has_impulses:
+            return np.array([without_impulses(values), np.zeros_like(values)], np.float32)
+        return np.array([values, canvas.clipped(canvas.pixels[window]).all(axis=2)], np.float32)
+
+    found = find_parametric(
+        canvas.pixels, canvas.missing, brightness, "auto" if is_free else family, has_impulses
+    )
+    if not is_free or min(canvas.shape) < SMALLEST_SIDE or white == black:
+        return found
+    level = black * canvas.mixing[: 1 if canvas.is_opponent else None].sum()
+    return with_shake(Pyramid(with_lamps, canvas.shape), found, insist=family == "shake")

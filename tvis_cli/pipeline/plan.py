@@ -9,6 +9,7 @@ import numpy as np
 
 from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.estimate import cells
+from tvis_cli.estimate.allowance import least_weight
 from tvis_cli.estimate.blocking import blocking_sigma
 from tvis_cli.estimate.camera import estimate_camera
 from tvis_cli.estimate.crops import Crop, representative_crops
@@ -204,7 +205,8 @@ def _plane_plan(canvas: Canvas, kernel: Array, index: int, crops: list[Crop]) ->
     if settings.lam == "map":
         return replace(plan, lam=plan.lam_map or 0.0)
     trials = _trials(canvas, kernel, index, plan, crops)
-    return replace(plan, lam=search_weight(trials, replace(noise, gain=plan.gain)))
+    lam = search_weight(trials, replace(noise, gain=plan.gain))
+    return replace(plan, lam=max(lam, least_weight(trials, noise)))
 
 
 def make_plan(canvas: Canvas, kernel: Array) -> Plan:

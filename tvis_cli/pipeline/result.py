@@ -37,3 +37,4 @@ class Result:
     lam_planes: tuple[float, ...] = ()
     blur: str | None = None  # as a SPEC; None when it was given as an array
     warnings: tuple[str, ...] = ()
+    kernel: Array | None = None  # as it was used, whether drawn, given or found

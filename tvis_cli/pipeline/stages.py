@@ -39,4 +39,5 @@ def restore_canvas(
         lam_planes=tuple(plane.lam for plane in plan.planes),
         blur=str(blur.spec) if blur.spec else None,
         warnings=(*blur.warnings, *advice(canvas, solution)),
+        kernel=plan.kernel,
     )

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import imageio.v3 as iio
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.picture import Page
@@ -17,6 +17,7 @@ from tvis_cli.model.samples import UINT8
 _EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".bmp")
 _PAPER, _INK, _MARK = (255, 255, 255), (20, 20, 20), (200, 60, 0)
 _SMALLEST_PANEL = 240
+_INSET_SHARE = 0.2  # of a panel's shorter side
 _DIM = 0.25  # of full scale: darker deep pictures are brightened for display
 
 
@@ -24,6 +25,7 @@ class Panel(NamedTuple):
     pixels: Array  # 8-bit grey or RGB
     label: str
     marked: bool = False
+    kernel: Array | None = None  # shown as an inset
 
 
 def sheet_extension(path: str) -> str:
@@ -55,6 +57,15 @@ def for_display(page: Page, pixels: Array, shown: tuple[float, float]) -> Array:
     return np.pad(levels[..., :3], ((0, 0), (0, 0), (0, max(3 - page.colours, 0))))
 
 
+def _inset(kernel: Array, span: int, side: int) -> Image.Image:
+    """`span` pixels of the kernel fill it, so that all insets of a sheet have one scale."""
+    levels = np.sqrt(kernel.clip(0) / kernel.max())  # a faint tail still shows
+    square = np.pad(levels, [((span - n) // 2, (span - n + 1) // 2) for n in kernel.shape])
+    picture = Image.fromarray(np.rint(255 * square).astype(np.uint8))
+    method = Image.Resampling.NEAREST if side >= span else Image.Resampling.BOX
+    return ImageOps.expand(picture.resize((side, side), method), 1, 255)
+
+
 def compose(panels: Sequence[Panel], columns: int) -> Array:
     rows_high, columns_wide = panels[0].pixels.shape[:2]
     zoom = max(_SMALLEST_PANEL // max(rows_high, columns_wide), 1)
@@ -68,11 +79,16 @@ def compose(panels: Sequence[Panel], columns: int) -> Array:
     whole = (cell_width * min(columns, len(panels)), cell_height * math.ceil(len(panels) / columns))
     sheet = Image.new("RGB", whole, _PAPER)
     draw = ImageDraw.Draw(sheet)
-    for index, (pixels, label, marked) in enumerate(panels):
+    span = 2 + max((max(p.kernel.shape) for p in panels if p.kernel is not None), default=0)
+    side = max(int(_INSET_SHARE * min(height, width)), 1)
+    for index, (pixels, label, marked, kernel) in enumerate(panels):
         left, top = index % columns * cell_width + gap, index // columns * cell_height + gap
         if marked:
             draw.rectangle((left - 4, top - 4, left + width + 3, top + height + 3), _MARK)
         sheet.paste(Image.fromarray(pixels.repeat(zoom, 0).repeat(zoom, 1)), (left, top))
+        if kernel is not None and kernel.size > 1:
+            corner = (left + width - side - 2, top + height - side - 2)
+            sheet.paste(_inset(kernel, span, side), corner)
         draw.multiline_text((left, top + height + gap), label, _MARK if marked else _INK, font)
     return np.asarray(sheet)
 

@@ -89,10 +89,12 @@ class Job:
     log: str | None = None
     plot: str | None = None
     side_by_side: str | None = None
+    save_kernel: str | None = None
 
     @property
     def outputs(self) -> list[str]:
-        return [path for path in (self.target.path, self.log, self.plot, self.side_by_side) if path]
+        paths = (self.target.path, self.log, self.plot, self.side_by_side, self.save_kernel)
+        return [path for path in paths if path]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ from tvis_cli.estimate.mosaic import is_mosaic
 from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.reading import open_picture
+from tvis_cli.files.streams import is_stream
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.spec import NO_BLUR
 from tvis_cli.pipeline.blur import Blur
@@ -122,13 +123,19 @@ class Pages:
         """Keep the lambdas that a page ended with, for the record and the pages after it."""
         self._plans[self.picture.pages[index].group] = self.plan(index).with_lambdas(lams)
 
-    def record(self) -> dict[str, Any]:
+    def _spec(self, saved_kernel: str | None) -> str:
+        """One that gives the same picture again."""
+        if saved_kernel and not is_stream(saved_kernel):
+            return saved_kernel
+        return str(self.blur.spec)
+
+    def record(self, saved_kernel: str | None) -> dict[str, Any]:
         """The keys that `restore --json` and `estimate --json` share."""
         planes = [
             plane for members in self._groups.values() for plane in self.plan(members[0]).planes
         ]
         record: dict[str, Any] = {
-            "blur": str(self.blur.spec),
+            "blur": self._spec(saved_kernel),
             "noise_sigma": planes[0].noise_sigma,
             "lambda": planes[0].lam,
             "lambda_map": planes[0].lam_map,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from tvis_cli import __version__
 from tvis_cli.errors import TvisError, first_line
 from tvis_cli.files.faults import while_writing
+from tvis_cli.files.kernel_file import store_kernel
 from tvis_cli.files.names import display_name
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.model.arrays import Array
@@ -72,11 +73,12 @@ class _Course:
             first_plane += page.colours
 
 
-def _write_pair(draft: Draft, before: Array, after: Array, label: str) -> None:
+def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: Array) -> None:
     from tvis_cli.reports.sheet import Panel, write_sheet
 
+    panels = [Panel(before, "before"), Panel(after, label, kernel=kernel)]
     with while_writing(draft.path):
-        write_sheet(draft.stream, draft.path, [Panel(before, "before"), Panel(after, label)], 2)
+        write_sheet(draft.stream, draft.path, panels, 2)
 
 
 def _restore(job: Job, recipe: Recipe, progress: Progress | None) -> Outcome:
@@ -86,20 +88,25 @@ def _restore(job: Job, recipe: Recipe, progress: Progress | None) -> Outcome:
         output = output_picture(pages.picture, job.input, job.target, stretch)
         pages.canvas(pages.main_page)  # bad pixels or a bad mask must not leave even a folder
         image = drafts.open(job.target.path)
-        log_draft, plot, pair = (
-            drafts.open(p) if p else None for p in (job.log, job.plot, job.side_by_side)
+        log_draft, plot, pair, kernel = (
+            drafts.open(p) if p else None
+            for p in (job.log, job.plot, job.side_by_side, job.save_kernel)
         )
         if log_draft:
             log.write_header(log_draft.stream)
         course = _Course(pages=pages, job=job, log_draft=log_draft, progress=progress)
         store(image, pages.picture, output, course, stretch)
-        record = pages.record()
+        record = pages.record(job.save_kernel)
+        if kernel:
+            store_kernel(kernel, pages.blur.known_kernel)
         if plot:
             with while_writing(plot.path):
                 chart.write_chart(plot.stream, plot.path, course.history, name)
         if pair:
             before, after = course.before_and_after
-            _write_pair(pair, before, after, f"after: --blur {record['blur']}")
+            _write_pair(
+                pair, before, after, f"after: --blur {record['blur']}", pages.blur.known_kernel
+            )
     record |= {
         "iterations": course.iterations,
         "converged": course.converged,

@@ -143,9 +143,9 @@ def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
     for value, variant in variants.items():
         pixels = for_display(page, _restored_crop(canvas, plan, window, variant), shown)
         if value == own:
-            yield Panel(pixels, variant.flags() + mark, marked=True)
+            yield Panel(pixels, variant.flags() + mark, marked=True, kernel=variant.kernel)
         else:
-            yield Panel(pixels, variant.flags())
+            yield Panel(pixels, variant.flags(), kernel=variant.kernel)
 
 
 def sweep_file(

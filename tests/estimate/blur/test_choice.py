@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import SAMPLES, camera, data_files, degraded, psnr, read
+from helpers import SAMPLES, camera, data_files, degraded, kernel_of, psnr, read
 from scipy import ndimage
 
 from tvis_cli import restore
@@ -75,11 +75,24 @@ def test_no_sharp_picture_comes_out_worse(path):
     assert psnr(result.image, truth) > psnr(observed, truth)
 
 
-@pytest.mark.parametrize("path", data_files("shake/*_blurred.png"))
-def test_a_curved_shake_gets_a_warning_and_no_guess(path):
-    result = found(read(path))
+def test_a_sharp_subject_before_a_soft_ground_is_left_alone():
+    scene = camera(300)
+    subject = ndimage.gaussian_filter(1.0 * (np.hypot(*(np.indices(scene.shape) - 110)) < 80), 2)
+    behind = ndimage.convolve(scene, kernel_of("disk:5"))
+    assert (
+        found(degraded(subject * scene + (1 - subject) * behind, "none", 0.004)[0]).blur == "none"
+    )
+
+
+def test_soft_focus_is_left_alone():
+    glowing = 0.6 * camera(300) + 0.4 * ndimage.gaussian_filter(camera(300), 6)
+    assert found(degraded(glowing, "none", 0.004)[0]).blur == "none"
+
+
+def test_a_night_scene_beyond_help_gets_a_warning(data):
+    result = found(read(data / "shaken_photos/night1.jpg"))
     assert result.blur == "none"
-    assert "fits no" in result.warnings[0]
+    assert "no kernel explains" in result.warnings[0]
 
 
 @pytest.mark.parametrize("path", data_files("photos/*.jpg"))

@@ -1,103 +1,115 @@
-"""Decide between no blur, a Gaussian, a disk and a straight motion, or admit to not knowing."""
+"""Choose among no blur, a parametric one and a free kernel, by one score."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
-from tvis_cli.estimate.blur.candidates import Fitter
-from tvis_cli.estimate.blur.disk import best_disk, judge_disk
-from tvis_cli.estimate.blur.edges import BLURRED_EDGE, edge_width
-from tvis_cli.estimate.blur.gaussian import judge_gaussian
-from tvis_cli.estimate.blur.motion import best_motion, judge_motion
-from tvis_cli.estimate.blur.spectrum import measure_spectrum
+from tvis_cli.estimate.blur.pyramid import Pyramid
+from tvis_cli.estimate.blur.score import surprises
+from tvis_cli.estimate.blur.shake.descent import Stage
+from tvis_cli.estimate.blur.shake.search import find_shake
+from tvis_cli.estimate.blur.shapes import centred, radius, resampled
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
-from tvis_cli.estimate.crops import most_detailed
-from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.spec import NO_BLUR
-from tvis_cli.model.units import despeckled, filled
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import draw_kernel
+from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec
+from tvis_cli.runtime.threads import run_all
 
-_CROP_SIDE, _CROPS, _SMALLEST_SIDE = 256, 9, 48
-# A large picture is also examined at this reduction, for blurs too wide for a crop.
-_REDUCTION = 3
-_WIDEST_RESOLVED = {"disk": 18, "motion": 55}
-# Blurred stars pass for sharp edges, but no sharp picture has a spectrum this soft.
-_SURELY_SOFT = 0.95
-# Brightness more skewed than this is a field of points.
-_SKEW_OF_POINTS = 2.0
+# Plain softness, as Gaussian sigmas in a patch's pixels. Any kernel gains from some of it.
+_SOFTNESSES = (0.7, 1.2)
+# A free kernel must beat a parametric one by this much, and more for each value that it fitted.
+_FREEDOM, _FREEDOM_A_VALUE = 0.02, 4e-5
+# The evidence needed over all, and in the worst sixteenth of the patch. A part that a kernel makes
+# less likely is a sharp subject before a soft ground.
+_IF_SOFT, _IF_SHARP = (0.1, -0.15), (0.15, 0.02)
+_IF_BLUR_WAS_FOUND = (0.05, -0.15)
+# A sharp picture gives a kernel up to this root mean square radius.
+_LENS_RADIUS = 1.5
+_DWARFS = 3  # a ratio of radii
+_NIGHT = 0.1  # the median brightness, as a share of the highest
 
 _UNKNOWN = (
-    "the blur fits no Gaussian, disk or straight motion, so the picture is only denoised; "
-    "give a measured kernel as --blur FILE, or compare guesses with 'tvis sweep'"
+    "the picture looks blurred, at least in part, but no kernel explains all of it, so it is only "
+    "denoised; try --blur shake, or give a measured kernel as --blur FILE"
+)
+_PARTIAL = (
+    "the shake found explains the picture no better than plain softness does, so some blur may "
+    "remain; check the result with --side-by-side"
+)
+_UNSUPPORTED = (
+    "the shake found does not fit all of the picture, which may be sharp or unevenly blurred, "
+    "and may ring; --blur auto leaves such a picture alone"
 )
 
 
-def _verdict(crops: list[Array], scale: int, family: str) -> FoundBlur:
-    """For crops that were reduced by `scale`."""
-    centred = np.subtract(crops, np.mean(crops))
-    is_sparse = bool(np.mean(centred**3) > _SKEW_OF_POINTS * centred.std() ** 3)
-    fitter, edge = Fitter(measure_spectrum(crops), is_sparse), edge_width(crops)
-    if fitter.softness > _SURELY_SOFT:
-        edge = max(edge, fitter.softness)
-    disk, motion = best_disk(fitter), best_motion(fitter, crops[0].shape)
-    nearest = {
-        "motion": judge_motion(motion, disk, crops, scale),
-        "disk": judge_disk(disk, motion, edge, scale),
-        "gaussian": judge_gaussian(fitter.softness, [disk, motion], edge, scale),
-    }
-    for name, found in nearest.items():
-        if family in ("auto", name) and found.confidence >= DECIDED:
-            return found
-    blurred = clearance(edge, BLURRED_EDGE)
-    if blurred < DECIDED:
-        return FoundBlur(spec=NO_BLUR, confidence=1 - blurred)
-    if family == "auto":
-        return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(_UNKNOWN,))
-    found = nearest[family]
-    doubt = f"{found.spec} is the nearest {family} blur, but fits poorly; try --blur auto"
-    return replace(found, warnings=(doubt,))
+@dataclass(frozen=True, kw_only=True)
+class _Evidence:
+    """How much each is less surprising than no blur, averaged over two scales."""
+
+    free: float
+    worst_part: float
+    parametric: float
+    softness: float
 
 
-def _reduced(crop: Array, scale: int) -> Array:
-    rows, columns = (length // scale for length in crop.shape)
-    return crop[: rows * scale, : columns * scale].reshape(rows, scale, columns, scale).mean((1, 3))
+def _weigh(pyramid: Pyramid, shake: Stage, parametric: Array) -> _Evidence:
+    soft = [draw_kernel(BlurSpec("gaussian", (sigma,))) for sigma in _SOFTNESSES]
+    rows = []
+    for patch in map(pyramid.patch, (shake.scale, shake.scale / 2)):
+        kernels = [np.ones((1, 1)), shake.at(patch.scale), *soft]
+        kernels += [resampled(parametric, patch.scale)] * (parametric.size > 1)
+        sharp, *others = run_all(partial(surprises, patch), kernels)
+        free, *gains = (sharp - other for other in others)
+        means = [float(gain.mean()) for gain in gains] + [0.0]
+        parts = ndimage.uniform_filter(free, max(min(free.shape) // 4, 1))
+        rows.append((free.mean(), parts.min(), means[len(soft)], max(means[: len(soft)])))
+    whole, worst, fixed, softness = np.mean(rows, axis=0).tolist()
+    return _Evidence(free=whole, worst_part=worst, parametric=fixed, softness=softness)
 
 
-def find_blur(
-    pixels: Array,
-    missing: Array | None,
-    brightness: Callable[[Window], Array],
-    family: str,
-    has_impulses: bool,
-) -> FoundBlur:
-    """`pixels` serves to choose crops, and `brightness` reads one, with NaN where missing."""
-    if min(pixels.shape[:2]) < _SMALLEST_SIDE:
-        advice = "the picture is too small to show its blur, so it is only denoised; give the blur"
-        return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(advice,))
+def _is_night(pyramid: Pyramid) -> bool:
+    """Its trails have the sharpest of edges, however large the shake."""
+    brightness, _ = pyramid.whole(100_000)
+    return bool(np.median(brightness) < _NIGHT * brightness.max())
 
-    def examine(scale: int) -> FoundBlur:
-        windows = most_detailed(pixels, missing, _CROP_SIDE * scale, _CROPS)
-        crops = [filled(crop, np.isnan(crop)).astype(float) for crop in map(brightness, windows)]
-        crops = [
-            _reduced(_without_impulses(crop) if has_impulses else crop, scale) for crop in crops
-        ]
-        spread = max(float(np.ptp(crop)) for crop in crops)
-        if spread <= 1e-12 * abs(crops[0].flat[0]):
-            return FoundBlur(spec=NO_BLUR, confidence=1.0)
-        return _verdict([crop / spread for crop in crops], scale, family)
 
-    found = examine(1)
-    widest = _WIDEST_RESOLVED.get(found.spec.family, 0)
-    is_settled = widest and found.spec.parameters[0] < widest and not found.warnings
-    if is_settled or min(pixels.shape[:2]) < _CROP_SIDE * _REDUCTION:
+def with_shake(pyramid: Pyramid, found: FoundBlur, insist: bool) -> FoundBlur:
+    """`found` is the verdict of the parametric families. `insist` is for `--blur shake`."""
+    parametric = draw_kernel(found.spec)
+    shake = find_shake(pyramid, parametric if found.spec.family in ("disk", "motion") else None)
+    kernel, evidence = centred(shake.stage.at(1)), _weigh(pyramid, shake.stage, parametric)
+    looks_sharp = found.spec == NO_BLUR and found.confidence >= DECIDED
+    needed, needed_everywhere = _IF_SHARP if looks_sharp else _IF_SOFT
+    if found.spec != NO_BLUR:
+        needed, needed_everywhere = _IF_BLUR_WAS_FOUND
+    is_supported = (
+        evidence.free > needed
+        and (evidence.worst_part > needed_everywhere or (shake.follows_trails and not looks_sharp))
+        and not (looks_sharp and radius(kernel) < _LENS_RADIUS)
+    )
+    is_partial = evidence.free < evidence.softness - _FREEDOM
+    free = FoundBlur(
+        spec=SHAKE,
+        kernel=kernel,
+        confidence=clearance(evidence.free, needed) * is_supported,
+        warnings=(_PARTIAL,) * is_partial if is_supported else (_UNSUPPORTED,),
+    )
+    if insist:
+        return free
+    if found.spec != NO_BLUR:
+        freedom = _FREEDOM + _FREEDOM_A_VALUE * np.count_nonzero(shake.stage.kernel)
+        # The score breaks down on sharpened print, where it rejects the very zeros that were seen.
+        is_better = evidence.parametric > 0 and (
+            evidence.free > max(evidence.parametric, evidence.softness) + freedom
+        )
+        # Zeros fix a disk or a line more exactly than the score can, unless the shake dwarfs it.
+        may_yield = found.spec.family == "gaussian" or radius(kernel) > _DWARFS * radius(parametric)
+        return free if is_supported and is_better and may_yield else found
+    if is_supported:
+        return free
+    is_soft = min(evidence.free, evidence.softness) > needed
+    if looks_sharp and not is_soft and not (shake.has_trails and _is_night(pyramid)):
         return found
-    wide = examine(_REDUCTION)
-    is_wide = wide.spec.family in ("disk", "motion") or (wide.spec != NO_BLUR and found.warnings)
-    return wide if is_wide and not wide.warnings else found
-
-
-def _without_impulses(crop: Array) -> Array:
-    """Only the outliers are replaced: a median over every pixel would add a blur of its own."""
-    calm = despeckled(crop)
-    deviation = np.abs(crop - calm)
-    return np.where(deviation > 5 * np.median(deviation) + 0.1 * calm.std(), calm, crop)
+    return replace(found, confidence=0.0, warnings=(_UNKNOWN,))

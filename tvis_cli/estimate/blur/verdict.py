@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tvis_cli.model.arrays import Array
 from tvis_cli.model.spec import BlurSpec
 
 DECIDED = 0.5
@@ -11,6 +12,7 @@ DECIDED = 0.5
 class FoundBlur:
     spec: BlurSpec
     confidence: float  # 0 to 1, with DECIDED on the threshold of the decision; not a probability
+    kernel: Array | None = None  # where the spec does not draw it
     warnings: tuple[str, ...] = ()
 
 

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from helpers import camera, data_files, degraded, hook, psnr, read
+from scipy import ndimage, signal
+
+from tvis_cli import restore
+from tvis_cli.estimate.blur.pyramid import Pyramid, shrunk
+from tvis_cli.estimate.blur.score import surprise
+from tvis_cli.estimate.blur.shake.trails import find_trail
+from tvis_cli.runtime.threads import set_thread_limit
+
+SHAKEN, SHARP = degraded(camera(280), hook(), 0.005)
+
+
+def kernel_in(image, blur="auto", **options):
+    return restore(image, blur, lam=1e-3, tol=0, max_iter=1, **options).kernel
+
+
+def correlation(first, second):
+    first, second = (ndimage.gaussian_filter(np.pad(k, 3), 0.7) for k in (first, second))
+    return signal.correlate(first, second).max() / np.linalg.norm(first) / np.linalg.norm(second)
+
+
+def test_a_curved_shake_is_undone_in_place():
+    blind = restore(SHAKEN, "auto")
+    assert (blind.blur, blind.warnings) == ("shake", ())
+    assert correlation(blind.kernel, hook()) > 0.95 > correlation(blind.kernel, np.flip(hook()))
+    assert psnr(blind.image, SHARP) > psnr(SHAKEN, SHARP) + 4  # with no shifting back
+
+
+def test_shake_finds_what_auto_found_on_any_number_of_threads():
+    try:
+        set_thread_limit(1)
+        alone = kernel_in(SHAKEN, "shake")
+        set_thread_limit(3)
+        assert np.array_equal(kernel_in(SHAKEN), alone)
+    finally:
+        set_thread_limit(None)
+
+
+def test_units_and_missing_pixels_do_not_matter():
+    counts = 1e6 + 3e4 * SHAKEN
+    counts[20:30, 40:60] = np.nan
+    assert correlation(kernel_in(counts), hook()) > 0.93
+
+
+@pytest.mark.parametrize("path", data_files("shake/*_k[46]_blurred.png"))
+def test_real_captures(path):
+    measured = np.load(path.with_name(path.name.split("_")[1] + ".npy"))
+    assert correlation(kernel_in(read(path)), measured) > 0.9
+
+
+def test_insisting_on_a_sharp_picture_warns():
+    assert "may be sharp" in restore(camera(150), "shake").warnings[0]
+
+
+@pytest.mark.parametrize("shape", [(48, 48), (49, 700), (333, 51), (20, 90)])
+@pytest.mark.parametrize("content", ["noise", "flat", "one point", "ramp"])
+def test_any_picture_gives_a_usable_kernel(shape, content):
+    image = {
+        "noise": np.random.default_rng(0).random(shape),
+        "ramp": np.indices(shape)[1] / 700,
+    }.get(content, np.zeros(shape))
+    image[7, 9] += content == "one point"
+    kernel = kernel_in(image, "shake")
+    assert kernel.min() >= 0
+    assert kernel.sum() == pytest.approx(1)
+
+
+def test_the_score_prefers_the_true_kernel():
+    patch = Pyramid(lambda w: np.float32([SHAKEN[w], 0 * SHAKEN[w]]), SHAKEN.shape).patch(1)
+    wrong = (np.ones((1, 1)), np.flip(hook()), hook(12), hook(18))
+    assert surprise(patch, hook()) < min(surprise(patch, kernel) for kernel in wrong)
+
+
+def test_the_trail_of_a_lamp_is_the_kernel():
+    scene = 0.1 * camera(300)
+    scene[[60, 90, 200, 240, 150], [70, 220, 100, 250, 160]] = (20, 14, 25, 17, 30)
+    trail = find_trail(degraded(scene, hook(25), 0.003)[0], 60)
+    assert correlation(trail, hook(25)) > 0.9
+
+
+def test_shrinking_takes_the_mean_over_each_area():
+    values = np.random.default_rng(0).random((12, 9))
+    expected = values.repeat(2, 0).repeat(2, 1).reshape(8, 3, 6, 3).mean(axis=(1, 3))
+    assert shrunk(values, 2 / 3) == pytest.approx(expected, abs=1e-6)
+
+
+def test_lambda_allows_for_a_found_kernel(data):
+    result = restore(
+        read(data / "shaken_photos/wall.jpg"), "auto", channel_axis=2, tol=0, max_iter=1
+    )
+    assert result.blur == "shake"
+    assert 40 < max(result.kernel.shape) < 60
+    assert 7e-4 < result.lam < 4e-3

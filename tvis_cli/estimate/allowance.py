@@ -1,0 +1,41 @@
+"""The least lambda for a lopsided kernel: it was found or measured, and so is never exact.
+
+The risk estimate takes the kernel on trust, and lets lambda collapse to fit its errors. The rule
+looks at the kernel and not at its origin, so that a saved kernel gives the same picture again.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvis_cli.estimate.trial import Trial
+from tvis_cli.estimate.weight import Noise
+
+# The share of a kernel's light that its half turn does not cover.
+_LOPSIDED = 0.25
+# Noise this much above its white part went through a camera's processing. So did the blur, which
+# then fits no kernel well.
+_PROCESSED = 1.5
+# As a share of the picture's deviation, and at most as a multiple of the noise's variance.
+_OF_DEVIATION, _OF_VARIANCE = 0.005, 150
+# Burnt-out lamps this many times as bright as the rest ring most, and set the share instead.
+_LAMPS_IN_THE_DARK, _OF_LAMPS = 4, 0.008
+
+
+def _of_contrast(trials: Sequence[Trial]) -> float:
+    parts = [trial.units.restored(trial.problem.observed, np.dtype(np.float64)) for trial in trials]
+    values = np.concatenate([part.ravel() for part in parts])
+    has_lamps = any(t.problem.clipped is not None and t.problem.clipped.any() for t in trials)
+    if has_lamps and values.max() > _LAMPS_IN_THE_DARK * np.median(values) > 0:
+        return _OF_LAMPS * float(values.max())
+    return _OF_DEVIATION * float(np.mean([part.std() for part in parts]))
+
+
+def least_weight(trials: Sequence[Trial], noise: Noise) -> float:
+    problem, variance = trials[0].problem, float(noise.cautious.mean())
+    is_lopsided = np.abs(problem.kernel - np.flip(problem.kernel)).sum() / 2 > _LOPSIDED
+    is_processed = math.sqrt(variance) > _PROCESSED * noise.sigma
+    if not (is_lopsided and is_processed and problem.noise == "gaussian"):
+        return 0.0
+    return min(_of_contrast(trials), _OF_VARIANCE * variance)

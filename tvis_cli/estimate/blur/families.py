@@ -1,0 +1,105 @@
+"""Decide between no blur, a Gaussian, a disk and a straight motion, from the spectrum.
+
+No blur with a confidence of 0 means that the picture is blurred, but by none of them.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tvis_cli.estimate.blur.candidates import Fitter
+from tvis_cli.estimate.blur.disk import best_disk, judge_disk
+from tvis_cli.estimate.blur.edges import BLURRED_EDGE, edge_width
+from tvis_cli.estimate.blur.gaussian import judge_gaussian
+from tvis_cli.estimate.blur.motion import best_motion, judge_motion
+from tvis_cli.estimate.blur.spectrum import measure_spectrum
+from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
+from tvis_cli.estimate.crops import most_detailed
+from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.spec import NO_BLUR
+from tvis_cli.model.units import despeckled, filled
+
+_CROP_SIDE, _CROPS = 256, 9
+# A large picture is also examined at this reduction, for blurs too wide for a crop.
+_REDUCTION = 3
+_WIDEST_RESOLVED = {"disk": 18, "motion": 55}
+# Blurred stars pass for sharp edges, but no sharp picture has a spectrum this soft.
+_SURELY_SOFT = 0.95
+# Brightness more skewed than this is a field of points.
+_SKEW_OF_POINTS = 2.0
+
+SMALLEST_SIDE = 48
+
+
+def _verdict(crops: list[Array], scale: int, family: str) -> FoundBlur:
+    """For crops that were reduced by `scale`."""
+    centred = np.subtract(crops, np.mean(crops))
+    is_sparse = bool(np.mean(centred**3) > _SKEW_OF_POINTS * centred.std() ** 3)
+    fitter, edge = Fitter(measure_spectrum(crops), is_sparse), edge_width(crops)
+    if fitter.softness > _SURELY_SOFT:
+        edge = max(edge, fitter.softness)
+    disk, motion = best_disk(fitter), best_motion(fitter, crops[0].shape)
+    nearest = {
+        "motion": judge_motion(motion, disk, crops, scale),
+        "disk": judge_disk(disk, motion, edge, scale),
+        "gaussian": judge_gaussian(fitter.softness, [disk, motion], edge, scale),
+    }
+    for name, found in nearest.items():
+        if family in ("auto", name) and found.confidence >= DECIDED:
+            return found
+    blurred = clearance(edge, BLURRED_EDGE)
+    if blurred < DECIDED:
+        return FoundBlur(spec=NO_BLUR, confidence=1 - blurred)
+    if family == "auto":
+        return FoundBlur(spec=NO_BLUR, confidence=0.0)
+    found = nearest[family]
+    doubt = f"{found.spec} is the nearest {family} blur, but fits poorly; try --blur auto"
+    return replace(found, warnings=(doubt,))
+
+
+def _reduced(crop: Array, scale: int) -> Array:
+    rows, columns = (length // scale for length in crop.shape)
+    return crop[: rows * scale, : columns * scale].reshape(rows, scale, columns, scale).mean((1, 3))
+
+
+def find_parametric(
+    pixels: Array,
+    missing: Array | None,
+    brightness: Callable[[Window], Array],
+    family: str,
+    has_impulses: bool,
+) -> FoundBlur:
+    """`pixels` serves to choose crops, and `brightness` reads one, with NaN where missing."""
+    if min(pixels.shape[:2]) < SMALLEST_SIDE:
+        advice = "the picture is too small to show its blur, so it is only denoised; give the blur"
+        return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(advice,))
+
+    def examine(scale: int) -> FoundBlur:
+        windows = most_detailed(pixels, missing, _CROP_SIDE * scale, _CROPS)
+        crops = [filled(crop, np.isnan(crop)).astype(float) for crop in map(brightness, windows)]
+        crops = [
+            _reduced(without_impulses(crop) if has_impulses else crop, scale) for crop in crops
+        ]
+        spread = max(float(np.ptp(crop)) for crop in crops)
+        if spread <= 1e-12 * abs(crops[0].flat[0]):
+            return FoundBlur(spec=NO_BLUR, confidence=1.0)
+        return _verdict([crop / spread for crop in crops], scale, family)
+
+    found = examine(1)
+    widest = _WIDEST_RESOLVED.get(found.spec.family, 0)
+    is_settled = widest and found.spec.parameters[0] < widest and not found.warnings
+    if is_settled or min(pixels.shape[:2]) < _CROP_SIDE * _REDUCTION:
+        return found
+    wide = examine(_REDUCTION)
+    is_wide = wide.spec.family in ("disk", "motion") or (
+        wide.spec != NO_BLUR and found.confidence < DECIDED
+    )
+    return wide if is_wide and not wide.warnings else found
+
+
+def without_impulses(crop: Array) -> Array:
+    """Only the outliers are replaced: a median over every pixel would add a blur of its own."""
+    calm = despeckled(crop)
+    deviation = np.abs(crop - calm)
+    return np.where(deviation > 5 * np.median(deviation) + 0.1 * calm.std(), calm, crop)

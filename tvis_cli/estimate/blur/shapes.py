@@ -1,0 +1,81 @@
+"""Trimming, centring and resampling a kernel of any shape. Sides stay odd."""
+
+import math
+
+import numpy as np
+from scipy import fft, ndimage
+
+from tvis_cli.estimate.margins.areas import bounds
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import centre_offset
+
+# A detached part with less than this share of the light is noise.
+_STRAY_SHARE = 0.02
+# A kernel's bright part has the light above this share. Its peak alone would starve a faint tail.
+_BRIGHT = 0.7
+
+
+def extent(kernel: Array) -> int:
+    return max(kernel[bounds(kernel > 0)].shape)
+
+
+def fitted(kernel: Array, margin: int, longest: int | None = None) -> Array:
+    """Its bounding box and a margin, or the fullest part of that which is `longest` at most."""
+    kernel = kernel[bounds(kernel > 0)]
+    kernel = np.pad(kernel, [(margin, margin + 1 - length % 2) for length in kernel.shape])
+    for axis in (0, 1):
+        if longest and kernel.shape[axis] > longest:
+            start = int(np.convolve(kernel.sum(axis=1 - axis), np.ones(longest), "valid").argmax())
+            kernel = kernel.take(np.arange(start, start + longest), axis)
+    return np.asarray(kernel / kernel.sum())
+
+
+def centred(kernel: Array) -> Array:
+    """With its light's centre in the middle, so that restoring does not move the picture."""
+    kernel = fitted(kernel, 0)
+    shifts = [2 * round(offset) for offset in centre_offset(kernel)]
+    return np.pad(kernel, [(max(-shift, 0), max(shift, 0)) for shift in shifts])
+
+
+def resampled(kernel: Array, factor: float) -> Array:
+    if abs(factor - 1) < 1e-3:
+        return kernel
+    kernel = np.pad(kernel, math.ceil(1 / factor))
+    if factor < 1:
+        kernel = ndimage.gaussian_filter(kernel, 0.3 / factor, mode="constant")
+    sides = [math.ceil(length * factor) | 1 for length in kernel.shape]
+    axes = [
+        (np.arange(new) - new // 2) / factor + old // 2
+        for new, old in zip(sides, kernel.shape, strict=True)
+    ]
+    drawn = ndimage.map_coordinates(kernel, np.meshgrid(*axes, indexing="ij"), order=1)
+    return np.asarray(drawn / drawn.sum())
+
+
+def pruned(kernel: Array, faintest: float) -> Array:
+    """Without what is fainter than this share of its bright part, or lies apart and is slight."""
+    smooth = ndimage.gaussian_filter(kernel, 0.7, mode="constant")
+    ordered = np.sort(smooth, axis=None)
+    bright = ordered[np.searchsorted(np.cumsum(ordered), _BRIGHT * ordered.sum())]
+    labels, _ = ndimage.label(smooth > faintest * max(bright, ordered[-1] / 2), np.ones((3, 3)))
+    light = np.bincount(labels.ravel(), kernel.ravel())
+    light[0] = 0
+    kept = kernel * (light >= min(_STRAY_SHARE * light.sum(), light.max()))[labels]
+    return np.asarray(kept / kept.sum())
+
+
+def radius(kernel: Array) -> float:
+    """The root mean square distance of its light from its centre."""
+    places = np.indices(kernel.shape).reshape(2, -1)
+    return math.sqrt(np.trace(np.cov(places, aweights=kernel.ravel().clip(0), ddof=0)))
+
+
+def likeness(first: Array, second: Array) -> float:
+    """Their correlation at the best shift, from 0 to 1, whatever their thickness."""
+    width = max(extent(first), extent(second)) / 16
+    a, b = (
+        ndimage.gaussian_filter(np.pad(k, math.ceil(2 * width)), width) for k in (first, second)
+    )
+    shape = np.add(a.shape, b.shape)
+    overlap = fft.irfft2(fft.rfft2(a, shape) * fft.rfft2(b, shape).conj(), shape)
+    return float(overlap.max() / (np.linalg.norm(a) * np.linalg.norm(b)))
