@@ -158,7 +158,7 @@ def _times() -> Iterator[tuple[object, ...]]:
 
 
 def main() -> None:
-    sets = {"real": captures(), "simulated": simulated(5, 21), "long": simulated(7, 7, large=True)}
+    sets = {"real": captures(), "simulated": simulated(9, 21), "long": simulated(11, 7, large=True)}
     table(
         "Camera shake, aligned PSNR",
         ("Set", "Called shake", "Auto", "True kernel", "Median loss", "Worst loss", "Least gain"),

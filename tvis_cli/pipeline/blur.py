@@ -1,6 +1,7 @@
 """The blur that a restoration uses: as given, or as found in the picture."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -79,10 +80,11 @@ def _found(canvas: Canvas, family: str) -> FoundBlur:
             return np.array([without_impulses(values), np.zeros_like(values)], np.float32)
         return np.array([values, canvas.clipped(canvas.pixels[window]).all(axis=2)], np.float32)
 
-    found = find_parametric(
-        canvas.pixels, canvas.missing, brightness, "auto" if is_free else family, has_impulses
+    asked = "auto" if is_free else family
+    families = partial(
+        find_parametric, canvas.pixels, canvas.missing, brightness, asked, has_impulses
     )
     if not is_free or min(canvas.shape) < SMALLEST_SIDE or white == black:
-        return found
+        return families()
     level = black * canvas.mixing[: 1 if canvas.is_opponent else None].sum()
-    return with_shake(Pyramid(with_lamps, canvas.shape), found, insist=family == "shake")
+    return with_shake(Pyramid(with_lamps, canvas.shape), families, insist=family == "shake")

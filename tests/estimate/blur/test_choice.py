@@ -84,6 +84,13 @@ def test_a_sharp_subject_before_a_soft_ground_is_left_alone():
     )
 
 
+@pytest.mark.parametrize("name", ["chelsea", "rocket"])
+def test_a_sharp_picture_with_the_spectrum_of_a_blur_is_left_alone(name):
+    image = getattr(pytest.importorskip("skimage.data"), name)()
+    left = max(image.shape[1] - 512, 0) // 2
+    assert found(image[:, left : left + 512]).blur == "none"
+
+
 def test_soft_focus_is_left_alone():
     glowing = 0.6 * camera(300) + 0.4 * ndimage.gaussian_filter(camera(300), 6)
     assert found(degraded(glowing, "none", 0.004)[0]).blur == "none"

@@ -64,10 +64,20 @@ def pruned(kernel: Array, faintest: float) -> Array:
     return np.asarray(kept / kept.sum())
 
 
+def _spread(kernel: Array) -> Array:
+    places = np.indices(kernel.shape).reshape(2, -1)
+    return np.cov(places, aweights=kernel.ravel().clip(0), ddof=0)
+
+
 def radius(kernel: Array) -> float:
     """The root mean square distance of its light from its centre."""
-    places = np.indices(kernel.shape).reshape(2, -1)
-    return math.sqrt(np.trace(np.cov(places, aweights=kernel.ravel().clip(0), ddof=0)))
+    return math.sqrt(np.trace(_spread(kernel)))
+
+
+def elongation(kernel: Array) -> float:
+    """The ratio of its axes."""
+    narrow, wide = np.linalg.eigvalsh(_spread(kernel)) + 1 / 12  # a pixel's own spread
+    return math.sqrt(wide / narrow)
 
 
 def likeness(first: Array, second: Array) -> float:

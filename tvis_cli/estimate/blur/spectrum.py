@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Spectrum:
     weight: Array
     resolution: float  # how far the window smears each frequency
 
-    @property
+    @cached_property
     def radius(self) -> Array:
         return np.hypot(self.right, self.up)
 

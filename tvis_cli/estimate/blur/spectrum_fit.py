@@ -33,7 +33,7 @@ def blur_response(family: str, spectrum: Spectrum, parameters: Array) -> tuple[A
     """
     if family == "disk":
         phase = 2 * np.pi * abs(parameters[0]) * spectrum.radius + 1e-9
-        return 2 * j1(phase) / phase, 1 / (1 + np.pi / 4 * phase**3)
+        return 2 * j1(phase) / phase, 1 / (1 + np.pi / 4 * phase * phase**2)
     if family == "motion":
         cycles = spectrum.right * parameters[0] + spectrum.up * parameters[1]
         return np.sinc(cycles), 1 / (1 + 2 * (np.pi * cycles) ** 2)
@@ -87,15 +87,15 @@ class SpectrumModel:
         )
         self._total = float(spectrum.weight.sum())
 
-    def parts(self, family: str, coefficients: Array) -> tuple[Array, Array, Array]:
-        """The scene's power, the blur's and the noise's."""
-        scene = np.exp(np.tensordot(coefficients[_SCENE], self._scene_terms, 1).clip(-60, 60))
-        noise = np.exp(np.tensordot(coefficients[:_LEVEL], self._noise_terms, 1).clip(-60, 60))
-        return (
-            scene,
-            _blur_power(family, self.spectrum, coefficients[_SCENE.stop :], self._filling),
-            noise,
-        )
+    def parts(
+        self, family: str, coefficients: Array, blur: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """The scene's power, the blur's and the noise's. `blur` spares working it out again."""
+        scene = np.exp(np.einsum("i,i...", coefficients[_SCENE], self._scene_terms).clip(-60, 60))
+        noise = np.exp(np.einsum("i,i...", coefficients[:_LEVEL], self._noise_terms).clip(-60, 60))
+        if blur is None:
+            blur = _blur_power(family, self.spectrum, coefficients[_SCENE.stop :], self._filling)
+        return scene, blur, noise
 
     def _prior(self, coefficients: Array) -> tuple[Array, Array]:
         """Each coefficient's distance from its usual value, and the stiffness of that belief."""
@@ -105,9 +105,9 @@ class SpectrumModel:
         return coefficients - usual, stiffness
 
     def _evaluate(
-        self, family: str, coefficients: Array
+        self, family: str, coefficients: Array, blur: Array | None = None
     ) -> tuple[float, tuple[Array, Array, Array]]:
-        scene, blur, noise = parts = self.parts(family, coefficients)
+        scene, blur, noise = parts = self.parts(family, coefficients, blur)
         expected = scene * blur + noise
         costs = np.log(expected) + (_TAIL + 1) * np.log1p(self.spectrum.power / expected / _TAIL)
         distance, stiffness = self._prior(coefficients)
@@ -141,9 +141,10 @@ class SpectrumModel:
         cost, (scene, blur, noise) = self._evaluate(family, coefficients)
         for _ in range(steps):
             expected, parameters = scene * blur + noise, coefficients[_SCENE.stop :]
-            slopes = self._blur_slopes(family, parameters, blur, scene)
             if hold_blur:
-                slopes = np.zeros_like(slopes)
+                slopes = np.zeros((len(parameters), len(blur)))
+            else:
+                slopes = self._blur_slopes(family, parameters, blur, scene)
             terms = [self._noise_terms * noise, self._scene_terms * scene * blur, *slopes]
             jacobian = np.vstack(terms) / expected
             ratio = spectrum.power / expected
@@ -159,7 +160,7 @@ class SpectrumModel:
             for halvings in range(6):
                 trial = coefficients + move / 2**halvings
                 trial[_NOT_NEGATIVE] = np.maximum(trial[_NOT_NEGATIVE], 0)
-                trial_cost, parts = self._evaluate(family, trial)
+                trial_cost, parts = self._evaluate(family, trial, blur if hold_blur else None)
                 if trial_cost < cost:
                     break
             else:

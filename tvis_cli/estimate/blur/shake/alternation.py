@@ -9,7 +9,7 @@ import numpy as np
 from tvis_cli.estimate.blur.patch import NATIVE_SOFTNESS, Patch, Sheet
 from tvis_cli.estimate.blur.shapes import pruned
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.transforms import Fourier, fast_shape
+from tvis_cli.model.transforms import fast_shape
 from tvis_cli.runtime.compiling import kernel as compiled
 
 F = np.float32
@@ -81,22 +81,35 @@ def _cartoon(
         sheet.image(spectrum, out=picture)
 
 
+@compiled
 def _least_squares(autocorrelation: Array, correlation: Array, start: Array) -> Array:
-    """The non-negative kernel that fits best, by FISTA. Holding its sum at 1 would bias it."""
-    transform = Fourier(fast_shape(*autocorrelation.shape))
-    centre = (autocorrelation.shape[0] // 2, autocorrelation.shape[1] // 2)
-    gain = transform.response(autocorrelation, centre).real
-    gain, pull = transform.spread(gain / gain.max()), correlation / gain.max()
-    padded, inner = np.zeros(transform.shape, F), np.s_[: start.shape[0], : start.shape[1]]
-    kernel, ahead, pace = start, start, 1.0
+    """The non-negative kernel that fits best, by FISTA. Holding its sum at 1 would bias it.
+
+    The first two are scaled to a largest gain of 1. Most of a kernel is zero, and is skipped.
+    """
+    rows, columns = start.shape
+    kernel, ahead, pace = start.copy(), start.copy(), 1.0
     for _ in range(_KERNEL_STEPS):
-        padded[inner] = ahead
-        new = np.maximum(
-            ahead + pull - transform.inverse(transform.forward(padded) * gain)[inner], 0
-        )
+        moved = ahead + correlation
+        for i, j in np.argwhere(ahead):
+            value = ahead[i, j]
+            for row in range(rows):
+                out, lags = moved[row], autocorrelation[rows - 1 - i + row, columns - 1 - j :]
+                for column in range(columns):
+                    out[column] -= value * lags[column]
         next_pace = (1 + math.sqrt(1 + 4 * pace**2)) / 2
-        kernel, ahead, pace = new, new + (pace - 1) / next_pace * (new - kernel), next_pace
+        for i in range(rows):
+            for j in range(columns):
+                new = max(moved[i, j], F(0))
+                kernel[i, j], ahead[i, j] = new, new + (pace - 1) / next_pace * (new - kernel[i, j])
+        pace = next_pace
     return kernel
+
+
+def _best_kernel(autocorrelation: Array, correlation: Array, start: Array) -> Array:
+    gain = np.abs(np.fft.rfft2(autocorrelation, fast_shape(*autocorrelation.shape))).max()
+    scaled = (autocorrelation / gain, correlation / gain, start)
+    return _least_squares(*(np.ascontiguousarray(part, F) for part in scaled)).astype(float)
 
 
 def improved(patch: Patch, kernel: Array, schedule: Schedule) -> Array:
@@ -113,7 +126,7 @@ def improved(patch: Patch, kernel: Array, schedule: Schedule) -> Array:
         gradients = cartoon.conj() * sheet.laplacian
         autocorrelation = sheet.lags(gradients * cartoon, (2 * down, 2 * across))
         autocorrelation[2 * down, 2 * across] += ridge
-        new = _least_squares(
+        new = _best_kernel(
             autocorrelation, sheet.lags(gradients * sheet.spectrum(whole), (down, across)), ahead
         )
         if not new.max() > 0:

@@ -1,5 +1,6 @@
 """Descend from several first guesses side by side, and finish the likeliest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -34,23 +35,29 @@ def _trail(pyramid: Pyramid) -> Array | None:
     return None if trail is None else resampled(trail, 1 / scale)
 
 
-def _from_outline(descent: Descent, symmetric: Array) -> Stage:
+def _from_outline(descent: Descent, pyramid: Pyramid) -> Stage | None:
+    largest = largest_kernel(pyramid)
+    symmetric = outline(pyramid.patch(min(0.5, _OUTLINE_SIDE / largest)), largest)
+    if symmetric is None:
+        return None
     stage = descent.either_way(descent.from_guess(symmetric, _MEETING_LEVEL + 1))
     return descent.continued(stage, _MEETING_LEVEL)
 
 
-def find_shake(pyramid: Pyramid, guess: Array | None) -> Shake:
-    descent, largest, trail = Descent(pyramid), largest_kernel(pyramid), _trail(pyramid)
-    symmetric = outline(pyramid.patch(min(0.5, _OUTLINE_SIDE / largest)), largest)
-    starts = [partial(descent.from_nothing, _MEETING_LEVEL)]
-    if symmetric is not None:
-        starts.append(partial(_from_outline, descent, symmetric))
-    starts += [
-        partial(descent.from_guess, start, _MEETING_LEVEL)
-        for start in (guess, trail)
-        if start is not None
+def find_shake(pyramid: Pyramid, guess: Callable[[], Array | None]) -> Shake:
+    """`guess` is slow, and is asked while the other first guesses descend."""
+    descent, trail = Descent(pyramid), _trail(pyramid)
+
+    def from_guess(kernel: Array | None) -> Stage | None:
+        return None if kernel is None else descent.from_guess(kernel, _MEETING_LEVEL)
+
+    starts: list[Callable[[], Stage | None]] = [
+        lambda: descent.from_nothing(_MEETING_LEVEL),
+        lambda: from_guess(guess()),
+        lambda: _from_outline(descent, pyramid),
+        lambda: from_guess(trail),
     ]
-    stages = run_all(lambda start: start(), starts)
+    stages = [stage for stage in run_all(lambda start: start(), starts) if stage is not None]
     patch = descent.patch(max(stage.level for stage in stages))
     scores = np.array(run_all(partial(surprise, patch), [s.at(patch.scale) for s in stages]))
     best, from_trail = stages[scores.argmin()], stages[-1].at(1)
