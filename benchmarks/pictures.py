@@ -38,8 +38,22 @@ def before_and_after() -> None:
     save_sheet(FOLDER / "before_after.jpg", [Panel(shaken, "before: a simulated shake"), after], 2)
 
 
+def texture() -> None:
+    scene = read(SAMPLES / "camera.png")[50:330, 130:410]
+    shaken = as_bytes(degraded(scene, "motion:11,40", 0.012)[0])
+    panels = [Panel(shaken, "input")] + [
+        Panel(as_bytes(restore(shaken, "motion:11,40", refine=r).image / 255), f"--refine {r}")
+        for r in ("none", "fast")
+    ]
+    enlarged = [
+        p._replace(pixels=p.pixels[30:230, 30:230].repeat(2, 0).repeat(2, 1)) for p in panels
+    ]
+    save_sheet(FOLDER / "refine.jpg", enlarged, 3)
+
+
 def main() -> None:
     before_and_after()
+    texture()
     coffee = as_bytes(degraded(read(SAMPLES / "coffee.png"), "disk:4", 0.005)[0])
     lam = restore(coffee, "disk:4", channel_axis=2, tol=0, max_iter=1).lam
     variants = {

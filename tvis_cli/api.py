@@ -57,6 +57,7 @@ def restore(
     wavelet: str | None = None,
     max_memory: int | None = None,
     margins: str = "keep",
+    refine: str = "none",
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -86,6 +87,7 @@ def restore(
         directions=None if unchosen else directions,
         boundary=boundary,
         margins=margins,
+        refine=refine,
         method=method,
         tol=tol,
         max_iter=max_iter,

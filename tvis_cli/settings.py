@@ -12,6 +12,7 @@ BOUNDARIES = ("open", "periodic", "replicate")
 METHODS = ("split", "tvis", "mld", "swis")
 CHANNELS = ("opponent", "separate")
 MARGINS = ("keep", "restore")
+REFINEMENTS = ("none", "fast", "best")
 NOISE_MODELS = ("gaussian", "poisson", "impulse")
 ACCELERATIONS = ("none", "backtrack", "linesearch", "twist", "precondition", "fista")
 _TVIS_ONLY = ("backtrack", "linesearch", "twist", "precondition")
@@ -49,6 +50,7 @@ class Settings:
     directions: float | None = None
     boundary: str = "open"
     margins: str = "keep"
+    refine: str = "none"
     method: str = "split"
     tol: float | None = None
     max_iter: int | None = None
@@ -98,6 +100,7 @@ class Settings:
         for name, choices in (
             ("boundary", BOUNDARIES),
             ("margins", MARGINS),
+            ("refine", REFINEMENTS),
             ("method", METHODS),
             ("noise", NOISE_MODELS),
             ("channels", (*CHANNELS, None)),
@@ -143,6 +146,7 @@ class Settings:
             (f"--noise {self.noise}", self.noise != "gaussian", ("split",)),
             ("--nonnegative", self.nonnegative, ("split",)),
             ("--clipped", self.clipped, ("split",)),
+            (f"--refine {self.refine}", self.refine != "none", ("split",)),
             ("-L", self.directions and self.method == "swis", ("split", "tvis")),
         ):
             _require(
@@ -177,6 +181,11 @@ class Settings:
                 f"{flag} does not apply to --noise {self.noise}; "
                 f"leave it out, or use --noise {model}",
             )
+        _require(
+            self.refine == "none" or self.noise != "impulse",
+            "--refine would take impulses for texture and bring them back; leave it out, or mark "
+            "them with --mask instead of --noise impulse",
+        )
         _require(
             self.channels != "opponent" or self.allows_opponent,
             "--nonnegative and --noise poisson or impulse act on each channel itself; "

@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, as_bytes, camera, degraded, psnr, read
+from helpers import LOPSIDED, SAMPLES, as_bytes, camera, degraded, psnr, read
 from PIL import Image
 
 from tvis_cli import restore
@@ -39,3 +39,9 @@ def test_the_defaults_make_no_mild_picture_worse(name, blur, sigma):
     observed, truth = degraded(read(SAMPLES / name)[:256, :256], blur, sigma)
     result = restore(observed, blur, channel_axis=2 if observed.ndim == 3 else None)
     assert psnr(result.image, truth) > psnr(observed, truth)
+
+
+def test_a_scattered_mask_does_not_make_lambda_collapse():
+    observed, truth = degraded(camera(150), LOPSIDED, 0.02)
+    mask = np.random.default_rng(0).random(observed.shape) < 0.2
+    assert psnr(restore(observed, LOPSIDED, mask=mask).image, truth) > 28.5

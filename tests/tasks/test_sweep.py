@@ -6,7 +6,7 @@ from PIL import Image
 from tvis_cli.reports import sheet
 
 
-@pytest.mark.parametrize("vary", ["lambda", "L", "size", "angle"])
+@pytest.mark.parametrize("vary", ["lambda", "L", "size", "angle", "refine"])
 def test_a_sweeps_labels_reproduce_its_panels(tvis, blurred, monkeypatch, vary):
     panels, compose = [], sheet.compose
     monkeypatch.setattr(
@@ -14,7 +14,7 @@ def test_a_sweeps_labels_reproduce_its_panels(tvis, blurred, monkeypatch, vary):
     )
     tvis("sweep", blurred, "--blur", "motion:5,20", "--vary", vary, "--crop", "30,20,50,40")
     assert sum(panel.marked for panel in panels) == 1
-    assert len({panel.label for panel in panels}) == len(panels) > 5
+    assert len({panel.label for panel in panels}) == len(panels) > (3 if vary == "refine" else 5)
     assert len({panel.pixels.tobytes() for panel in panels}) >= len(panels) - 1
     written = np.asarray(Image.open("a_sweep.png"))[..., 0].tobytes()
     for panel in panels:

@@ -145,6 +145,13 @@ model = together(
         help="Noise level, as 0.02, 2% or 5/255.  [default: estimated]",
     ),
     click.option(
+        "--refine",
+        type=click.Choice(s.REFINEMENTS),
+        default="none",
+        show_default=True,
+        help="A second stage that brings back texture. Use fast for photographs.",
+    ),
+    click.option(
         "-L",
         "--directions",
         type=Parsed("n", s.parse_directions),

@@ -1,6 +1,7 @@
 """`tvis sweep`."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -39,7 +40,7 @@ def _parse_crop(text: str) -> tuple[int, ...]:
 @options.blur(default="auto")
 @click.option(
     "--vary",
-    type=click.Choice(["lambda", "L", "size", "angle"]),
+    type=click.Choice(["lambda", "L", "size", "angle", "refine"]),
     default="lambda",
     show_default=True,
     help="What changes from panel to panel; size and angle are the blur's.",
@@ -61,16 +62,19 @@ def _parse_crop(text: str) -> tuple[int, ...]:
 def command(
     *, source: str, output: str | None, sweep: Sweep, model: options.Model, quiet: bool
 ) -> None:
-    """Write a contact sheet over values of lambda, L or a blur parameter.
+    """Write a contact sheet over values of lambda, L, a blur parameter or --refine.
 
     Each panel is labelled with the flags that give it in 'tvis restore'.
 
     \b
     Examples:
       tvis sweep photo.jpg --blur disk:4
+      tvis sweep photo.jpg --blur disk:4 --vary refine
       tvis sweep photo.jpg --blur disk:4 --vary size --values 3,3.5,4,4.5,5
       tvis sweep photo.jpg --blur motion:20,30 --vary angle --crop 100,50,400,300
     """
+    if sweep.vary == "refine":
+        replace(model.settings, refine="fast")  # refuses settings that it cannot serve
     beside = Path(source).parent / f"{split_name(Path(source))[0]}_sweep.png"
     output = output or (STREAM if source == STREAM else str(beside))
     refuse_overwriting(source, output, model.files)

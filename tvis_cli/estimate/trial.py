@@ -9,6 +9,7 @@ import numpy as np
 
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.echoes import patches_of, ripples, roughness
+from tvis_cli.estimate.map_rule import gradient_lengths
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
@@ -143,6 +144,23 @@ class Trial:
     def residual_level(self, lam: float) -> float:
         squares = self._residual(lam)[self._noisy] ** 2
         return math.sqrt(squares.mean()) * self.units.contrast if squares.size else 0.0
+
+    def traits(self, lam: float) -> tuple[Array, Array, Array]:
+        """At the pixels that have noise: the result's slope, its blur, and the residual."""
+        picture, blurred = self._fit(lam)
+        slopes = gradient_lengths(picture).reshape(picture.shape)[self._noisy]
+        return (
+            slopes * self.units.contrast,
+            self.units.restored(blurred[self._noisy], np.dtype(np.float64)),
+            self._residual(lam)[self._noisy] * self.units.contrast,
+        )
+
+    def residual_through(self, lam: float, weights: Array) -> float:
+        """Its level where the `cells` have these weights."""
+        power = self._in_cells(np.abs(_spectrum(self._residual(lam) * self._noisy)) ** 2)
+        share = self._in_cells(np.abs(_spectrum(self._probe * self._noisy)) ** 2)
+        level = np.sum(weights * power) / (np.sum(weights * share) or 1)
+        return math.sqrt(level) * self.units.contrast
 
     def input_roughness(self) -> Array:
         plane = np.where(self._known, self.problem.observed, np.nan)

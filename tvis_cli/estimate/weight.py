@@ -33,6 +33,8 @@ _COLOUR_OF_RESIDUAL = (0.08, 0.2)
 # Cross-validation is erratic for a fit that leaves almost none of a coloured noise, whose shape is
 # then mostly a guess. This share of it is not counted as left, which errs towards smooth.
 _WARINESS = 0.028
+# A fit that follows this share of the data leaves nothing to cross-validate, and SURE decides.
+_INTERPOLATING = 0.95
 # A given sigma may overlook errors, but lowers lambda by no more octaves than this.
 _TRUST_IN_SIGMA = 2
 # Faint noise cannot be told from a sharp picture's own grain. Smoothing too little forgoes a small
@@ -104,16 +106,20 @@ def _deblurring(search: Search, kernel: Array, noise: Noise, contrast: float) ->
 
     level = math.sqrt(np.average(noise.likely, weights=weights)) / contrast
     first = noise.likely / noise.likely.max() if noise.likely.any() else white
-    octave = best(first, 1, math.log2(max(level, 1e-3)) + _START)
+    start = math.log2(max(level, 1e-3)) + _START
+    octave = best(first, 1, start)
     for _ in range(2):
         octave = best(*seen(first, octave), octave)
     if not noise.is_coloured:
         # Texture that is taken for noise stays in the residual, and so seems to confirm itself.
         plain = best(white, 0, octave)
         octave = float(np.interp(seen(white, plain)[1], (0, 1), (plain, octave)))
+    risk = partial(_sure, noise=noise.cautious, weights=weights)
+    fit = Spectra(*search.pooled(spectra, [search.nearest(octave)])[0])
+    if fit.followed.sum() > _INTERPOLATING * fit.share.sum():
+        octave = max(search.best(spectra, start, risk), octave)
     if noise.is_given:
-        sure = search.best(spectra, octave, partial(_sure, noise=noise.cautious, weights=weights))
-        octave = max(sure, octave - _TRUST_IN_SIGMA)
+        octave = max(search.best(spectra, octave, risk), octave - _TRUST_IN_SIGMA)
     return search.calmed(octave)
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from tvis_cli.estimate.echoes import patches_of, ripples, roughening, roughness
 from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.canvas import Canvas
-from tvis_cli.pipeline.plan import Plan, make_plan
+from tvis_cli.pipeline.plan import Plan
+from tvis_cli.pipeline.planning import make_plan
+from tvis_cli.pipeline.refine import with_strengths
 from tvis_cli.pipeline.result import Progress
 from tvis_cli.pipeline.solve import Solved, solved
 from tvis_cli.pipeline.tiles import tiles_within
@@ -99,7 +101,7 @@ def solved_soundly(
     """With an automatic lambda, mend what rings. Returns the plan that was used in the end."""
     retries, unclipped = 0, False
     while True:
-        solution = _checked(canvas, plan, max_memory, progress)
+        solution = _checked(canvas, with_strengths(canvas, plan), max_memory, progress)
         can_back_off = solution.is_wild and retries < _RETRIES
         if canvas.settings.lam != "auto" or not (solution.highlights_ring or can_back_off):
             return plan, replace(solution, backed_off=retries > 0, unclipped=unclipped)

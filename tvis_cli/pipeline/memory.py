@@ -10,7 +10,7 @@ from tvis_cli.settings import Settings
 PROCESS_BYTES = 330 * 2**20
 _FFT_PADDING = 1.06
 # Bytes a pixel of the frame.
-_PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING = 40, 64, 24
+_PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING = 40, 64, 24, 76
 
 
 def resident_bytes(shape: tuple[int, ...], storage: Storage) -> int:
@@ -29,10 +29,11 @@ def bytes_per_pixel(settings: Settings, storage: Storage, masked: bool) -> int:
         planes = {"tvis": 20 + 20 * int(min(settings.effective_directions, 64)), "mld": 24}
         return 8 * planes.get(settings.method, 90)
     copies = 3 * working_dtype(storage.dtype).itemsize
-    if settings.clipped:
-        return copies + _POINTWISE_FIT + _UNCLIPPING
-    is_plain = settings.allows_opponent and not (masked or storage.is_float)
-    return copies + (_PLAIN_FIT if is_plain else _POINTWISE_FIT)
+    is_plain = settings.allows_opponent and not (masked or storage.is_float or settings.clipped)
+    solving = _PLAIN_FIT if is_plain else _POINTWISE_FIT
+    if settings.refine != "none":
+        solving = max(solving, _REFINING)
+    return copies + solving + (_UNCLIPPING if settings.clipped else 0)
 
 
 def solver_bytes(

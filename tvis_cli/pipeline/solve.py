@@ -10,10 +10,12 @@ from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.plan import Plan, problem_for
+from tvis_cli.pipeline.refine import refined
 from tvis_cli.pipeline.result import Iteration, Progress
 from tvis_cli.pipeline.tiles import Tile
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Step, unreported
+from tvis_cli.solvers.refine.rounds import Refiner
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,7 @@ class _Run:
     excess: float = 0.0
     # Colour differences are faint, and need settling only as far as the brightness beside them.
     reference_contrast: float = 0.0
+    refiner: Refiner | None = None
 
     def _controls(self, looser: float = 1.0) -> Controls:
         settings = self.canvas.settings
@@ -86,6 +89,8 @@ class _Run:
         solution = solve(problem, self._controls(reference / units.contrast), report)
         self.converged &= solution.converged
         self.excess = max(self.excess, solution.excess or 0.0)
+        if self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
+            solution = refined(self.refiner, problem, units, solution, strength)
         return units.restored(solution.picture, dtype)
 
     def _unclipped_channels(self, tile: Tile) -> Array:
@@ -120,6 +125,8 @@ class _Run:
             return replace(plain, clipped=clipped)
 
         for index, weights in enumerate(canvas.mixing):
+            if self.plan.strengths and not (index and canvas.is_opponent):
+                self.refiner = Refiner(canvas.settings.refine)
             restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
             for channel in np.flatnonzero(weights):
                 image[(*tile.core, channel)] += restored * float(weights[channel])

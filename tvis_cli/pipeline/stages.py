@@ -6,7 +6,8 @@ from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.check import solved_soundly
 from tvis_cli.pipeline.finish import finished
 from tvis_cli.pipeline.margins import with_margins
-from tvis_cli.pipeline.plan import Plan, make_plan
+from tvis_cli.pipeline.plan import Plan
+from tvis_cli.pipeline.planning import make_plan
 from tvis_cli.pipeline.result import Progress, Result
 
 

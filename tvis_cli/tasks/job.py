@@ -41,6 +41,10 @@ class Sweep:
     values: tuple[float, ...] | None
     crop: tuple[int, ...] | None  # left, top, width, height
 
+    def __post_init__(self) -> None:
+        if self.vary == "refine" and self.values:
+            raise SettingsError("--vary refine shows none, fast and best; leave --values out")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Degradation:

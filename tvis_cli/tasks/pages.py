@@ -20,7 +20,9 @@ from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.margins import with_margins
 from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
-from tvis_cli.pipeline.plan import Plan, make_plan
+from tvis_cli.pipeline.plan import Plan
+from tvis_cli.pipeline.planning import make_plan
+from tvis_cli.pipeline.refine import with_strengths
 from tvis_cli.pipeline.stages import settled_blur
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.tasks.job import Recipe
@@ -116,7 +118,7 @@ class Pages:
                 start = sum(counts[: list(self._groups).index(group)])
                 own = replace(canvas.settings, lam=given[start : start + canvas.plane_count])
                 canvas = replace(canvas, settings=own)
-            self._plans[group] = make_plan(canvas, kernel)
+            self._plans[group] = with_strengths(canvas, make_plan(canvas, kernel))
         return self._plans[group]
 
     def adopt(self, index: int, lams: tuple[float, ...]) -> None:
@@ -140,6 +142,8 @@ class Pages:
             "lambda": planes[0].lam,
             "lambda_map": planes[0].lam_map,
             "lambda_planes": [plane.lam for plane in planes],
+            "noise": self.recipe.settings.noise,
+            "refine": self.recipe.settings.refine,
         }
         if self.blur.confidence is not None:
             record["blur_confidence"] = round(self.blur.confidence, 2)

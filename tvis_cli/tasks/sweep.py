@@ -13,11 +13,13 @@ from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.spec import FORMS, BlurSpec, parse_blur
 from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
-from tvis_cli.pipeline.plan import Plan, make_plan
+from tvis_cli.pipeline.plan import Plan
+from tvis_cli.pipeline.planning import make_plan
+from tvis_cli.pipeline.refine import with_strengths
 from tvis_cli.pipeline.stages import restore_canvas
 from tvis_cli.pipeline.tiles import margin_for
 from tvis_cli.reports.sheet import Panel, display_range, for_display, write_sheet
-from tvis_cli.settings import Settings
+from tvis_cli.settings import REFINEMENTS, Settings
 from tvis_cli.tasks.job import Recipe, Sweep
 from tvis_cli.tasks.pages import Pages, open_pages
 
@@ -34,11 +36,14 @@ class _Variant:
     kernel: Array
     lams: tuple[float, ...]
     directions: float | None
+    refine: str
 
     def flags(self) -> str:
         lams = self.lams if len(set(self.lams)) > 1 else self.lams[:1]
         directions = f" -L {self.directions:g}" if self.directions else ""
-        return f"--blur {self.spec}{directions}\n--lambda {','.join(f'{lam:.10g}' for lam in lams)}"
+        refine = "" if self.refine == "none" else f" --refine {self.refine}"
+        listed = ",".join(f"{lam:.10g}" for lam in lams)
+        return f"--blur {self.spec}{directions}{refine}\n--lambda {listed}"
 
 
 def _rounded(value: float) -> float:
@@ -72,13 +77,16 @@ def _axis(
     """The value that `restore` would use, a range around it, and the variant for any value."""
     if vary == "L":
         return settings.effective_directions, _DIRECTIONS, lambda v: replace(base, directions=v)
+    if vary == "refine":
+        own, numbers = REFINEMENTS.index(settings.refine), range(len(REFINEMENTS))
+        return own, numbers, lambda number: replace(base, refine=REFINEMENTS[int(number)])
     if vary != "lambda":
         return _blur_axis(base, vary)
-    own = base.lams[0]
-    shares = [lam / own if own else 1 for lam in base.lams[1:]]
-    around = [_rounded((own or fallback_lam) * factor) for factor in _LAMBDA_FACTORS]
+    lam = base.lams[0]
+    shares = [other / lam if lam else 1 for other in base.lams[1:]]
+    around = [_rounded((lam or fallback_lam) * factor) for factor in _LAMBDA_FACTORS]
     return (
-        own,
+        lam,
         around,
         lambda v: replace(base, lams=(v, *(_rounded(v * share) for share in shares))),
     )
@@ -98,7 +106,9 @@ def _window(canvas: Canvas, crop: tuple[int, ...] | None) -> Window:
 
 def _restored_crop(canvas: Canvas, plan: Plan, window: Window, variant: _Variant) -> Array:
     """Solved with its surroundings, so that it looks as it will in the whole picture."""
-    settings = replace(canvas.settings, directions=variant.directions, lam=variant.lams)
+    settings = replace(
+        canvas.settings, directions=variant.directions, lam=variant.lams, refine=variant.refine
+    )
     margin = margin_for(variant.kernel) if settings.boundary == "open" else max(canvas.shape)
     rows, columns = around = [
         slice(max(side.start - margin, 0), side.stop + margin) for side in window
@@ -110,9 +120,9 @@ def _restored_crop(canvas: Canvas, plan: Plan, window: Window, variant: _Variant
         slice(w.start - a.start, w.stop - a.start) for w, a in zip(window, around, strict=True)
     )
     blur = Blur(spec=variant.spec, kernel=variant.kernel)
-    return restore_canvas(
-        part, blur, plan=replace(plan, kernel=variant.kernel).with_lambdas(variant.lams)
-    ).image[inner]
+    plan = replace(plan, kernel=variant.kernel).with_lambdas(variant.lams)
+    plan = with_strengths(replace(canvas, settings=settings), plan)
+    return restore_canvas(part, blur, plan=plan).image[inner]
 
 
 def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
@@ -126,6 +136,7 @@ def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
         kernel=plan.kernel,
         lams=lams,
         directions=canvas.settings.directions,
+        refine=canvas.settings.refine,
     )
     own, usual, variant_for = _axis(
         base, vary, canvas.settings, 1e-3 * (canvas.extremes[1] or 1) / page.scale.unit
@@ -138,6 +149,7 @@ def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
     was_given = {
         "lambda": bool(canvas.settings.given_lambdas),
         "L": canvas.settings.directions is not None,
+        "refine": canvas.settings.refine != "none",
     }.get(vary, blur.confidence is None)
     mark = "\n(as given)" if was_given else "\n(the automatic choice)"
     for value, variant in variants.items():

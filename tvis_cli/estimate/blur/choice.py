@@ -25,14 +25,14 @@ _FREEDOM, _FREEDOM_A_VALUE = 0.02, 4e-5
 # The evidence needed over all, and in the worst sixteenth of the patch. A part that a kernel makes
 # less likely is a sharp subject before a soft ground.
 _IF_SOFT, _IF_SHARP = (0.1, -0.15), (0.15, 0.02)
-_IF_SURELY_BLURRED = (0.05, -0.15)
+_IF_BLUR_WAS_FOUND, _IF_STROKE = (0.05, -0.15), (0.05, -0.3)
 # A sharp picture gives a kernel up to this root mean square radius.
 _LENS_RADIUS = 1.5
 # A kernel of this radius and elongation is a stroke, which no depth of field draws. It overrules
 # edges that look sharp with less than this confidence: a shake's edges are sharp across it.
 _STROKE_RADIUS, _STROKE_ELONGATION, _SURELY_SHARP = 3.0, 1.5, 0.75
-# A disk or a line yields to a kernel with this many times its radius, or its evidence.
-_DWARFS, _OUTWEIGHS = 3, 2
+# A disk or a line yields to a kernel with this many times its radius, or this much more evidence.
+_DWARFS, _OUTWEIGHS = 3, 0.07
 _NIGHT = 0.15  # the median brightness, as a share of the highest
 
 _UNKNOWN = (
@@ -93,8 +93,10 @@ def _judge_shake(shake: Shake, evidence: _Evidence, found: FoundBlur) -> FoundBl
     )
     if looks_sharp:
         needed, needed_everywhere = _IF_SHARP
-    elif found.spec != NO_BLUR or (is_stroke and evidence.free > evidence.softness + _FREEDOM):
-        needed, needed_everywhere = _IF_SURELY_BLURRED
+    elif is_stroke and evidence.free > evidence.softness + _FREEDOM:
+        needed, needed_everywhere = _IF_STROKE
+    elif found.spec != NO_BLUR:
+        needed, needed_everywhere = _IF_BLUR_WAS_FOUND
     else:
         needed, needed_everywhere = _IF_SOFT
     is_supported = (
@@ -123,7 +125,7 @@ def _beats_family(shake: Stage, evidence: _Evidence, spec: BlurSpec) -> bool:
     return (
         spec.family == "gaussian"
         or radius(shake.at(1)) > _DWARFS * radius(draw_kernel(spec))
-        or evidence.free > _OUTWEIGHS * evidence.parametric
+        or evidence.free > evidence.parametric + _OUTWEIGHS
     )
 
 

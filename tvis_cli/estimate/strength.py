@@ -1,0 +1,76 @@
+"""How hard the second stage smooths. Sigma alone would overlook JPEG and an inexact kernel."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvis_cli.estimate import cells
+from tvis_cli.estimate.trial import Trial
+from tvis_cli.model.arrays import Array
+from tvis_cli.solvers.refine.rounds import Strength
+
+# TV's residual over sigma: the noise alone up to the first, the model's errors from the second.
+_DOUBTFUL = (0.9, 1.32)
+# The noise that lambda implies, over sqrt(lambda * mean slope), without doubt and with it.
+_OF_LAMBDA = (1.35, 1.85)
+_OF_DOUBTFUL_RESIDUAL, _OF_COLOUR = 1.7, 1.4
+# A residual under half of sigma is a small lambda's, which asks for a rough picture.
+_MOST_OF_RESIDUAL = 2.0
+# The filter's damping grows with noise over slope, levels off, and is less for a wide blur.
+_DAMPING, _LEVELLING, _OF_WIDTH = 11.5, 2.0, 0.8
+_LEVELS, _QUIETEST = 8, 0.02
+
+
+def _loudness(levels: Array, residual: Array) -> tuple[Array, Array] | None:
+    if len(levels) < 50 * _LEVELS or not residual.any():
+        return None
+    groups = np.array_split(np.argsort(levels, kind="stable"), _LEVELS)
+    variances = np.array([np.mean(np.abs(residual[at])) ** 2 for at in groups])
+    means = np.array([levels[at].mean() for at in groups])
+    return means, np.maximum(variances / variances.mean(), _QUIETEST)
+
+
+def _photon_loudness(signal: float, black: float) -> tuple[Array, Array]:
+    ratios = np.array([_QUIETEST, 1e6])
+    return black + signal * ratios, ratios
+
+
+def _damping(kernel: Array, noise: float, squared_slope: float) -> float:
+    share = noise / (math.sqrt(squared_slope) + _LEVELLING * noise)
+    return float(_DAMPING * share * np.sum(kernel**2) ** _OF_WIDTH)
+
+
+def measure_strength(
+    trials: Sequence[Trial], lam: float, sigma: float, black: float, uneven: bool
+) -> Strength | None:
+    """None if there is nothing to smooth. `uneven` is for noise that may follow the brightness."""
+    slopes, levels, residuals = zip(*(trial.traits(lam) for trial in trials), strict=True)
+
+    def mean(parts: Sequence[Array], power: int = 1) -> float:
+        means = [np.mean(part**power) if part.size else 0.0 for part in parts]
+        return float(np.dot([trial.share for trial in trials], means))
+
+    problem, misfit = trials[0].problem, math.sqrt(mean(residuals, 2))
+    if not misfit > 1e-6 * trials[0].units.contrast:  # float32's rounding
+        return None
+    weight, loudness = lam, None
+    if problem.noise == "poisson":  # whose misfit is about a squared error over the signal
+        signal = max(mean(levels) - black, 1e-30)
+        weight, loudness = lam * signal, _photon_loudness(signal, black)
+    elif uneven:
+        loudness = _loudness(np.concatenate(levels), np.concatenate(residuals))
+    # Grain and JPEG's errors lie mostly in the frequencies that the filter amplifies.
+    power = cells.blur_power(problem.kernel)
+    amplified = power / (power + _damping(problem.kernel, misfit, mean(slopes, 2))) ** 2
+    through = sum(t.share * t.residual_through(lam, amplified) ** 2 for t in trials)
+    # They also run across the patches of a group, which then takes them for texture.
+    misfit *= max(math.sqrt(through) / misfit, 1) ** _OF_COLOUR
+    doubt = float(np.interp(misfit / sigma, _DOUBTFUL, (0, 1))) if sigma else 1.0
+    noise = max(
+        min(sigma, _MOST_OF_RESIDUAL * misfit),
+        float(np.interp(doubt, (0, 1), _OF_LAMBDA)) * math.sqrt(weight * mean(slopes)),
+        _OF_DOUBTFUL_RESIDUAL * doubt * misfit,
+    )
+    damping = _damping(problem.kernel, noise, mean(slopes, 2))
+    return Strength(noise=noise, damping=damping, doubt=doubt, loudness=loudness)

@@ -1,0 +1,133 @@
+"""Settle, once for a whole image or stack, what the settings left to be estimated."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tvis_cli.errors import SettingsError
+from tvis_cli.estimate import cells
+from tvis_cli.estimate.allowance import least_weight
+from tvis_cli.estimate.blocking import blocking_sigma
+from tvis_cli.estimate.camera import estimate_camera
+from tvis_cli.estimate.crops import Crop
+from tvis_cli.estimate.map_rule import gradient_lengths, laplacian_scale, map_weight
+from tvis_cli.estimate.noise import estimate_noise, sample_blocks
+from tvis_cli.estimate.noise_spectrum import PATCH, measure_noise_spectrum
+from tvis_cli.estimate.weight import Noise, search_weight
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.frame import require_solvable
+from tvis_cli.model.kernels import require_plausible
+from tvis_cli.model.units import filled
+from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.pipeline.plan import Plan, PlanePlan
+from tvis_cli.pipeline.sampling import crops_of, trials_on, whole
+
+# Beta is exact up to this size, and from evenly spread rows beyond it.
+_BETA_PIXELS = 600_000
+_NOISE_PATCHES, _SEAM_PIXELS = 4000, 150_000
+
+
+def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
+    if wavelet := canvas.settings.effective_wavelet:
+        from tvis_cli.solvers.paper.wavelets import basis_pursuit
+
+        planes = (canvas.plane(crop.window, index) for crop in crops)
+        found = [basis_pursuit(filled(plane, np.isnan(plane)), wavelet).ravel() for plane in planes]
+        return laplacian_scale(np.concatenate(found))
+    rows, columns = canvas.shape
+    if rows * columns <= _BETA_PIXELS or rows < 16:
+        return laplacian_scale(gradient_lengths(canvas.plane(whole(canvas), index)))
+    starts = np.linspace(0, rows - 2, max(_BETA_PIXELS // columns // 2, 8)).astype(int)
+    pairs = canvas.plane((starts[:, None] + np.arange(2),), index).astype(float)
+    lengths = np.hypot(pairs[:, 1, 1:] - pairs[:, 0, 1:], np.diff(pairs[:, 1]))
+    return laplacian_scale(lengths[np.isfinite(lengths)])
+
+
+def _blocking(canvas: Canvas, index: int) -> float:
+    step = math.ceil(math.prod(canvas.shape) / _SEAM_PIXELS) | 1
+    return blocking_sigma(
+        canvas.plane(np.s_[::step, :], index), canvas.plane(np.s_[:, ::step], index).T
+    )
+
+
+def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
+    given = canvas.settings.noise_sigma
+    sigma = estimate_noise(canvas.sampled(sample_blocks, index), sample)
+    is_coloured = False
+    cautious = likely = np.full(cells.SHAPE, sigma**2)
+    if canvas.settings.noise != "impulse":
+        patches = canvas.sampled(
+            partial(sample_blocks, side=PATCH, most=_NOISE_PATCHES, least_stride=5), index
+        )
+        if spectrum := measure_noise_spectrum(patches, cells.folded(cells.blur_power(kernel))):
+            cautious, likely = map(cells.unfolded, (spectrum.cautious(sigma), spectrum.likely))
+            is_coloured = spectrum.colour > 0.5 or spectrum.is_banded
+    if canvas.settings.noise == "gaussian":
+        cautious = np.maximum(cautious, _blocking(canvas, index) ** 2)
+    if given is not None:
+        shape = cautious / cautious.mean() if cautious.any() else np.ones(cells.SHAPE)
+        sigma, cautious = given, given**2 * shape
+    return Noise(
+        sigma=sigma,
+        is_given=given is not None,
+        cautious=cautious,
+        likely=likely,
+        is_coloured=is_coloured,
+    )
+
+
+def _photons(canvas: Canvas, index: int, sample: Array, sigma: float) -> PlanePlan:
+    settings, blocks = canvas.settings, canvas.sampled(sample_blocks, index)
+    unit = canvas.scale.unit
+    gain, offset = (None if v is None else v / unit for v in (settings.gain, settings.offset))
+    values = blocks if np.isfinite(blocks).any() else sample
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    camera = estimate_camera(blocks, float(values.min()), gain, offset)
+    signal = max(float(values.mean(dtype=float)) - camera.offset, 0.0)
+    found = camera.gain or (sigma**2 / signal if signal else 0.0)
+    return PlanePlan(noise_sigma=math.sqrt(found * signal), gain=found, black=camera.offset)
+
+
+def _check(canvas: Canvas, kernel: Array) -> None:
+    require_solvable(kernel, canvas.settings.boundary)
+    require_plausible(kernel, canvas.shape)
+    if len(canvas.settings.given_lambdas) not in (0, 1, canvas.plane_count):
+        raise SettingsError(
+            f"{len(canvas.settings.given_lambdas)} values of lambda do not suit an image of "
+            f"{canvas.plane_count} plane(s); give one, or one a plane, with '.' for decimals"
+        )
+
+
+def _plane_plan(canvas: Canvas, kernel: Array, index: int, crops: list[Crop]) -> PlanePlan:
+    settings, sample = canvas.settings, canvas.plane(crops[-1].window, index)
+    noise = _noise(canvas, kernel, index, sample)
+    plan = PlanePlan(
+        noise_sigma=noise.sigma if noise.is_given else math.sqrt(noise.cautious.mean())
+    )
+    if settings.noise == "poisson":
+        plan = _photons(canvas, index, sample, noise.sigma)
+        if settings.gain is not None and noise.sigma:  # which then stands for all frequencies
+            noise = replace(noise, sigma=math.sqrt(noise.cautious.mean()))
+    elif settings.noise == "gaussian":
+        plan = replace(plan, lam_map=map_weight(plan.noise_sigma, _beta(canvas, index, crops)))
+    if given := settings.given_lambdas:
+        return replace(plan, lam=float(given[index % len(given)]))
+    if settings.lam == "map":
+        return replace(plan, lam=plan.lam_map or 0.0)
+    trials = trials_on(canvas, kernel, index, plan, crops)
+    lam = search_weight(trials, replace(noise, gain=plan.gain))
+    return replace(plan, lam=max(lam, least_weight(trials, noise)))
+
+
+def make_plan(canvas: Canvas, kernel: Array) -> Plan:
+    _check(canvas, kernel)
+    canvas = canvas.interior
+    crops = crops_of(canvas, kernel)
+    planes = tuple(_plane_plan(canvas, kernel, i, crops) for i in range(canvas.plane_count))
+    plan = Plan(kernel=kernel, planes=planes)
+    if canvas.is_opponent and canvas.settings.lam == "auto":
+        # Cameras and JPEG smear the noise of colour differences, which can hide it altogether.
+        return plan.with_lambdas(max(plane.lam, planes[0].lam) for plane in planes)
+    return plan

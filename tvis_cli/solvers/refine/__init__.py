@@ -1,0 +1,5 @@
+"""The second stage, which brings back the texture that total variation flattens.
+
+It repeats the first stage's two operations, a filter and a shrinkage. Here the shrinkage acts on
+groups of similar patches, with weights from the previous round's picture.
+"""

@@ -1,0 +1,150 @@
+"""Rounds of an inverse filter on the residual and a shrinkage of groups, from the TV estimate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.frame import Frame
+from tvis_cli.model.problem import Problem
+from tvis_cli.solvers.outcome import Solution
+from tvis_cli.solvers.refine.groups import PATCH, Groups, find_groups
+from tvis_cli.solvers.refine.shrinkage import COSINES, noise_sums
+
+F = np.float32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    rounds: int
+    group: int  # patches
+    radius: int  # of the search
+    rounds_a_matching: int
+    caution: float  # a factor on the variance: larger groups fit more of the pilot's noise
+
+
+EFFORTS = {
+    "fast": Effort(rounds=5, group=16, radius=12, rounds_a_matching=5, caution=1.0),
+    "best": Effort(rounds=8, group=32, radius=16, rounds_a_matching=2, caution=1.2),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strength:
+    """How hard a plane is smoothed. It is the same in every tile."""
+
+    noise: float  # the deviation of all that the model leaves unexplained
+    damping: float  # what the last round's filter adds to the blur's squared gain
+    doubt: float  # 0 where the model fits, and 1 where its errors outweigh the noise
+    # Where noise depends on brightness: levels, and the variance at each over the usual one.
+    loudness: tuple[Array, Array] | None = None
+
+
+# From the first round to the last the filter grows more cautious, and the shrinkage less.
+_FIRST_DAMPING, _FIRST_VARIANCE, _LAST_VARIANCE = 0.35, 2.6, 0.62
+# The error that is left where the blur has no gain, without doubt and with it.
+_UNSEEN_ERROR = (0.17, 0.38)
+# The share of TV's estimate that is kept, likewise. Its errors are unlike this stage's.
+_KEPT_SHARE = (0.1, 0.32)
+# And the share of a mean patch's variance that counts. Echoes repeat, and so do not average out.
+_MEAN_PATCH_VARIANCE = (0.2, 1.0)
+_MOMENTUM = 0.7
+# Patches are matched on the previous picture, moved this far towards the noisy one.
+_NOISY_SHARE = 0.36
+_MARGIN = 8
+# Each matching lays its reference patches on another grid.
+_FIRST_REFERENCES = (0, 2, 1, 3)
+
+
+def _cosine_variances(kernel: Array, damping: float, doubt: float) -> Array:
+    """Of the filtered picture's error in each of a patch's cosines, for noise of variance 1."""
+    side = max(64, *kernel.shape)
+    power = np.abs(np.fft.fft2(kernel, (side, side))) ** 2
+    unseen = np.interp(doubt, (0, 1), _UNSEEN_ERROR)
+    bands = np.abs(np.fft.fft(COSINES, side)) ** 2 / side
+    error = (power + unseen * damping) / (power + damping) ** 2
+    return np.einsum("ai,ib->ab", bands, np.einsum("ij,bj->ib", error, bands))
+
+
+def _filter_residual(frame: Frame, problem: Problem, estimate: Array, damping: float) -> None:
+    """Move `estimate` towards the data, in place."""
+    is_blurred = frame.kernel.size > 1
+    padded = np.zeros(frame.shape, F)
+    residual = padded[frame.observed]
+    blurred = frame.blur(estimate) if is_blurred else estimate[frame.observed]
+    np.subtract(problem.observed, blurred, out=residual)
+    del blurred
+    if problem.clipped is not None:
+        np.maximum(residual, 0, out=residual, where=problem.clipped)
+    if problem.missing is not None:
+        residual[problem.missing] = 0
+    if is_blurred:
+        inverse = frame.response.conj() / (np.abs(frame.response) ** 2 + F(damping))
+        estimate += frame.filter(padded, inverse)
+    else:
+        estimate += padded / F(1 + damping)
+
+
+def _with_margin(frame: Frame, estimate: Array) -> Array:
+    support = estimate[: frame.support[0], : frame.support[1]]
+    if frame.boundary == "periodic":
+        return np.pad(support, _MARGIN, "wrap")
+    return np.pad(support, _MARGIN, "symmetric")
+
+
+def _local_loudness(frame: Frame, estimate: Array, by_level: tuple[Array, Array]) -> Array:
+    """The filter spreads a bright part's noise as far as the blur reaches."""
+    from scipy import ndimage
+
+    levels = _with_margin(frame, frame.first_guess(frame.blur(estimate)))
+    reach = [PATCH + taps for taps in frame.kernel.shape]
+    return np.asarray(ndimage.uniform_filter(np.interp(levels, *by_level).astype(F), reach))
+
+
+class Refiner:
+    """For the planes of one tile that share their groups. The first plane finds them."""
+
+    def __init__(self, effort: str) -> None:
+        self._effort = EFFORTS[effort]
+        self._groups: list[Groups] = []
+        self._loudness: Array | None = None
+
+    def _groups_for(self, number: int, noisy: Array, pilot: Array) -> Groups:
+        effort = self._effort
+        matching = number // effort.rounds_a_matching
+        if matching == len(self._groups):
+            guide = pilot + F(_NOISY_SHARE) * (noisy - pilot)
+            first = _FIRST_REFERENCES[matching]
+            self._groups.append(find_groups(guide, effort.group, effort.radius, first))
+        return self._groups[matching]
+
+    def _shrink(
+        self, frame: Frame, number: int, new: Array, old: Array, variances: Array, doubt: float
+    ) -> None:
+        noisy, pilot = _with_margin(frame, new), _with_margin(frame, old)
+        of_mean = variances * np.interp(doubt, (0, 1), _MEAN_PATCH_VARIANCE) / self._effort.group
+        groups = self._groups_for(number, noisy, pilot)
+        of_patch = variances.sum() * self._effort.caution
+        sums = noise_sums(noisy, pilot, groups, number % 2, (of_patch, of_mean), self._loudness)
+        noise, weights = sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+        support = np.s_[: frame.support[0], : frame.support[1]]
+        new[support] -= np.divide(noise, weights, out=noise, where=weights > 0)
+        np.copyto(new[support], old[support], where=weights == 0)
+
+    def refined(self, problem: Problem, solution: Solution, strength: Strength) -> Solution:
+        """`problem` and `strength` are in the solver's units."""
+        frame, effort, doubt = solution.frame, self._effort, strength.doubt
+        if strength.loudness and not self._groups:
+            self._loudness = _local_loudness(frame, solution.estimate, strength.loudness)
+        before = estimate = solution.estimate
+        for number, progress in enumerate(np.linspace(0, 1, effort.rounds).tolist()):
+            damping = strength.damping * (_FIRST_DAMPING * (1 - progress) + progress)
+            before, estimate = estimate, estimate + F(_MOMENTUM) * (estimate - before)
+            _filter_residual(frame, problem, estimate, damping)
+            variances = _cosine_variances(frame.kernel, damping, doubt) * strength.noise**2
+            variances *= _FIRST_VARIANCE ** (1 - progress) * _LAST_VARIANCE**progress
+            self._shrink(frame, number, estimate, before, variances, doubt)
+            if problem.floor is not None:
+                np.maximum(estimate, F(problem.floor), out=estimate)
+        estimate += F(np.interp(doubt, (0, 1), _KEPT_SHARE)) * (solution.estimate - estimate)
+        return replace(solution, estimate=estimate)
