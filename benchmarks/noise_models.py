@@ -1,34 +1,28 @@
-"""Impulse noise, photon noise and clipped highlights."""
+"""Impulse noise and clipped highlights."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 from scipy import ndimage
-from skimage import data, restoration
 
 from benchmarks.common import (
-    SAMPLES,
     as_asked,
     as_bytes,
-    at_best_lambda,
     degraded,
     filling,
     grey,
-    kernel_of,
     middle,
     night_scene,
     photographs,
     psnr,
     race,
-    read,
     table,
 )
 from tvis_cli import restore
-from tvis_cli.model.arrays import Array
 
 Rows = Iterator[tuple[object, ...]]
-BLUR, PEAK = "gaussian:1.5", 30
+BLUR = "gaussian:1.5"
 
 
 def impulses() -> Rows:
@@ -42,34 +36,6 @@ def impulses() -> Rows:
             result = restore(as_bytes(struck), BLUR, noise="impulse")
             gains.append(psnr(result.image / 255, truth) - psnr(soft, truth))
         yield f"{sigma:g}", np.mean(gains), np.min(gains)
-
-
-def _photon_row(scene: Array) -> tuple[object, ...]:
-    soft, truth = degraded(scene / scene.max(), BLUR, 0)
-    counts = np.random.default_rng(0).poisson(PEAK * soft.clip(0)).astype(float)
-
-    def score(image: Array) -> float:
-        return psnr(image / PEAK, truth)
-
-    result, padded = restore(counts, BLUR, noise="poisson"), np.pad(counts, 20, "reflect")
-    lucy = (
-        restoration.richardson_lucy(padded, kernel_of(BLUR), n, False)
-        for n in (1, 2, 3, 4, 6, 9, 14, 20, 30)
-    )
-    return (
-        score(result.image),
-        at_best_lambda(counts, BLUR, score, result.lam, noise="poisson"),
-        at_best_lambda(counts, BLUR, score, 0.4),
-        max(score(image[20:-20, 20:-20]) for image in lucy),
-        f"{result.image.sum() / counts.sum():.4f}",
-    )
-
-
-def photons() -> Rows:
-    yield "Phantom", *_photon_row(read(SAMPLES / "phantom.png"))
-    yield "Camera, darkened", *_photon_row(middle(read(SAMPLES / "camera.png"), 300) ** 3)
-    yield "Cell", *_photon_row(data.cell()[230:530, 250:550] ** 2.0)
-    yield "Hubble deep field", *_photon_row(middle(grey(data.hubble_deep_field()), 300))
 
 
 def clipping() -> Rows:
@@ -106,15 +72,6 @@ def main() -> None:
         ("Gaussian noise too", "Mean", "Least"),
         impulses(),
     )
-    header = (
-        "Scene",
-        "poisson, auto",
-        "poisson, best",
-        "gaussian, best",
-        "Richardson-Lucy, best",
-        "Flux",
-    )
-    table(f"A peak of {PEAK} photons, PSNR", header, photons())
     header = (
         "Mode",
         "Ringing round lamps, 8-bit levels",

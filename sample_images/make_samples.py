@@ -1,9 +1,11 @@
-"""Draw phantom.png and text_chart.png beside this script."""
+"""Draw the simulated samples beside this script."""
 
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from PIL import Image, ImageDraw, ImageFont
+from scipy import signal
 
 # Shepp and Logan's ellipses with Toft's contrasts: value, half-axes, centre, degrees.
 ELLIPSES = [
@@ -47,6 +49,23 @@ def text_chart() -> Image.Image:
     return chart
 
 
+def star_field(side: int = 256) -> np.ndarray:
+    """A cluster and a spiral galaxy in poor seeing, as photons over a sloping sky."""
+    random, fine = np.random.default_rng(4), 3 * side
+    scene, (down, right) = np.zeros((fine, fine)), np.indices((fine, fine)) / fine
+    places = np.concatenate([random.random((90, 2)), random.normal((0.68, 0.3), 0.06, (70, 2))])
+    fluxes = np.minimum(900 * random.random(len(places)) ** -1.2, 2e5)
+    np.add.at(scene, tuple((places * fine).astype(int).clip(0, fine - 1).T), fluxes)
+    turned = ((right - 0.68) + 1j * (down - 0.33)) * np.exp(0.6j)
+    disk = turned.real + 1.7j * turned.imag
+    arms = np.cos(np.angle(disk) - 2.6 * np.log(np.abs(disk) + 0.01)) ** 6
+    scene += np.exp(-np.abs(disk) / 0.05) * (8 + 90 * arms) + 300 * np.exp(-np.abs(disk) / 0.008)
+    seeing = (1 + np.sum((np.indices((151, 151)) - 75) ** 2, axis=0) / 13**2) ** -3
+    light = signal.fftconvolve(scene, seeing / seeing.sum(), "same") + (80 + 20 * right) / 9
+    return random.poisson(light.reshape(side, 3, side, 3).sum(axis=(1, 3))).astype(np.float32)
+
+
 if __name__ == "__main__":
     phantom().save(Path(__file__).with_name("phantom.png"), optimize=True)
     text_chart().save(Path(__file__).with_name("text_chart.png"), optimize=True)
+    tifffile.imwrite(Path(__file__).with_name("star_field.tif"), star_field(), compression="zlib")

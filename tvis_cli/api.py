@@ -58,6 +58,7 @@ def restore(
     max_memory: int | None = None,
     margins: str = "keep",
     refine: str = "none",
+    prior: str | None = None,
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -79,14 +80,17 @@ def restore(
     Raises:
         TvisError: For an unusable image, blur or setting. It is then a ValueError too.
     """
-    # The default L cannot be told from a chosen one, and two methods have no L to choose.
-    unchosen = directions == DEFAULT_DIRECTIONS and method in ("mld", "swis")
+    # The default L cannot be told from a chosen one, and some problems have no L to choose.
+    unchosen = directions == DEFAULT_DIRECTIONS and (
+        method in ("mld", "swis") or prior == "hessian"
+    )
     settings = Settings(
         lam=tuple(lam) if isinstance(lam, list | tuple | np.ndarray) else lam,  # type: ignore[arg-type]
         noise_sigma=noise_sigma,
         directions=None if unchosen else directions,
         boundary=boundary,
         margins=margins,
+        prior=prior,
         refine=refine,
         method=method,
         tol=tol,

@@ -12,6 +12,7 @@ BOUNDARIES = ("open", "periodic", "replicate")
 METHODS = ("split", "tvis", "mld", "swis")
 CHANNELS = ("opponent", "separate")
 MARGINS = ("keep", "restore")
+PRIORS = ("tv", "hessian")
 REFINEMENTS = ("none", "fast", "best")
 NOISE_MODELS = ("gaussian", "poisson", "impulse")
 ACCELERATIONS = ("none", "backtrack", "linesearch", "twist", "precondition", "fista")
@@ -20,6 +21,7 @@ WAVELETS = ("sym1", "sym4")
 
 DEFAULT_DIRECTIONS = 3
 DEFAULT_TOL = {"split": 6e-4, "tvis": 2e-3, "mld": 6e-4, "swis": 2.5e-4}
+HESSIAN_TOL = 0.01
 DEFAULT_MAX_ITER = {"split": 500, "tvis": 2000, "mld": 300, "swis": 1000}
 # Above an A4 page scanned at 2400 dpi.
 DEFAULT_MAX_PIXELS = 600_000_000
@@ -50,6 +52,7 @@ class Settings:
     directions: float | None = None
     boundary: str = "open"
     margins: str = "keep"
+    prior: str | None = None
     refine: str = "none"
     method: str = "split"
     tol: float | None = None
@@ -68,6 +71,7 @@ class Settings:
         self._check_values()
         self._check_method()
         self._check_noise_model()
+        self._check_prior()
 
     @property
     def effective_directions(self) -> float:
@@ -75,7 +79,8 @@ class Settings:
 
     @property
     def effective_tol(self) -> float:
-        return DEFAULT_TOL[self.method] if self.tol is None else self.tol
+        usual = HESSIAN_TOL if self.prior == "hessian" else DEFAULT_TOL[self.method]
+        return usual if self.tol is None else self.tol
 
     @property
     def effective_max_iter(self) -> int:
@@ -93,13 +98,14 @@ class Settings:
 
     @property
     def allows_opponent(self) -> bool:
-        """Counts, impulses and a floor at zero belong to R, G and B, not to their mixtures."""
-        return self.noise == "gaussian" and not self.nonnegative
+        """Counts, impulses and floors belong to R, G and B, not to their mixtures."""
+        return self.noise == "gaussian" and not self.nonnegative and self.prior != "hessian"
 
     def _check_values(self) -> None:
         for name, choices in (
             ("boundary", BOUNDARIES),
             ("margins", MARGINS),
+            ("prior", (*PRIORS, None)),
             ("refine", REFINEMENTS),
             ("method", METHODS),
             ("noise", NOISE_MODELS),
@@ -146,6 +152,7 @@ class Settings:
             (f"--noise {self.noise}", self.noise != "gaussian", ("split",)),
             ("--nonnegative", self.nonnegative, ("split",)),
             ("--clipped", self.clipped, ("split",)),
+            ("--prior hessian", self.prior == "hessian", ("split",)),
             (f"--refine {self.refine}", self.refine != "none", ("split",)),
             ("-L", self.directions and self.method == "swis", ("split", "tvis")),
         ):
@@ -188,9 +195,20 @@ class Settings:
         )
         _require(
             self.channels != "opponent" or self.allows_opponent,
-            "--nonnegative and --noise poisson or impulse act on each channel itself; "
-            "use --channels separate",
+            "--nonnegative, --prior hessian and --noise poisson or impulse act on each channel "
+            "itself; use --channels separate",
         )
+
+    def _check_prior(self) -> None:
+        for flag, given in (
+            ("-L", self.directions not in (None, math.inf)),
+            ("--lambda map", self.lam == "map"),
+            (f"--refine {self.refine}", self.refine != "none"),
+        ):
+            _require(
+                not given or self.prior != "hessian",
+                f"{flag} does not apply to --prior hessian; leave it out, or use --prior tv",
+            )
 
 
 def parse_fraction(text: str) -> float:

@@ -8,7 +8,7 @@ from tvis_cli import __version__
 from tvis_cli.batch.inputs import find_inputs
 from tvis_cli.batch.outputs import kernel_paths
 from tvis_cli.cli import options
-from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, say, warn
+from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, say, star_note, warn
 from tvis_cli.errors import TvisError
 from tvis_cli.files.streams import descriptor_of
 
@@ -17,7 +17,9 @@ def _as_text(record: dict[str, Any]) -> str:
     confidence = record.get("blur_confidence")
     lines = {
         "input": record["input"],
-        "blur": record["blur"] + ("" if confidence is None else f"  (confidence {confidence:.2f})"),
+        "blur": record["blur"]
+        + star_note(record)
+        + ("" if confidence is None else f"  (confidence {confidence:.2f})"),
         "noise-sigma": f"{record['noise_sigma']:.4g}",
         "lambda": ",".join(f"{lam:.4g}" for lam in record["lambda_planes"]),
     } | {key: f"{record[key]:.4g}" for key in ("gain", "offset") if key in record}

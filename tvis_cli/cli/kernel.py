@@ -23,8 +23,8 @@ from tvis_cli.model.spec import BlurSpec
 def command(*, spec: BlurSpec, output: str | None, as_json: bool) -> None:
     """Print a kernel's size and condition number, and write it as an image or array.
 
-    SPEC is anything that --blur takes, but auto and shake. The condition number is the largest
-    gain over the smallest on a 256x256 image: how much undoing the blur would amplify noise.
+    SPEC is anything that --blur takes, but those found in a picture. The condition number is the
+    largest gain over the smallest on a 256x256 image: how much undoing the blur amplifies noise.
 
     \b
     Examples:

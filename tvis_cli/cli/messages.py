@@ -77,7 +77,13 @@ def progress_bar(quiet: bool, **options: Any) -> Iterator[Any]:
         yield bar
 
 
+def star_note(record: dict[str, Any]) -> str:
+    if "star_count" not in record:
+        return ""
+    return f" ({record['star_count']} stars, FWHM {record['star_fwhm']:.2f} pixels)"
+
+
 def describe(record: dict[str, Any]) -> str:
     """The blur, if it was found rather than given, and the noise and lambda."""
-    found = f"blur {record['blur']}, " if "blur_confidence" in record else ""
+    found = f"blur {record['blur']}{star_note(record)}, " if "blur_confidence" in record else ""
     return f"{found}σ = {record['noise_sigma']:.3g}, λ = {record['lambda']:.3g}"  # noqa: RUF001

@@ -21,8 +21,8 @@ Decorator = Callable[[Any], Any]
 # Only for shell completion: what is wrong with a path is said where the path is used.
 PATH = click.Path(readable=False, allow_dash=True)
 BLUR_HELP = (
-    "gaussian:SIGMA, gaussian:SX,SY[,ANGLE], motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, none, or "
-    "a kernel file. Pixels, and degrees anticlockwise."
+    "gaussian:SIGMA, gaussian:SX,SY[,ANGLE], motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, "
+    "moffat:FWHM[,BETA], airy:RADIUS, none, or a kernel file. Pixels, and degrees anticlockwise."
 )
 
 
@@ -112,7 +112,9 @@ class Model:
 
 
 def blur(default: str | None) -> Decorator:
-    finding = " auto finds the blur; shake, gaussian:auto, disk:auto and motion:auto fix its kind."
+    finding = (
+        " auto finds the blur; shake, stars, gaussian:auto, disk:auto and motion:auto fix its kind."
+    )
     presence: dict[str, Any] = (
         {"default": default, "show_default": True} if default else {"required": True}
     )
@@ -143,6 +145,11 @@ model = together(
         "--noise-sigma",
         type=FRACTION,
         help="Noise level, as 0.02, 2% or 5/255.  [default: estimated]",
+    ),
+    click.option(
+        "--prior",
+        type=click.Choice(s.PRIORS),
+        help="tv keeps edges; hessian suits stars, beads and smooth glows.  [default: tv]",
     ),
     click.option(
         "--refine",
@@ -203,7 +210,8 @@ model = together(
     click.option(
         "--tol",
         type=float,
-        help=f"When to stop; 0 runs --max-iter steps.  [default: {s.DEFAULT_TOL['split']}]",
+        help="When to stop; 0 runs --max-iter steps.  "
+        f"[default: {s.DEFAULT_TOL['split']}, or {s.HESSIAN_TOL} for hessian]",
     ),
     click.option(
         "--max-iter",

@@ -73,8 +73,11 @@ def command(
       tvis sweep photo.jpg --blur disk:4 --vary size --values 3,3.5,4,4.5,5
       tvis sweep photo.jpg --blur motion:20,30 --vary angle --crop 100,50,400,300
     """
+    # Making such settings refuses those that the others rule out.
     if sweep.vary == "refine":
-        replace(model.settings, refine="fast")  # refuses settings that it cannot serve
+        replace(model.settings, refine="fast")
+    elif sweep.vary == "L":
+        replace(model.settings, directions=1)
     beside = Path(source).parent / f"{split_name(Path(source))[0]}_sweep.png"
     output = output or (STREAM if source == STREAM else str(beside))
     refuse_overwriting(source, output, model.files)

@@ -1,7 +1,8 @@
-"""The least lambda for a lopsided kernel: it was found or measured, and so is never exact.
+"""The range of lambda for a lopsided kernel: it was found or measured, and so is never exact.
 
-The risk estimate takes the kernel on trust, and lets lambda collapse to fit its errors. The rule
-looks at the kernel and not at its origin, so that a saved kernel gives the same picture again.
+The risk estimate takes the kernel on trust, and lets lambda collapse to fit its errors, or takes
+the smeared texture for noise. The rule looks at the kernel and not at its origin, so that a saved
+kernel gives the same picture again.
 """
 
 import math
@@ -21,6 +22,8 @@ _PROCESSED = 1.5
 _OF_DEVIATION, _OF_VARIANCE = 0.005, 150
 # Burnt-out lamps this many times as bright as the rest ring most, and set the share instead.
 _LAMPS_IN_THE_DARK, _OF_LAMPS = 4, 0.008
+# The largest lambda, as a multiple of that share.
+_LATITUDE = 5
 
 
 def _of_contrast(trials: Sequence[Trial]) -> float:
@@ -32,10 +35,11 @@ def _of_contrast(trials: Sequence[Trial]) -> float:
     return _OF_DEVIATION * float(np.mean([part.std() for part in parts]))
 
 
-def least_weight(trials: Sequence[Trial], noise: Noise) -> float:
+def allowed_weight(lam: float, trials: Sequence[Trial], noise: Noise) -> float:
     problem, variance = trials[0].problem, float(noise.cautious.mean())
     is_lopsided = np.abs(problem.kernel - np.flip(problem.kernel)).sum() / 2 > _LOPSIDED
     is_processed = math.sqrt(variance) > _PROCESSED * noise.sigma
     if not (is_lopsided and is_processed and problem.noise == "gaussian"):
-        return 0.0
-    return min(_of_contrast(trials), _OF_VARIANCE * variance)
+        return lam
+    usual = _of_contrast(trials)
+    return min(max(lam, min(usual, _OF_VARIANCE * variance)), _LATITUDE * usual)

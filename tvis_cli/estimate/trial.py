@@ -21,6 +21,8 @@ _PROBE_SIZE, _FAINTEST_NOISE = 0.3, 0.01
 # Variances at this many levels of brightness, from enough pixels, must differ by this factor.
 _LEVELS, _FEWEST_FOR_LEVELS, _UNEVEN_NOISE = 8, 4000, 2.0
 _HELD_OUT_SHARE = 0.1
+# In mean signals, and the share of a crop that may be passed over for it.
+_GLARING, _MOST_GLARE = 100, 0.2
 # With less of a crop than this between black and white, it is a drawing and not a clipped photo.
 _LEAST_UNCLIPPED = 0.1
 
@@ -35,9 +37,18 @@ class Spectra(NamedTuple):
 
 def _steps(problem: Problem, wavelet: str | None) -> int:
     """Enough for the picture to settle. A fixed count keeps a probe's two solves comparable."""
-    if wavelet or problem.noise != "gaussian":
+    if wavelet or problem.noise != "gaussian" or problem.prior == "hessian":
         return 80 if problem.noise == "impulse" else 60
     return 30 if problem.kernel.size > 1 else 14
+
+
+def _glare(problem: Problem) -> Array:
+    """Around the brightest points, whose errors would outweigh all that the faint light can say."""
+    from scipy import ndimage
+
+    is_bright = problem.observed - problem.dark > _GLARING * problem.signal
+    glare = np.asarray(ndimage.maximum_filter(is_bright, 5))
+    return glare if glare.mean() < _MOST_GLARE else np.zeros_like(glare)
 
 
 def _spectrum(plane: Array) -> Array:
@@ -60,6 +71,8 @@ class Trial:
         for untrusted in (problem.missing, problem.clipped):
             if untrusted is not None:
                 self._known &= ~untrusted
+        if problem.prior == "hessian":
+            self._known &= ~_glare(self.problem)
         self._fits: dict[float, tuple[Array, Array]] = {}
 
     def _solved(self, problem: Problem, lam: float) -> tuple[Array, Array]:
@@ -136,7 +149,7 @@ class Trial:
         """SURE, up to a constant, for a variance of gain * (value - black) times `colour`."""
         problem, scale = self.problem, self.units.contrast
         variance = gain * scale * np.maximum(problem.observed - problem.black, 0).astype(float)
-        response = _spectrum(self._response(lam, math.sqrt(variance.mean())))
+        response = _spectrum(self._response(lam, math.sqrt(np.mean(variance * self._known))))
         followed = self._in_cells((_spectrum(variance * self._probe).conj() * response).real)
         squared_error = np.mean(self._residual(lam) ** 2 * self._known) * scale**2
         return float(squared_error + 2 * np.sum(colour * followed))

@@ -7,3 +7,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Shape = tuple[int, int]
 Window = tuple[slice, slice]
+
+
+def lines_of(values: Array) -> Array:
+    """A view with every axis but the last run together, as the fused kernels take it."""
+    return values.reshape(-1, values.shape[-1])

@@ -52,6 +52,8 @@ class Frame:
         self.picture: Window = (slice(top, top + rows), slice(left, left + columns))
         self.transform = (Cosine if boundary == "replicate" else Fourier)(self.shape, dtype)
         self.wraps = boundary != "replicate"
+        self.has_edges = boundary == "open"  # whether differences end with the support
+        self.scales = (1.0, 1.0)
 
     @cached_property
     def response(self) -> Array:
@@ -103,6 +105,12 @@ class Frame:
         """The image at `picture`, with its edges repeated over the support."""
         guess, shift = self._continued(image, False), (self.picture[0].start, self.picture[1].start)
         return np.roll(guess, shift, (0, 1)) if any(shift) else guess
+
+    def spread(self, level: float | Array) -> Array:
+        """A level, or a picture of levels, for the whole frame."""
+        if isinstance(level, np.ndarray):
+            return self.first_guess(level)
+        return np.broadcast_to(self.dtype.type(level), self.shape)
 
     def extend(self, image: Array) -> Array:
         """The image at `observed`, and elsewhere about what the first guess would be blurred to."""

@@ -7,9 +7,11 @@ import numpy as np
 
 from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array, Shape
-from tvis_cli.model.spec import GAUSSIAN_REACH, LARGEST_KERNEL, BlurSpec
+from tvis_cli.model.spec import AIRY_REACH, GAUSSIAN_REACH, LARGEST_KERNEL, MOFFAT_REACH, BlurSpec
 
 _SUITS_ANY_IMAGE = 65
+_LIGHT_LEFT_OUT = 0.005
+_FIRST_ZERO_OF_J1 = 3.8317059702
 
 
 def _offsets(reach: float) -> Array:
@@ -65,11 +67,32 @@ def box(size: float) -> Array:
     return np.outer(side, side)
 
 
+def _radii(reach: float) -> Array:
+    return np.asarray(np.hypot(_offsets(reach)[:, None], _offsets(reach)))
+
+
+def moffat(fwhm: float, beta: float = 2.5) -> Array:
+    """Sampled at pixel centres, as a star's measured width is."""
+    beta = min(beta, 1e6)  # a Gaussian by then
+    width = max(fwhm, 0.1) / 2 / math.sqrt(2 ** (1 / beta) - 1)
+    enough = width * math.sqrt(_LIGHT_LEFT_OUT ** (-1 / max(beta - 1, 0.5)) - 1)
+    return (1 + (_radii(min(enough, MOFFAT_REACH * fwhm)) / width) ** 2) ** -beta
+
+
+def airy(radius: float) -> Array:
+    from scipy.special import j1
+
+    phase = _FIRST_ZERO_OF_J1 * _radii(AIRY_REACH * radius) / max(radius, 0.01) + 1e-12
+    return np.asarray((2 * j1(phase) / phase) ** 2)
+
+
 _FAMILIES: dict[str, Callable[..., Array]] = {
     "gaussian": gaussian,
     "disk": disk,
     "motion": motion,
     "box": box,
+    "moffat": moffat,
+    "airy": airy,
     "none": lambda: np.ones((1, 1)),
 }
 
@@ -136,6 +159,15 @@ def centre_offset(kernel: Array) -> tuple[float, float]:
     """How far below and to the right of index n // 2 the kernel's mass lies."""
     rows, columns = (np.arange(taps) - taps // 2 for taps in kernel.shape)
     return float(kernel.sum(axis=1) @ rows), float(kernel.sum(axis=0) @ columns)
+
+
+def full_width(kernel: Array) -> float:
+    """The FWHM: the diameter of a disk as large as the area above half of the peak."""
+    from scipy import ndimage
+
+    zoom = max(200 // max(kernel.shape), 1) | 1
+    finer = ndimage.zoom(np.pad(kernel, 2), zoom, order=3, grid_mode=True, mode="grid-constant")
+    return 2 * math.sqrt(np.count_nonzero(finer > finer.max() / 2) / math.pi) / zoom
 
 
 def condition_number(kernel: Array, shape: Shape = (256, 256)) -> float:

@@ -1,4 +1,4 @@
-"""One plane's problem: minimise misfit(k * u, g) + lambda * TV_L(u)."""
+"""One plane's problem: minimise misfit(k * u, g) + lambda * prior(u)."""
 
 from dataclasses import dataclass
 
@@ -20,12 +20,19 @@ class Problem:
     unwanted: Array | None = None  # missing too, and not worth waiting for
     clipped: Array | None = None  # known only to be at least as bright as observed
     black: float = 0.0  # the value that zero photons give
-    floor: float | None = None  # a lower bound on u
+    floor: float | Array | None = None  # a lower bound on u, for all pixels or for each
+    sky: Array | None = None
+    signal: float = 1.0  # the whole picture's mean above the sky
     start: Array | None = None  # a better first guess than `observed`
 
     @property
     def guess(self) -> Array:
         return self.observed if self.start is None else self.start
+
+    @property
+    def dark(self) -> float | Array:
+        """The level from which brightness counts."""
+        return self.black if self.sky is None else self.sky
 
     @property
     def is_plain_least_squares(self) -> bool:

@@ -10,20 +10,38 @@ from tvis_cli.errors import SettingsError
 # A kernel wider than this is a slip of the keyboard, and would take gigabytes to draw.
 LARGEST_KERNEL = 2049
 GAUSSIAN_REACH = 4  # standard deviations drawn on each side
+MOFFAT_REACH, AIRY_REACH = 8, 6  # at most, in FWHM; and in radii of the first dark ring
 
 FORMS = {
     "gaussian": "gaussian:SIGMA or gaussian:SX,SY[,ANGLE], such as gaussian:1.5",
     "motion": "motion:LENGTH,ANGLE, such as motion:15,30",
     "disk": "disk:RADIUS, such as disk:4.5",
     "box": "box:SIZE, such as box:5",
+    "moffat": "moffat:FWHM[,BETA], such as moffat:3.2, with BETA above 1",
+    "airy": "airy:RADIUS, such as airy:2.5",
 }
 ESTIMABLE = ("gaussian", "disk", "motion")
+_FOUND = ("shake", "stars")
 _ALIASES = {"defocus": "disk"}
-_COUNTS = {"gaussian": (1, 2, 3), "motion": (2,), "disk": (1,), "box": (1,)}
-_WIDTH_PER_UNIT = {"gaussian": 2 * GAUSSIAN_REACH, "motion": 1, "disk": 2, "box": 1}
+_COUNTS = {
+    "gaussian": (1, 2, 3),
+    "motion": (2,),
+    "disk": (1,),
+    "box": (1,),
+    "moffat": (1, 2),
+    "airy": (1,),
+}
+_WIDTH_PER_UNIT = {
+    "gaussian": 2 * GAUSSIAN_REACH,
+    "motion": 1,
+    "disk": 2,
+    "box": 1,
+    "moffat": 2 * MOFFAT_REACH,
+    "airy": 2 * AIRY_REACH,
+}
 _CHOICES = (
-    "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, "
-    "shake, none, auto or a kernel file"
+    "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, moffat:FWHM, airy:RADIUS, "
+    "shake, stars, none, auto or a kernel file"
 )
 
 
@@ -37,7 +55,7 @@ class BlurSpec:
 
     @property
     def is_automatic(self) -> bool:
-        return self.family in ("auto", "shake") or (self.family in FORMS and not self.parameters)
+        return self.family in ("auto", *_FOUND) or (self.family in FORMS and not self.parameters)
 
     @property
     def file(self) -> str:
@@ -49,7 +67,7 @@ class BlurSpec:
         return f"{self.family}:{','.join(f'{value:.10g}' for value in self.parameters) or 'auto'}"
 
 
-NO_BLUR, SHAKE = BlurSpec("none"), BlurSpec("shake")
+NO_BLUR, SHAKE, STARS = BlurSpec("none"), BlurSpec("shake"), BlurSpec("stars")
 
 
 def file_and_part(path: str) -> tuple[str, str | None]:
@@ -63,8 +81,8 @@ def parse_blur(text: str) -> BlurSpec:
     family = _ALIASES.get(name, name)
     if name in ("none", "auto") and not colon:
         return BlurSpec(name)
-    if name == "shake" and not colon and not os.path.isfile(text):
-        return SHAKE
+    if name in _FOUND and not colon and not os.path.isfile(text):
+        return BlurSpec(name)
     if family in FORMS and (colon or not os.path.isfile(text)):
         if arguments.strip() == "auto" and family in ESTIMABLE:
             return BlurSpec(family)
@@ -80,7 +98,8 @@ def _parameters(text: str, family: str, arguments: str) -> tuple[float, ...]:
         values = tuple(float(part) for part in arguments.split(","))
     except ValueError:
         values = ()
-    if len(values) not in _COUNTS[family] or not all(map(math.isfinite, values)):
+    is_endless = family == "moffat" and len(values) == 2 and values[1] <= 1
+    if len(values) not in _COUNTS[family] or is_endless or not all(map(math.isfinite, values)):
         raise SettingsError(f"malformed blur '{text}'; write {FORMS[family]}")
     sizes = values[:2] if family == "gaussian" else values[:1]
     if min(sizes) <= 0:

@@ -4,11 +4,14 @@ They make every step size and tolerance independent of the data's scale and offs
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.problem import Problem
+
+_Level = TypeVar("_Level", bound=float | Array)
 
 _LAG = 16
 _SAMPLED_LINES = 256
@@ -71,8 +74,8 @@ class Units:
         centred /= self.contrast
         return centred.astype(np.float32, copy=False)
 
-    def level(self, value: float) -> float:
-        return (value - self.mean) / self.contrast
+    def level(self, value: _Level) -> _Level:
+        return (value - self.mean) / self.contrast  # type: ignore[return-value]
 
     def weight(self, lam: float) -> float:
         return float(lam / self.contrast ** (self.misfit_power - 1))
@@ -100,5 +103,7 @@ def normalised(problem: Problem) -> tuple[Problem, Units]:
         lam=units.weight(problem.lam),
         black=units.level(problem.black),
         floor=None if problem.floor is None else units.level(problem.floor),
+        sky=None if problem.sky is None else units.of(problem.sky),
+        signal=problem.signal / units.contrast,
         start=None if start is observed else units.of(start),
     ), units

@@ -2,6 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from tvis_cli.estimate.crops import most_detailed
+from tvis_cli.estimate.scene import is_glow, is_points
+from tvis_cli.model.arrays import Array
+from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.margins import HOT_PIXELS
 from tvis_cli.pipeline.solve import Solved
@@ -9,6 +15,7 @@ from tvis_cli.settings import Settings
 
 # Of the objective: a larger excess over its minimum shows in the picture.
 _FAR_FROM_MINIMUM = 0.01
+_SMALLEST_SCENE, _SCENE_SIDE = 48, 512
 
 
 def _on_stopping(settings: Settings, solution: Solved) -> Iterator[str]:
@@ -52,7 +59,22 @@ def _on_ringing(settings: Settings, solution: Solved) -> Iterator[str]:
         yield "lambda was raised because the first result rang; check that --blur is not too large"
 
 
-def advice(canvas: Canvas, solution: Solved) -> list[str]:
+def _on_prior(canvas: Canvas, blur: Blur, light: Array | None) -> Iterator[str]:
+    settings = canvas.settings
+    if settings.prior or settings.method != "split" or settings.refine != "none" or light is None:
+        return
+    if not blur.stars:
+        if settings.noise != "poisson" or min(canvas.shape) < _SMALLEST_SCENE:
+            return
+        window = most_detailed(canvas.pixels, canvas.missing, _SCENE_SIDE)[0]
+        restored = np.nan_to_num(light[window].mean(axis=2))
+        if not (is_points(canvas.plane(window, 0)) or is_glow(restored)):
+            return
+    yield "it shows points or smooth glows, which --prior hessian restores better"
+
+
+def advice(canvas: Canvas, blur: Blur, solution: Solved) -> list[str]:
     # More steps would not mend a result that has run away.
     stopping = () if solution.is_wild else _on_stopping(canvas.settings, solution)
-    return [*_on_margins(canvas), *_on_ringing(canvas.settings, solution), *stopping]
+    ringing, prior = _on_ringing(canvas.settings, solution), _on_prior(canvas, blur, solution.light)
+    return [*_on_margins(canvas), *ringing, *stopping, *prior]

@@ -6,13 +6,17 @@ from functools import partial
 import numpy as np
 
 from tvis_cli.errors import SettingsError
-from tvis_cli.estimate.blur.verdict import FoundBlur
+from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, StarCount
+from tvis_cli.estimate.crops import most_detailed
+from tvis_cli.estimate.scene import is_points
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.measured import placement_warning, without_background
 from tvis_cli.model.spec import BlurSpec
 from tvis_cli.model.units import filled
 from tvis_cli.pipeline.canvas import Canvas
+
+_STAR_WINDOW = 1600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +27,7 @@ class Blur:
     kernel: Array | None
     confidence: float | None = None
     warnings: tuple[str, ...] = ()
+    stars: StarCount | None = None
 
     @classmethod
     def described(cls, spec: BlurSpec) -> "Blur":
@@ -56,7 +61,24 @@ class Blur:
             kernel=draw_kernel(found.spec) if found.kernel is None else found.kernel,
             confidence=found.confidence,
             warnings=found.warnings,
+            stars=found.stars,
         )
+
+
+def _brightness(canvas: Canvas, window: Window) -> Array:
+    planes = range(1 if canvas.is_opponent else canvas.plane_count)
+    return np.asarray(np.sum([canvas.plane(window, index) for index in planes], axis=0))
+
+
+def _from_stars(canvas: Canvas, insist: bool) -> FoundBlur | None:
+    window = most_detailed(canvas.pixels, canvas.missing, _STAR_WINDOW)[0]
+    brightness = _brightness(canvas, window)
+    if not (insist or is_points(brightness)):
+        return None
+    from tvis_cli.estimate.blur.stars.search import measure_stars
+
+    found = measure_stars(brightness, np.asarray(canvas.clipped(canvas.pixels[window]).any(axis=2)))
+    return found if insist or found.confidence >= DECIDED else None
 
 
 def _found(canvas: Canvas, family: str) -> FoundBlur:
@@ -65,13 +87,14 @@ def _found(canvas: Canvas, family: str) -> FoundBlur:
     from tvis_cli.estimate.blur.families import SMALLEST_SIDE, find_parametric, without_impulses
     from tvis_cli.estimate.blur.pyramid import Pyramid
 
+    if min(canvas.shape) >= SMALLEST_SIDE and family in ("auto", "stars"):
+        stars = _from_stars(canvas, insist=family == "stars")
+        if stars:
+            return stars
+    brightness = partial(_brightness, canvas)
     has_impulses, is_free = canvas.settings.noise == "impulse", family in ("auto", "shake")
     lowest, highest = canvas.extremes
     black, white = canvas.light(np.array([lowest, highest]))
-
-    def brightness(window: Window) -> Array:
-        planes = range(1 if canvas.is_opponent else canvas.plane_count)
-        return np.sum([canvas.plane(window, index) for index in planes], axis=0)
 
     def with_lamps(window: Window) -> Array:
         values = (brightness(window) - level) / (white - black)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tvis_cli.errors import InputError
 from tvis_cli.estimate.margins.areas import bounds, interior
+from tvis_cli.estimate.sky import Sky
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.colour import OPPONENT, to_linear
 from tvis_cli.model.samples import Scale, Storage, working_dtype
@@ -36,6 +37,7 @@ class Canvas:
     mask: Array | None = None  # True where a pixel is to be ignored and filled in
     absent: Array | None = None  # True where the file says that there is no picture
     margins: Margins | None = None  # None until they have been looked for
+    skies: tuple[Sky, ...] = ()  # of each plane, where they are its floor
 
     def __post_init__(self) -> None:
         if self.mask is not None and self.mask.shape != self.shape:
@@ -102,6 +104,7 @@ class Canvas:
             mask=part(self.mask),
             absent=part(self.absent),
             margins=margins,
+            skies=tuple(sky.cropped(window) for sky in self.skies),
         )
 
     @cached_property
@@ -147,6 +150,12 @@ class Canvas:
     def plane(self, where: tuple[slice | Array, ...], index: int) -> Array:
         missing = None if self.missing is None else self.missing[where]
         return self.mixed(self.pixels[where], index, missing)
+
+    def sky(self, where: tuple[slice | Array, ...], index: int) -> tuple[Array, Array]:
+        """Its level and its floor. `where` is as for `plane`."""
+        sides = zip(self.shape, (*where, slice(None)), strict=False)
+        rows, columns = (np.arange(length)[side].ravel() for length, side in sides)
+        return self.skies[index].at(rows, columns, self.working_dtype)
 
     def sampled(self, sample: Callable[[Array], Array], index: int) -> Array:
         """The blocks that `sample` takes from all over plane `index`."""

@@ -46,7 +46,9 @@ def finished(canvas: Canvas, plan: Plan, solution: Solved) -> Array:
     for index, plane in enumerate(plan.planes):
         restored, floor = light[..., index], floor_for(canvas, plane)
         if floor is not None:
-            if settings.noise == "poisson" and not (settings.clipped or solution.unclipped):
+            if settings.noise == "poisson" and not (
+                settings.clipped or solution.unclipped or canvas.skies
+            ):
                 _keep_flux(canvas, index, restored, floor)
             np.maximum(restored, floor, out=restored)  # exactly, whatever was rounded
     if settings.linear:

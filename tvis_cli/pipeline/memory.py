@@ -10,7 +10,7 @@ from tvis_cli.settings import Settings
 PROCESS_BYTES = 330 * 2**20
 _FFT_PADDING = 1.06
 # Bytes a pixel of the frame.
-_PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING = 40, 64, 24, 76
+_PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING, _SECOND_ORDER = 40, 64, 24, 76, 28
 
 
 def resident_bytes(shape: tuple[int, ...], storage: Storage) -> int:
@@ -31,6 +31,8 @@ def bytes_per_pixel(settings: Settings, storage: Storage, masked: bool) -> int:
     copies = 3 * working_dtype(storage.dtype).itemsize
     is_plain = settings.allows_opponent and not (masked or storage.is_float or settings.clipped)
     solving = _PLAIN_FIT if is_plain else _POINTWISE_FIT
+    if settings.prior == "hessian":
+        solving += _SECOND_ORDER
     if settings.refine != "none":
         solving = max(solving, _REFINING)
     return copies + solving + (_UNCLIPPING if settings.clipped else 0)

@@ -20,6 +20,7 @@ class PlanePlan:
     lam_map: float | None = None
     gain: float = 0.0  # of photon noise, on the scale of sigma
     black: float = 0.0
+    signal: float = 1.0  # the mean light above the sky, from which second-order weights count
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +48,10 @@ def floor_for(canvas: Canvas, plan: PlanePlan) -> float | None:
     return plan.black if negative_data else max(plan.black, 0.0)
 
 
-def problem_for(canvas: Canvas, kernel: Array, plan: PlanePlan, values: Array) -> Problem:
-    """`values` is part of a plane, with NaN where missing."""
+def problem_for(
+    canvas: Canvas, kernel: Array, plan: PlanePlan, where: tuple[slice | Array, ...], index: int
+) -> Problem:
+    values = canvas.plane(where, index)
     settings, missing = canvas.settings, np.isnan(values)
     if settings.method != "split" and missing.any():
         if canvas.mask is not None or not np.isfinite(canvas.pixels).all():
@@ -57,6 +60,11 @@ def problem_for(canvas: Canvas, kernel: Array, plan: PlanePlan, values: Array) -
                 "use --method split"
             )
         values, missing = filled(values, missing), np.zeros_like(missing)  # margins
+    floor: float | Array | None = floor_for(canvas, plan)
+    sky = None
+    if canvas.skies:
+        sky, under_sky = canvas.sky(where, index)
+        floor = under_sky if floor is None else np.maximum(under_sky, floor)
     return Problem(
         observed=values,
         kernel=kernel,
@@ -66,5 +74,8 @@ def problem_for(canvas: Canvas, kernel: Array, plan: PlanePlan, values: Array) -
         noise=settings.noise,
         missing=missing if missing.any() else None,
         black=plan.black,
-        floor=floor_for(canvas, plan),
+        floor=floor,
+        sky=sky,
+        prior=settings.prior or "tv",
+        signal=plan.signal,
     )

@@ -8,13 +8,14 @@ import numpy as np
 
 from tvis_cli.errors import SettingsError
 from tvis_cli.estimate import cells
-from tvis_cli.estimate.allowance import least_weight
+from tvis_cli.estimate.allowance import allowed_weight
 from tvis_cli.estimate.blocking import blocking_sigma
 from tvis_cli.estimate.camera import estimate_camera
 from tvis_cli.estimate.crops import Crop
 from tvis_cli.estimate.map_rule import gradient_lengths, laplacian_scale, map_weight
 from tvis_cli.estimate.noise import estimate_noise, sample_blocks
 from tvis_cli.estimate.noise_spectrum import PATCH, measure_noise_spectrum
+from tvis_cli.estimate.scene import is_points
 from tvis_cli.estimate.weight import Noise, search_weight
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import require_solvable
@@ -23,6 +24,7 @@ from tvis_cli.model.units import filled
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.plan import Plan, PlanePlan
 from tvis_cli.pipeline.sampling import crops_of, trials_on, whole
+from tvis_cli.pipeline.sky import calming_lambda, with_sky
 
 # Beta is exact up to this size, and from evenly spread rows beyond it.
 _BETA_PIXELS = 600_000
@@ -110,20 +112,25 @@ def _plane_plan(canvas: Canvas, kernel: Array, index: int, crops: list[Crop]) ->
         plan = _photons(canvas, index, sample, noise.sigma)
         if settings.gain is not None and noise.sigma:  # which then stands for all frequencies
             noise = replace(noise, sigma=math.sqrt(noise.cautious.mean()))
-    elif settings.noise == "gaussian":
+    elif settings.noise == "gaussian" and not canvas.skies:
         plan = replace(plan, lam_map=map_weight(plan.noise_sigma, _beta(canvas, index, crops)))
+    if canvas.skies:
+        plan = replace(plan, signal=canvas.skies[index].signal or 1.0)
     if given := settings.given_lambdas:
         return replace(plan, lam=float(given[index % len(given)]))
     if settings.lam == "map":
         return replace(plan, lam=plan.lam_map or 0.0)
     trials = trials_on(canvas, kernel, index, plan, crops)
     lam = search_weight(trials, replace(noise, gain=plan.gain))
-    return replace(plan, lam=max(lam, least_weight(trials, noise)))
+    if canvas.skies and settings.noise != "impulse" and kernel.size > 1 and is_points(sample):
+        black = plan.black if settings.noise == "poisson" else None
+        lam = max(lam, calming_lambda(canvas.skies[index], kernel, black))
+    return replace(plan, lam=allowed_weight(lam, trials, noise))
 
 
 def make_plan(canvas: Canvas, kernel: Array) -> Plan:
     _check(canvas, kernel)
-    canvas = canvas.interior
+    canvas = with_sky(canvas, kernel).interior
     crops = crops_of(canvas, kernel)
     planes = tuple(_plane_plan(canvas, kernel, i, crops) for i in range(canvas.plane_count))
     plan = Plan(kernel=kernel, planes=planes)

@@ -36,7 +36,7 @@ def trials_on(
 ) -> list[Trial]:
     settings, trials = canvas.settings, []
     for window, share in crops:
-        problem = problem_for(canvas, kernel, plan, canvas.plane(window, index))
+        problem = problem_for(canvas, kernel, plan, window, index)
         if window != whole(canvas):
             problem = replace(problem, boundary="open")
         if settings.clipped:

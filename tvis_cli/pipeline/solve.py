@@ -9,6 +9,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
 from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.pipeline.photometry import with_true_light
 from tvis_cli.pipeline.plan import Plan, problem_for
 from tvis_cli.pipeline.refine import refined
 from tvis_cli.pipeline.result import Iteration, Progress
@@ -52,8 +53,11 @@ class _Run:
             wavelet=settings.effective_wavelet or "",
         )
 
-    def _problem(self, index: int, values: Array) -> Problem:
-        problem = problem_for(self.canvas, self.plan.kernel, self.plan.planes[index], values)
+    def _problem(self, tile: Tile, index: int, values: Array | None = None) -> Problem:
+        plan = self.plan
+        problem = problem_for(self.canvas, plan.kernel, plan.planes[index], tile.source, index)
+        if values is not None:
+            problem = replace(problem, observed=values)
         # A tile of a periodic image is not periodic itself.
         wraps_falsely = self.tiled and problem.boundary == "periodic"
         return replace(problem, boundary="open") if wraps_falsely else problem
@@ -89,6 +93,9 @@ class _Run:
         solution = solve(problem, self._controls(reference / units.contrast), report)
         self.converged &= solution.converged
         self.excess = max(self.excess, solution.excess or 0.0)
+        if self.canvas.skies and problem.noise != "impulse":
+            sky = self.canvas.skies[index]
+            solution = with_true_light(problem, solution, sky.cell, sky.noise / units.contrast)
         if self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
             solution = refined(self.refiner, problem, units, solution, strength)
         return units.restored(solution.picture, dtype)
@@ -101,7 +108,9 @@ class _Run:
         for index, values in enumerate(channels):
             clipped = self.canvas.clipped(self.canvas.pixels[(*tile.source, index)])
             if clipped.any():
-                problem, units = normalised(replace(self._problem(0, values), clipped=clipped))
+                problem, units = normalised(
+                    replace(self._problem(tile, 0, values), clipped=clipped)
+                )
                 solution = solver_for("split")(problem, self._controls(), unreported)
                 blurred = units.restored(solution.frame.blur(solution.estimate), values.dtype)
                 np.maximum(values, blurred, out=values, where=clipped)
@@ -119,8 +128,8 @@ class _Run:
         def problem(index: int) -> Problem:
             if unclipped is not None:
                 weights = canvas.mixing[index].astype(unclipped.dtype)
-                return self._problem(index, np.tensordot(weights, unclipped, 1))
-            plain = self._problem(index, canvas.plane(tile.source, index))
+                return self._problem(tile, index, np.tensordot(weights, unclipped, 1))
+            plain = self._problem(tile, index)
             clipped = canvas.clipped(canvas.pixels[(*tile.source, index)]) if clips else None
             return replace(plain, clipped=clipped)
 

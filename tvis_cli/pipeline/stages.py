@@ -1,5 +1,6 @@
 """A restoration, from start to end."""
 
+from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.advice import advice
 from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
@@ -9,10 +10,15 @@ from tvis_cli.pipeline.margins import with_margins
 from tvis_cli.pipeline.plan import Plan
 from tvis_cli.pipeline.planning import make_plan
 from tvis_cli.pipeline.result import Progress, Result
+from tvis_cli.pipeline.sky import with_sky
 
 
 def settled_blur(canvas: Canvas, blur: Blur) -> Blur:
     return blur if blur.kernel is not None else blur.settled(with_margins(canvas, None))
+
+
+def prepared(canvas: Canvas, kernel: Array) -> Canvas:
+    return with_sky(with_margins(canvas, kernel), kernel)
 
 
 def restore_canvas(
@@ -25,7 +31,7 @@ def restore_canvas(
 ) -> Result:
     """`plan` is for a page that shares its settings with others."""
     blur = settled_blur(canvas, blur)
-    canvas = with_margins(canvas, blur.known_kernel)
+    canvas = prepared(canvas, blur.known_kernel)
     plan = plan or make_plan(canvas, blur.known_kernel)
     plan, solution = solved_soundly(canvas, plan, max_memory, progress)
     image = finished(canvas, plan, solution)
@@ -39,6 +45,6 @@ def restore_canvas(
         lam_map=plan.planes[0].lam_map,
         lam_planes=tuple(plane.lam for plane in plan.planes),
         blur=str(blur.spec) if blur.spec else None,
-        warnings=(*blur.warnings, *advice(canvas, solution)),
+        warnings=(*blur.warnings, *advice(canvas, blur, solution)),
         kernel=plan.kernel,
     )

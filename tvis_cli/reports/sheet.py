@@ -19,6 +19,8 @@ _PAPER, _INK, _MARK = (255, 255, 255), (20, 20, 20), (200, 60, 0)
 _SMALLEST_PANEL = 240
 _INSET_SHARE = 0.2  # of a panel's shorter side
 _DIM = 0.25  # of full scale: darker deep pictures are brightened for display
+# Highlights this many times further above the median than the shadows lie below it hide the rest.
+_POINTS_ON_A_SKY = 15
 
 
 class Panel(NamedTuple):
@@ -35,21 +37,31 @@ def sheet_extension(path: str) -> str:
     return extension
 
 
-def display_range(page: Page, pixels: Array) -> tuple[float, float]:
+class Stretch(NamedTuple):
+    black: float
+    white: float
+    knee: float | None = None  # this far above black, an arcsinh turns from linear to logarithmic
+
+
+def display_stretch(page: Page, pixels: Array) -> Stretch:
     """Full scale for ordinary pictures; the data's own range where that would show nothing."""
     values = pixels[:: max(len(pixels) // 512, 1), :, : page.colours]
     values = values[np.isfinite(values) & (values != page.nodata)].astype(float)
-    low, high = np.quantile(values, (0.001, 0.999)) if values.size else (0.0, 1.0)
     black, white = page.storage.range
+    if not values.size or (page.storage.bits <= 8 and black == 0):
+        return Stretch(black, white)
+    low, dark, sky, high, peak = np.quantile(values, (0.001, 0.16, 0.5, 0.999, 0.9999)).tolist()
+    if peak - sky > _POINTS_ON_A_SKY * (sky - dark) > 0:
+        return Stretch(max(sky - 3 * (sky - dark), low), peak, knee=4 * (sky - dark))
     fits = black == 0 and low > -_DIM * white and _DIM * white < high < (1 + _DIM) * white
-    if high <= low or fits or (page.storage.bits <= 8 and black == 0):
-        return black, white
-    return float(low), float(high)
+    return Stretch(black, white) if high <= low or fits else Stretch(low, high)
 
 
-def for_display(page: Page, pixels: Array, shown: tuple[float, float]) -> Array:
-    gain = 255 / (shown[1] - shown[0])
-    levels = UINT8.store(pixels[..., : page.colours], gain, -shown[0] * gain)
+def for_display(page: Page, pixels: Array, shown: Stretch) -> Array:
+    values, span = pixels[..., : page.colours] - np.float64(shown.black), shown.white - shown.black
+    if shown.knee:
+        values, span = np.arcsinh(values / shown.knee), math.asinh(span / shown.knee)
+    levels = UINT8.store(values, 255 / span)
     if page.colour == "cmyk":
         return ((255.0 - levels[..., :3]) * (1 - levels[..., 3:] / 255)).astype(np.uint8)
     if page.colours == 1:

@@ -18,12 +18,11 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.spec import NO_BLUR
 from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
-from tvis_cli.pipeline.margins import with_margins
 from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
 from tvis_cli.pipeline.plan import Plan
 from tvis_cli.pipeline.planning import make_plan
 from tvis_cli.pipeline.refine import with_strengths
-from tvis_cli.pipeline.stages import settled_blur
+from tvis_cli.pipeline.stages import prepared, settled_blur
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.tasks.job import Recipe
 
@@ -52,7 +51,7 @@ class Pages:
                 self._groups.setdefault(page.group, []).append(index)
         self._plans: dict[Hashable, Plan] = {}
         self.picture_canvas = lru_cache(maxsize=1)(
-            lambda index: with_margins(self.canvas(index), self.blur.known_kernel)
+            lambda index: prepared(self.canvas(index), self.blur.known_kernel)
         )
         self._fullest = cache(self._find_fullest)
         # One page is held at a time: a lone one is decoded once, and a stack streams.
@@ -143,10 +142,13 @@ class Pages:
             "lambda_map": planes[0].lam_map,
             "lambda_planes": [plane.lam for plane in planes],
             "noise": self.recipe.settings.noise,
+            "prior": self.recipe.settings.prior or "tv",
             "refine": self.recipe.settings.refine,
         }
         if self.blur.confidence is not None:
             record["blur_confidence"] = round(self.blur.confidence, 2)
+        if stars := self.blur.stars:
+            record |= {"star_count": stars.used, "star_fwhm": round(stars.fwhm, 2)}
         if self.recipe.settings.noise == "poisson":
             scale = self.picture.pages[0].scale.unit
             record |= {"gain": planes[0].gain * scale, "offset": planes[0].black * scale}

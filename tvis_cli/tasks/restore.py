@@ -53,9 +53,9 @@ class _Course:
         if self.job.plot:
             self.history += rows
         if self.job.side_by_side and index == pages.main_page:
-            from tvis_cli.reports.sheet import display_range, for_display
+            from tvis_cli.reports.sheet import display_stretch, for_display
 
-            shown = display_range(page, canvas.pixels)
+            shown = display_stretch(page, canvas.pixels)
             self.before_and_after = [
                 for_display(page, p, shown) for p in (canvas.pixels, result.image)
             ]

@@ -18,7 +18,7 @@ from tvis_cli.pipeline.planning import make_plan
 from tvis_cli.pipeline.refine import with_strengths
 from tvis_cli.pipeline.stages import restore_canvas
 from tvis_cli.pipeline.tiles import margin_for
-from tvis_cli.reports.sheet import Panel, display_range, for_display, write_sheet
+from tvis_cli.reports.sheet import Panel, display_stretch, for_display, write_sheet
 from tvis_cli.settings import REFINEMENTS, Settings
 from tvis_cli.tasks.job import Recipe, Sweep
 from tvis_cli.tasks.pages import Pages, open_pages
@@ -142,7 +142,7 @@ def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
         base, vary, canvas.settings, 1e-3 * (canvas.extremes[1] or 1) / page.scale.unit
     )
     variants = {value: variant_for(value) for value in sorted({own, *(sweep.values or usual)})}
-    shown = display_range(page, canvas.pixels)
+    shown = display_stretch(page, canvas.pixels)
     rows, columns = window
     where = f"{columns.start},{rows.start},{columns.stop - columns.start},{rows.stop - rows.start}"
     yield Panel(for_display(page, canvas.pixels[window], shown), f"input\n--crop {where}")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from helpers import SAMPLES, camera, data_files, degraded, kernel_of, psnr, read
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from tvis_cli import restore
 from tvis_cli.model.spec import parse_blur
@@ -56,11 +56,9 @@ def test_sharp_samples_are_left_unsharpened(name, blur):
 def test_a_star_field(blur):
     random, sky = np.random.default_rng(0), np.zeros((300, 300))
     sky[random.integers(0, 300, 300), random.integers(0, 300, 300)] = random.uniform(0.1, 5, 300)
-    spec, truth = parse_blur(found(degraded(sky, blur, 0.002)[0]).blur), parse_blur(blur)
-    assert (spec.family, spec.parameters) == (
-        truth.family,
-        pytest.approx(truth.parameters, rel=0.08),
-    )
+    kernel, truth = found(degraded(sky, blur, 0.002)[0]).kernel, kernel_of(blur)
+    overlap = signal.correlate(kernel, truth).max()
+    assert overlap > 0.98 * np.linalg.norm(kernel) * np.linalg.norm(truth)
 
 
 def test_pure_noise_is_no_blur():

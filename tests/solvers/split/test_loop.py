@@ -45,7 +45,7 @@ def test_open_boundary_reaches_the_convex_optimum(directions):
 class AbsoluteLaplacian:
     """A second-order prior in plain NumPy, which the loop has never seen."""
 
-    order = 2
+    order, floor_penalty = 2, 1.0
 
     def __init__(self, frame, problem):
         self.removed = np.zeros(frame.shape)

@@ -33,6 +33,7 @@ _LENS_RADIUS = 1.5
 _STROKE_RADIUS, _STROKE_ELONGATION, _SURELY_SHARP = 3.0, 1.5, 0.75
 # A disk or a line yields to a kernel with this many times its radius, or this much more evidence.
 _DWARFS, _OUTWEIGHS = 3, 0.07
+_SURE_OF_ZEROS = 0.75  # a confidence that the score cannot overrule
 _NIGHT = 0.15  # the median brightness, as a share of the highest
 
 _UNKNOWN = (
@@ -147,7 +148,8 @@ def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: 
         if free.confidence and _beats_family(shake.stage, evidence, found.spec):
             return free
         # Fur or a tower can mimic a blur's spectrum, but then no blur at all scores best.
-        return unknown if max(evidence.parametric, evidence.softness) < 0 else found
+        has_zeros = found.spec.family != "gaussian" and found.confidence > _SURE_OF_ZEROS
+        return found if has_zeros or max(evidence.parametric, evidence.softness) > 0 else unknown
     if free.confidence:
         return free
     is_soft = min(evidence.free, evidence.softness) > _IF_SOFT[0]

@@ -1,11 +1,17 @@
 """What the search for a blur answers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.spec import BlurSpec
 
 DECIDED = 0.5
+
+
+class StarCount(NamedTuple):
+    used: int
+    fwhm: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +20,7 @@ class FoundBlur:
     confidence: float  # 0 to 1, with DECIDED on the threshold of the decision; not a probability
     kernel: Array | None = None  # where the spec does not draw it
     warnings: tuple[str, ...] = ()
+    stars: StarCount | None = None
 
 
 def clearance(value: float, threshold: float) -> float:

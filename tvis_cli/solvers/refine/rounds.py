@@ -145,6 +145,6 @@ class Refiner:
             variances *= _FIRST_VARIANCE ** (1 - progress) * _LAST_VARIANCE**progress
             self._shrink(frame, number, estimate, before, variances, doubt)
             if problem.floor is not None:
-                np.maximum(estimate, F(problem.floor), out=estimate)
+                np.maximum(estimate, frame.spread(problem.floor), out=estimate)
         estimate += F(np.interp(doubt, (0, 1), _KEPT_SHARE)) * (solution.estimate - estimate)
         return replace(solution, estimate=estimate)

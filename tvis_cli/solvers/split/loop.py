@@ -13,7 +13,7 @@ from tvis_cli.model.problem import Problem
 from tvis_cli.solvers.outcome import Controls, Report, Solution, Step
 from tvis_cli.solvers.split.fits import fit_for
 from tvis_cli.solvers.split.floor import Floor
-from tvis_cli.solvers.split.penalties import FLOOR_PENALTY, Penalty
+from tvis_cli.solvers.split.penalties import Penalty
 from tvis_cli.solvers.split.priors import PRIORS
 
 # The filter divides by rho where the blur's gain is zero, so lambda = 0 is solved as this.
@@ -28,8 +28,10 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
     frame = Frame(problem.observed.shape, problem.kernel, problem.boundary)
     fit, prior = fit_for(frame, problem), PRIORS[problem.prior](frame, problem)
     estimate = frame.first_guess(problem.guess)
-    floor = None if problem.floor is None else Floor(estimate, problem.floor)
-    floor_penalty = FLOOR_PENALTY if floor else 0.0
+    floor, floor_penalty = None, 0.0
+    if problem.floor is not None:
+        floor_penalty = prior.floor_penalty
+        floor = Floor(estimate, frame.spread(problem.floor), floor_penalty)
     lam = min(max(problem.lam, _SMALLEST_LAMBDA), _LARGEST_LAMBDA)
 
     def shrink(source: Array, threshold: float, carry: float) -> tuple[float, float]:
@@ -54,6 +56,6 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
         quiet = quiet + 1 if change < controls.tol else 0
         if quiet == _QUIET_STEPS:
             break
-    if floor:
-        np.maximum(estimate, np.float32(problem.floor), out=estimate)
+    if problem.floor is not None:
+        np.maximum(estimate, frame.spread(problem.floor), out=estimate)
     return Solution(frame=frame, estimate=estimate, converged=quiet == _QUIET_STEPS)

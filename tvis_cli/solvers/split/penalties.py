@@ -6,12 +6,13 @@ All are in units of the plane's contrast, so they hold at any scale and image si
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from tvis_cli.model.problem import Problem
 
 RELAXATION = 1.8
-
-# Weight of the split that keeps u non-negative, relative to the gradient's.
-FLOOR_PENALTY = 1.0
+# A few points brighter than this, in mean signals, must not set the pace for all the rest.
+_WIDEST_RANGE = 1000
 
 
 class Penalty(NamedTuple):
@@ -27,10 +28,20 @@ class Penalty(NamedTuple):
         return True if self.order == 2 else None
 
 
+def dynamic_range(problem: Problem) -> float:
+    peak = float(np.max(problem.guess - problem.dark))
+    return min(max(peak / problem.signal, 1.0), _WIDEST_RANGE)
+
+
 def coupling(problem: Problem) -> float:
     """Weight of the split v = k * u. Too high stalls the unobserved border, too low the rest."""
     if problem.noise == "impulse":
         return 10.0
+    if problem.prior == "hessian" and problem.noise == "gaussian":
+        return 0.15
+    if problem.prior == "hessian":  # between the curvatures of the sky and of the brightest point
+        mean = max(float(problem.observed.mean()) - problem.black, problem.signal)
+        return min(dynamic_range(problem) ** -0.5, 0.4) / mean
     if problem.noise == "poisson":  # whose curvature is one over the signal
         signal = max(float(problem.observed.mean()) - problem.black, 1e-3)
         return 2.5 * _squared_error_coupling(problem.lam * signal) / signal

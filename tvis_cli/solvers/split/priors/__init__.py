@@ -6,11 +6,13 @@ from typing import Protocol
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
+from tvis_cli.solvers.split.priors.hessian import Hessian
 from tvis_cli.solvers.split.priors.tv import TotalVariation
 
 
 class Prior(Protocol):
     order: int  # D* D must be minus the Laplacian to this power, 1 or 2, for the filter's sake
+    floor_penalty: float  # the weight of the split that keeps u above a floor, relative to rho
 
     def threshold(self, step: int) -> float:
         """Lambda / rho, in units of the contrast. It changes the speed, never the minimiser."""
@@ -25,4 +27,4 @@ class Prior(Protocol):
         """
 
 
-PRIORS: dict[str, Callable[[Frame, Problem], Prior]] = {"tv": TotalVariation}
+PRIORS: dict[str, Callable[[Frame, Problem], Prior]] = {"tv": TotalVariation, "hessian": Hessian}

@@ -158,7 +158,7 @@ def _shrink_band(
 class TotalVariation:
     """The split z = grad u, with what the threshold removed carried from step to step."""
 
-    order = 1
+    order, floor_penalty = 1, 1.0
 
     def __init__(self, frame: Frame, problem: Problem) -> None:
         rows, columns = frame.shape

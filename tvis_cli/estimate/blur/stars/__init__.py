@@ -1,0 +1,1 @@
+"""A star or a bead is a picture of the blur itself."""

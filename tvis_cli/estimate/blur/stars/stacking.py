@@ -1,0 +1,94 @@
+"""The mean of many stars, without their neighbours, and smooth where the noise outweighs it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, optimize
+
+from tvis_cli.estimate.blur.stars.finding import Stars, cut_out
+from tvis_cli.model.arrays import Array
+
+# In the stars' sigmas: the kernel's reach, and that of the core by which a star is judged.
+_REACH, _CORE = 9, 2.5
+_ROUNDS = 3
+# Stars differ by this share of their light even without noise, from sampling and optics.
+_UNEVENNESS = 0.02
+# In deviations: a pixel that belongs to a neighbour. And in medians: a core that is no star's.
+_STRAY, _MISSHAPEN = 3.5, 2.0
+_SPLINE_MARGIN, _NEGLIGIBLE = 4, 5e-4
+# Further out than this many deviations, the mean's difference from a smooth profile is real.
+_REAL_DETAIL = 2.0
+
+
+class Stack(NamedTuple):
+    kernel: Array
+    used: int
+    misfit: float  # of a typical star's core beyond its noise, as a share of its light
+
+
+def _aligned(stars: Stars, reach: int) -> Array:
+    whole = np.rint(stars.places).astype(int)
+    squares = cut_out(stars.light, whole, reach + _SPLINE_MARGIN).astype(float)
+    inner = np.s_[_SPLINE_MARGIN:-_SPLINE_MARGIN]
+    return np.array(
+        [
+            ndimage.shift(square, shift, order=3, mode="nearest")[inner, inner]
+            for square, shift in zip(squares, whole - stars.places, strict=True)
+        ]
+    )
+
+
+def _moffat(parameters: Array, places: Array) -> Array:
+    down, right = places
+    height, a, b, c, inverse_beta, _ = parameters
+    squares = (a * down) ** 2 + (b * right + c * down) ** 2
+    return np.asarray(height * (1 + inverse_beta * squares) ** (-1 / inverse_beta))
+
+
+def _calmed(mean: Array, error: Array, sigma: float) -> Array:
+    """An oval Moffat profile on a pedestal is fitted, and only what clearly differs is kept."""
+    places = np.indices(mean.shape) - len(mean) // 2
+    width = 1 / (sigma * math.sqrt(2))
+    tolerance = error + 0.1 * np.abs(mean)
+    fit = optimize.least_squares(
+        lambda p: ((_moffat(p, places) + p[-1] - mean) / tolerance).ravel(),
+        [mean.max(), width, width, 0, 0.25, 0],
+        bounds=([0, 0, 0, -np.inf, 0.01, -np.inf], [np.inf] * 4 + [0.6, np.inf]),
+        loss="soft_l1",
+        x_scale="jac",
+    ).x
+    smooth = _moffat(fit, places)
+    detail = mean - fit[-1] - smooth
+    power = ndimage.gaussian_filter((detail / error) ** 2, max(sigma / 2, 1))
+    kept = np.clip(1 - _REAL_DETAIL**2 / np.maximum(power, 1e-9), 0, 1)
+    return np.maximum(smooth + kept * detail, 0) * (np.hypot(*places) <= len(mean) / 2)
+
+
+def _trimmed(kernel: Array) -> Array:
+    rings = np.abs(np.indices(kernel.shape) - len(kernel) // 2).max(axis=0)
+    light = np.bincount(rings.ravel(), kernel.ravel())[::-1].cumsum()
+    spare = int(np.searchsorted(light, _NEGLIGIBLE * light[-1]))
+    return kernel[spare : len(kernel) - spare, spare : len(kernel) - spare]
+
+
+def stacked(stars: Stars) -> Stack:
+    reach = math.ceil(_REACH * stars.sigma)
+    squares = _aligned(stars, reach)
+    core = np.hypot(*np.indices(squares.shape[1:]) - reach) <= max(_CORE * stars.sigma, 1.5)
+    heights = squares[:, core].max(axis=1)[:, None, None]
+    mean = np.median((squares / heights)[np.argsort(-heights.ravel())[:25]], axis=0)
+    for _ in range(_ROUNDS):
+        heights = (squares[:, core] @ mean[core] / (mean[core] @ mean[core]))[:, None, None]
+        errors = squares - heights * mean
+        variances = stars.noise**2 + (_UNEVENNESS * heights) ** 2 * (np.abs(mean) + 1e-3)
+        misshapen = np.sqrt(np.mean((errors**2 / variances)[:, core], axis=1))
+        is_star = misshapen <= _MISSHAPEN * np.median(misshapen)
+        stray = ndimage.maximum_filter(errors > _STRAY * np.sqrt(variances), (1, 3, 3)) & ~core
+        weights = heights / variances * is_star[:, None, None] * np.where(stray, 1e-6, 1)
+        total = np.sum(weights * heights, axis=0)
+        mean = np.sum(weights * squares, axis=0) / total
+    kernel = _trimmed(_calmed(mean, total**-0.5, stars.sigma))
+    beyond_noise = np.mean(errors[:, core] ** 2, axis=1) - stars.noise**2
+    misfit = np.median(beyond_noise / heights.ravel() ** 2) / np.mean(mean[core] ** 2)
+    return Stack(kernel / kernel.sum(), int(is_star.sum()), math.sqrt(max(misfit, 0)))

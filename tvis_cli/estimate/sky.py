@@ -1,0 +1,130 @@
+"""The sky: a smooth floor that all of a picture's light stands on."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.units import filled
+
+# The sky is smoothed over this many cells, in so many rounds that each take up what the last left.
+SKY_SMOOTHING, _ROUNDS = 8.0, 6
+# In deviations of the noise: what stands out this far is a source, or a hole in the sky.
+_SOURCE, _HOLE = 2.5, 3.5
+# A hole is this many times as deep once it is sharp.
+_DEEPENING = 2.0
+# A floor at the very sky would cut off the noise's dark half, and so add light. In a cell's noise.
+_GAP = 0.5
+# Light up to this far above the sky gets the sky's weight, or noise would sharpen into stars.
+_RIPPLES = 1.0
+_WIDEST_POINT = 5  # cells
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sky:
+    cell: int  # pixels a side
+    level: Array  # in the middle of each cell
+    floor: Array  # a little lower, and lower still wherever the picture dips
+    signal: float  # the picture's mean light above the level, or a cell's noise if that is more
+    noise: float  # of a cell
+    corner: tuple[int, int] = (0, 0)  # of a crop, in the whole picture
+
+    def cropped(self, window: Window) -> "Sky":
+        top, left = self.corner
+        return replace(self, corner=(top + window[0].start, left + window[1].start))
+
+    def at(self, rows: Array, columns: Array, dtype: DTypeLike) -> tuple[Array, Array]:
+        """The level and the floor."""
+        places = rows + self.corner[0], columns + self.corner[1]
+        level, floor = (
+            unbinned(v.astype(dtype), self.cell, places) for v in (self.level, self.floor)
+        )
+        return level, floor
+
+
+def unbinned(cells: Array, cell: int, pixels: Sequence[Array]) -> Array:
+    """Interpolated at these rows and columns."""
+    for axis, along in enumerate(pixels):
+        last = cells.shape[axis] - 1
+        places = np.clip((along + 0.5) / cell - 0.5, 0, last)
+        before = places.astype(int)
+        share = np.expand_dims(places - before, 1 - axis).astype(cells.dtype)
+        low, high = (cells.take(at, axis) for at in (before, np.minimum(before + 1, last)))
+        cells = low + share * (high - low)
+    return cells
+
+
+def binned(plane: Array, cell: int) -> Array:
+    """The mean of each cell's known pixels, or NaN."""
+    known, starts = ~np.isnan(plane), [np.arange(0, length, cell) for length in plane.shape]
+    sums, counts = (
+        np.add.reduceat(np.add.reduceat(values, starts[0], 0, float), starts[1], 1)
+        for values in (np.where(known, plane, 0), known)
+    )
+    return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
+
+
+def _scatter(cells: Array) -> float:
+    """From the smaller of the mixed differences, which a slope and most stars leave alone."""
+    mixed = np.abs(np.diff(np.diff(cells, axis=0), axis=1)) / 2
+    mixed = mixed[mixed > 0]
+    return float(np.quantile(mixed, 0.3)) / 0.385 if mixed.size else 0.0
+
+
+def _in_cells(kernel: Array, cell: int) -> Array:
+    sides = [-(-taps // cell) | 1 for taps in kernel.shape]
+    before = [n * cell // 2 - taps // 2 for n, taps in zip(sides, kernel.shape, strict=True)]
+    margins = [
+        (b, n * cell - taps - b) for b, n, taps in zip(before, sides, kernel.shape, strict=True)
+    ]
+    return binned(np.pad(kernel, margins), cell) * cell**2
+
+
+def background(cells: Array, blur: Array | None = None) -> tuple[Array, float]:
+    """The level between the sources in `binned` cells, and the noise of one cell.
+
+    With the `blur`, in cells, the faint wings of the sources do not raise it.
+    """
+    from scipy import ndimage, signal
+
+    known, noise = ~np.isnan(cells), _scatter(cells)
+    values = filled(cells, ~known)
+
+    def smooth(plane: Array, width: float = SKY_SMOOTHING) -> Array:
+        return np.asarray(ndimage.gaussian_filter(plane, width, truncate=3))
+
+    level = smooth(ndimage.median_filter(values, 5), SKY_SMOOTHING / 2)
+    for _ in range(_ROUNDS):
+        excess = values - level
+        lit = excess > _SOURCE * noise
+        lit |= smooth(excess, 1) > _SOURCE * noise / (2 * math.sqrt(math.pi))
+        # Faint light beside a source is its skirt, but what is dark there still counts.
+        clear = known & ~(ndimage.maximum_filter(lit, 3) & (lit | (excess > -_SOURCE * noise)))
+        if blur is not None:
+            excess -= signal.fftconvolve(excess * lit, blur, "same")
+        level += smooth(excess * clear) / (smooth(clear.astype(float)) + 0.01)
+    return level, noise
+
+
+def estimate_sky(cells: Array, cell: int, kernel: Array, counts_photons: bool) -> Sky:
+    """Wherever the picture dips under its background, the floor gives way.
+
+    Unless the noise grows with the light, a glow is no noisier than the sky, and counts as sky.
+    """
+    from scipy import ndimage
+
+    level, noise = background(cells, _in_cells(kernel, cell))
+    lack = np.nan_to_num(level - cells)
+    broad = ndimage.gaussian_filter(lack, 1)
+    depth = np.maximum(lack - _HOLE * noise, broad - _HOLE * noise / (2 * math.sqrt(math.pi)))
+    depth = ndimage.gaussian_filter(ndimage.maximum_filter(depth.clip(0), 5), 1.5)
+    slope = ndimage.morphological_gradient(level, 3)  # within a cell, and past the outer ones
+    floor = level - _GAP * noise - _DEEPENING * depth - slope
+    if not counts_photons:
+        glow = ndimage.median_filter(level - lack, _WIDEST_POINT)
+        level = np.maximum(level, ndimage.gaussian_filter(glow, 1))
+    signal = max(float(np.nan_to_num(cells - level).clip(0).mean()), noise)
+    return Sky(cell=cell, level=level + _RIPPLES * noise, floor=floor, signal=signal, noise=noise)

@@ -1,0 +1,60 @@
+"""Second-order total variation: the sum of W * |Hessian u|, in Frobenius's norm.
+
+The weights fall with brightness, which spares stars and puncta. They are taken from a few early
+estimates and then stay, so that the rest of the run is convex. Renewing them on sharpens noise.
+"""
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.frame import Frame
+from tvis_cli.model.problem import Problem
+from tvis_cli.solvers.split.penalties import dynamic_range
+from tvis_cli.solvers.split.priors.lengths import Lengths
+from tvis_cli.solvers.split.priors.stencils import second_differences
+
+_WEIGHING_STEPS = (5, 10, 20)
+# W = (light / mean signal + _FAINT) ^ _POWER. With a square root, a lambda that calms the sky
+# leaves bright stars soft.
+_FAINT, _POWER = 0.2, -0.75
+# Faint light settles under a threshold near the mean signal, and bright points under a far wider
+# one. At these steps it has these shares of that widening.
+_WIDENING = ((5, 15, 25, 60), (0, 1, 1, 0.3))
+
+
+class Hessian:
+    order, floor_penalty = 2, 10.0
+
+    def __init__(self, frame: Frame, problem: Problem) -> None:
+        self._lengths = Lengths(frame, second_differences(frame.scales), problem.unwanted)
+        self._signal, self._steps = problem.signal, 0
+        self._widest = 1 + 0.3 * dynamic_range(problem) ** 1.5
+        self._dark = frame.spread(problem.dark)
+        self._smoothing = [min(max(scale, 0.5), 1) for scale in frame.scales]
+        self._mode = "wrap" if frame.wraps else "reflect"
+
+    @property
+    def weights(self) -> Array:
+        return self._lengths.weights
+
+    def _weigh(self, estimate: Array) -> None:
+        from scipy import ndimage
+
+        light = np.maximum(estimate - self._dark, 0, out=self.weights)
+        ndimage.gaussian_filter(light, self._smoothing, output=light, mode=self._mode, truncate=2.5)
+        light /= self._signal
+        light += _FAINT
+        light **= _POWER
+
+    def threshold(self, step: int) -> float:
+        return float(self._signal * self._widest ** np.interp(step, *_WIDENING))
+
+    def step(
+        self, estimate: Array, source: Array, threshold: float, carry: float
+    ) -> tuple[float, float]:
+        """The change is weighted too, and relative to the signal, so that faint points count."""
+        if self._steps in _WEIGHING_STEPS:
+            self._weigh(estimate)
+        self._steps += 1
+        penalty, moved = self._lengths.step(estimate, source, threshold, carry)
+        return penalty, moved / self._signal**4
