@@ -57,6 +57,8 @@ def main() -> None:
     stars = ("--blur", "stars", "--prior", "hessian", "--noise", "poisson")
     pair = ("-o", OUT / "stars.tif", "--side-by-side", FOLDER / "stars.png")
     run(*TVIS, "restore", SAMPLES / "star_field.tif", *stars, *pair)
+    pair = ("-o", OUT / "cell.tif", "--side-by-side", FOLDER / "stack.png")
+    run(*TVIS, "restore", SAMPLES / "cell_stack.tif", "--blur", "widefield:1.4,520", *pair)
     coffee = as_bytes(degraded(read(SAMPLES / "coffee.png"), "disk:4", 0.005)[0])
     lam = restore(coffee, "disk:4", channel_axis=2, tol=0, max_iter=1).lam
     variants = {

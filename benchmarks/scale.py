@@ -23,7 +23,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024)
 """
 
 
-def measured(source: Path, *flags: object) -> tuple[float, int]:
+def measured(source: Path, *flags: object, blur: str = BLUR) -> tuple[float, int]:
     """Seconds, and the peak in MB."""
     command = [
         sys.executable,
@@ -33,7 +33,7 @@ def measured(source: Path, *flags: object) -> tuple[float, int]:
         "restore",
         source,
         "--blur",
-        BLUR,
+        blur,
         "--json",
         *flags,
     ]

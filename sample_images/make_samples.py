@@ -5,7 +5,13 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from PIL import Image, ImageDraw, ImageFont
-from scipy import signal
+from scipy import ndimage, signal
+
+from tvis_cli.model.optics import widefield
+from tvis_cli.model.spec import Optics
+from tvis_cli.settings import Voxel
+
+VOXEL = Voxel(0.08, 0.2)
 
 # Shepp and Logan's ellipses with Toft's contrasts: value, half-axes, centre, degrees.
 ELLIPSES = [
@@ -65,7 +71,26 @@ def star_field(side: int = 256) -> np.ndarray:
     return random.poisson(light.reshape(side, 3, side, 3).sum(axis=(1, 3))).astype(np.float32)
 
 
+def cell_stack() -> np.ndarray:
+    """A nucleus with bright spots under a widefield microscope, on a camera with an offset."""
+    random, shape = np.random.default_rng(2), (24, 96, 96)
+    places = np.indices(shape) - np.reshape(shape, (3, 1, 1, 1)) / 2
+    radii = np.sqrt(np.sum((places / np.reshape((8, 36, 28), (3, 1, 1, 1))) ** 2, axis=0))
+    spots = (random.random(shape) < 0.0016) * (radii < 0.9)
+    scene = np.exp(-(((radii - 1) / 0.05) ** 2)) + 60 * ndimage.gaussian_filter(1.0 * spots, 0.8)
+    psf = widefield(Optics(1.4, 0.52, 1.515, 1.515), VOXEL, shape[0])
+    light = signal.fftconvolve(scene, psf, "same").clip(0)
+    return (100 + 2 * random.poisson(500 * light / light.max() + 5)).astype(np.uint16)
+
+
 if __name__ == "__main__":
     phantom().save(Path(__file__).with_name("phantom.png"), optimize=True)
     text_chart().save(Path(__file__).with_name("text_chart.png"), optimize=True)
     tifffile.imwrite(Path(__file__).with_name("star_field.tif"), star_field(), compression="zlib")
+    tifffile.imwrite(
+        Path(__file__).with_name("cell_stack.tif"),
+        cell_stack(),
+        imagej=True,
+        resolution=(1 / VOXEL.xy, 1 / VOXEL.xy),
+        metadata={"axes": "ZYX", "spacing": VOXEL.z, "unit": "um"},
+    )

@@ -53,6 +53,7 @@ def test_channel_axis_and_one_lambda_a_plane():
         (OBSERVED, [[1, np.nan]], {}, "NaN"),
         (OBSERVED, [[1, -1]], {}, "positive"),
         (OBSERVED, np.ones((3, 3, 3)), {}, "3-D"),
+        (OBSERVED, "none", {"voxel": (1, 1)}, "3-D blur"),
         (OBSERVED, "disk:400", {}, "far larger"),
         (OBSERVED, LOPSIDED, {"boundary": "replicate"}, "--boundary open"),
         (OBSERVED, "none", {"lam": -1}, "lambda"),

@@ -37,7 +37,8 @@ def test_flags(release):
         for flag, then in flags.items():
             now = options[flag]
             assert now.is_flag != then["takes_value"], flag
-            assert then["default"] is None or now.default == then["default"], flag
+            default = now.default[0] if now.multiple and then["default"] else now.default
+            assert then["default"] is None or default == then["default"], flag
             assert set(getattr(now.type, "choices", ())) >= set(then["choices"]), flag
         required = {flag for flag, option in options.items() if option.required}
         assert required <= {flag for flag, then in flags.items() if then["required"]}

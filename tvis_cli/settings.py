@@ -2,9 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from tvis_cli.errors import SettingsError
 
@@ -21,13 +21,28 @@ WAVELETS = ("sym1", "sym4")
 
 DEFAULT_DIRECTIONS = 3
 DEFAULT_TOL = {"split": 6e-4, "tvis": 2e-3, "mld": 6e-4, "swis": 2.5e-4}
-HESSIAN_TOL = 0.01
+HESSIAN_TOL, _VOLUME_TV_TOL = 0.01, 0.004
 DEFAULT_MAX_ITER = {"split": 500, "tvis": 2000, "mld": 300, "swis": 1000}
 # Above an A4 page scanned at 2400 dpi.
 DEFAULT_MAX_PIXELS = 600_000_000
 _MOST_STORED_DIRECTIONS = 64
 
 Lambda = str | float | tuple[float, ...]
+
+
+class Voxel(NamedTuple):
+    """In micrometres."""
+
+    xy: float
+    z: float
+
+
+class _Unchosen(str):
+    """A default that can be told from the same value, given."""
+
+
+# Gaussian for planes. A volume's is measured.
+USUAL_NOISE = _Unchosen("gaussian")
 
 
 def _is_number(value: Any, least: float = -math.inf) -> bool:
@@ -58,7 +73,7 @@ class Settings:
     tol: float | None = None
     max_iter: int | None = None
     channels: str | None = None
-    noise: str = "gaussian"
+    noise: str = USUAL_NOISE
     gain: float | None = None
     offset: float | None = None
     nonnegative: bool = False
@@ -66,12 +81,48 @@ class Settings:
     linear: bool = False
     accelerate: str | None = None
     wavelet: str | None = None
+    voxel: Voxel | None = None
 
     def __post_init__(self) -> None:
         self._check_values()
         self._check_method()
         self._check_noise_model()
         self._check_prior()
+
+    @property
+    def noise_is_chosen(self) -> bool:
+        return not isinstance(self.noise, _Unchosen)
+
+    def for_planes(self) -> "Settings":
+        _require(
+            self.voxel is None,
+            "--voxel does not apply to a 2-D blur; leave it out, or give a 3-D blur such as "
+            "widefield:1.4,520",
+        )
+        return replace(self, noise=str(self.noise))
+
+    def for_volumes(self) -> "Settings":
+        for flag, given in (
+            (f"--method {self.method}", self.method != "split"),
+            (f"--refine {self.refine}", self.refine != "none"),
+            ("-L", self.directions not in (None, math.inf)),
+            ("--lambda map", self.lam == "map"),
+            ("--boundary replicate", self.boundary == "replicate"),
+            ("--channels opponent", self.channels == "opponent"),
+            ("--noise impulse", self.noise == "impulse"),
+            ("--linear", self.linear),
+        ):
+            _require(
+                not given,
+                f"{flag} does not apply to a 3-D blur; leave it out, or give a 2-D blur to restore "
+                "plane by plane",
+            )
+        noise = self.noise
+        if not self.noise_is_chosen and (self.gain, self.offset, self.noise_sigma) != (None,) * 3:
+            noise = "poisson" if self.noise_sigma is None else "gaussian"
+        voxel = self.voxel and Voxel(*self.voxel)
+        tol = _VOLUME_TV_TOL if self.tol is None and self.prior == "tv" else self.tol
+        return replace(self, noise=noise, prior=self.prior or "hessian", voxel=voxel, tol=tol)
 
     @property
     def effective_directions(self) -> float:
@@ -144,6 +195,13 @@ class Settings:
             f"--offset {self.offset} is not usable; give the stored value of darkness",
         )
 
+        _require(
+            self.voxel is None
+            or (len(self.voxel) == 2 and all(_is_number(size, 1e-6) for size in self.voxel)),
+            f"--voxel {self.voxel} is not usable; give the pixel size and the plane spacing in "
+            "micrometres, such as 0.11,0.3",
+        )
+
     def _check_method(self) -> None:
         for flag, given, methods in (
             ("--accelerate", self.accelerate, ("tvis", "swis")),
@@ -184,7 +242,7 @@ class Settings:
             ("--offset", self.offset is not None, "poisson"),
         ):
             _require(
-                not given or self.noise == model,
+                not given or self.noise == model or not self.noise_is_chosen,
                 f"{flag} does not apply to --noise {self.noise}; "
                 f"leave it out, or use --noise {model}",
             )
@@ -232,6 +290,16 @@ def parse_lambda(text: str) -> Lambda:
     except ValueError:
         raise SettingsError(f"'{text}' is not a lambda; give a number, 'map' or 'auto'") from None
     return values if len(values) > 1 else values[0]
+
+
+def parse_voxel(text: str) -> Voxel:
+    try:
+        voxel = Voxel(*map(float, text.split(",")))
+    except (TypeError, ValueError):
+        voxel = None
+    if voxel is None or not all(_is_number(size, 1e-6) for size in voxel):
+        raise SettingsError(f"'{text}' is not a voxel; write XY,Z in micrometres, such as 0.11,0.3")
+    return voxel
 
 
 def parse_directions(text: str) -> float:

@@ -12,7 +12,7 @@ def test_workers_keep_to_the_memory_budget(tvis):
     counts = [
         worker_count(
             jobs,
-            Recipe(blur=load_blur("disk:3"), settings=Settings(), max_memory=gigabytes * 2**30),
+            Recipe(blurs=(load_blur("disk:3"),), settings=Settings(), max_memory=gigabytes * 2**30),
             4,
         )
         for gigabytes in (1, 2, 8)

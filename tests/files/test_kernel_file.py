@@ -37,7 +37,7 @@ def test_off_centre_and_three_dimensional_kernels(tvis):
     for shape in ((5, 7, 7), (3, 3, 3)):
         np.save("cube.npy", np.ones(shape))
         tvis("restore", "a.png", "--blur", "cube.npy", ok=False).assert_one_line(
-            1, "cube.npy", "3-D"
+            1, "a.png", "single plane"
         )
     Path("zero.txt").write_text("0 0 0")
     tvis("restore", "a.png", "--blur", "zero.txt", ok=False).assert_one_line(

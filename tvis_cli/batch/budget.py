@@ -9,16 +9,20 @@ from tvis_cli.files.reading import open_picture
 from tvis_cli.pipeline.memory import resident_bytes, solver_bytes
 from tvis_cli.runtime.machine import usable_cpus
 from tvis_cli.tasks.job import Job, Recipe
+from tvis_cli.tasks.parts import parts_of
 
 _PARENT_BYTES = 60 * 2**20
-_KERNEL_IF_UNKNOWN = np.empty((65, 65))
+_TAPS_IF_UNKNOWN = 129
 
 
 def _need(job: Job, recipe: Recipe) -> int:
-    kernel = _KERNEL_IF_UNKNOWN if recipe.blur.kernel is None else recipe.blur.kernel
+    kernel = recipe.blurs[0].kernel
+    if kernel is None:
+        kernel = np.broadcast_to(0, (_TAPS_IF_UNKNOWN,) * (3 if recipe.is_3d else 2))
     try:
         with open_picture(job.input, recipe.max_pixels) as picture:
-            layouts = {(page.shape, page.storage) for page in picture.pages}
+            parts = parts_of(picture, recipe.is_3d, apart=False)
+            layouts = {part.layout(picture) for part in parts}
     except TvisError:
         return 0  # the job will report it
     return max(

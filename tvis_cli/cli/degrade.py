@@ -8,7 +8,7 @@ from tvis_cli.batch.outputs import Destination, refuse_overwriting, target_for
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import emit_json, say, warn
 from tvis_cli.model.spec import BlurSpec
-from tvis_cli.settings import BOUNDARIES, NOISE_MODELS
+from tvis_cli.settings import BOUNDARIES, NOISE_MODELS, Settings
 from tvis_cli.tasks.job import Degradation
 
 
@@ -40,6 +40,7 @@ from tvis_cli.tasks.job import Degradation
 @click.option(
     "-o", "--output", type=options.PATH, help="A file, a folder or -.  [default: NAME_degraded.EXT]"
 )
+@options.voxel
 @options.encoding
 @options.max_pixels
 @options.as_json
@@ -71,7 +72,9 @@ def command(
     from tvis_cli.tasks.degrade import degrade_file
 
     loaded = load_blur(blur)
-    sigma, notes = degrade_file(source, target, loaded.known_kernel, wanted)
+    if not loaded.is_3d:
+        Settings(voxel=wanted.voxel).for_planes()  # refuses a voxel
+    sigma, notes = degrade_file(source, target, loaded, wanted)
     warn(dict.fromkeys([*loaded.warnings, *notes]), source)
     if as_json:
         facts = {"blur": str(blur), "noise_sigma": sigma, "seed": wanted.seed}

@@ -8,12 +8,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
+from tvis_cli.runtime.stages import listening
 
-def _print(text: str, stream: TextIO) -> None:
+
+def _printable(text: str, stream: TextIO) -> str:
     encoding = stream.encoding or "utf-8"
     if "utf" not in encoding.lower():
         text = text.replace("σ", "sigma").replace("λ", "lambda")  # noqa: RUF001
-    text = text.encode(encoding, "backslashreplace").decode(encoding)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    text = _printable(text, stream)
     if "tqdm" in sys.modules:  # a bar may be showing, and has to make room
         sys.modules["tqdm"].tqdm.write(text, file=stream)
     else:
@@ -77,6 +83,26 @@ def progress_bar(quiet: bool, **options: Any) -> Iterator[Any]:
         yield bar
 
 
+@contextmanager
+def stage_bar(quiet: bool, name: str) -> Iterator[None]:
+    """Shows the stage of one file, the share that is done and the time that remains."""
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
+    with progress_bar(quiet, total=1, desc=name, bar_format=layout, smoothing=0, miniters=0) as bar:
+        if isinstance(bar, _NoBar):
+            yield
+            return
+
+        def show(stages: tuple[str, ...], share: float) -> None:
+            label = _printable(f"{name}: {', '.join(stages) or 'solving'}", sys.stderr)
+            is_new, bar.desc = label != bar.desc, label
+            bar.update(max(min(share, 1) - bar.n, 0))
+            if is_new:
+                bar.refresh()
+
+        with listening(show):
+            yield
+
+
 def star_note(record: dict[str, Any]) -> str:
     if "star_count" not in record:
         return ""
@@ -84,6 +110,12 @@ def star_note(record: dict[str, Any]) -> str:
 
 
 def describe(record: dict[str, Any]) -> str:
-    """The blur, if it was found rather than given, and the noise and lambda."""
+    """What was found or chosen rather than given, and the noise and lambda."""
     found = f"blur {record['blur']}{star_note(record)}, " if "blur_confidence" in record else ""
+    if "voxel" in record:
+        found += f"{record['prior']} prior, {record['noise']} noise"
+        if "gain" in record:
+            found += f" (gain {record['gain']:.3g}, offset {record['offset']:.4g})"
+        voxel = record["voxel"]
+        found += f", voxel {voxel[0]:.3g},{voxel[1]:.3g}, " if voxel else ", voxel not known, "
     return f"{found}σ = {record['noise_sigma']:.3g}, λ = {record['lambda']:.3g}"  # noqa: RUF001

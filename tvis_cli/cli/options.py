@@ -13,7 +13,7 @@ from tvis_cli.cli.messages import warn
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.formats import FORMATS
 from tvis_cli.files.names import FORMAT_OF_EXTENSION, STREAM, USUAL_EXTENSIONS, WRITTEN
-from tvis_cli.model.spec import BlurSpec, parse_blur
+from tvis_cli.model.spec import OPTICAL, BlurSpec, parse_blur
 from tvis_cli.tasks.job import Recipe
 
 Decorator = Callable[[Any], Any]
@@ -22,7 +22,9 @@ Decorator = Callable[[Any], Any]
 PATH = click.Path(readable=False, allow_dash=True)
 BLUR_HELP = (
     "gaussian:SIGMA, gaussian:SX,SY[,ANGLE], motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, "
-    "moffat:FWHM[,BETA], airy:RADIUS, none, or a kernel file. Pixels, and degrees anticlockwise."
+    "moffat:FWHM[,BETA], airy:RADIUS, none, or a kernel file. Pixels, and degrees anticlockwise. "
+    "For z-stacks: widefield:NA,NM[,IMMERSION[,SAMPLE]], confocal:NA,NM[,IMMERSION[,PINHOLE]], "
+    "gaussian3d:SXY,SZ, or a kernel file with several planes."
 )
 
 
@@ -82,12 +84,14 @@ def gathered(name: str, record: type) -> Decorator:
 class Model:
     """The options that say what problem is solved."""
 
-    blur: BlurSpec
+    blurs: tuple[BlurSpec, ...]
     settings: s.Settings
     mask: str | None
     max_pixels: int
 
     def __post_init__(self) -> None:
+        if not any(blur.family in ("file", "gaussian3d", *OPTICAL) for blur in self.blurs):
+            self.settings.for_planes()  # refuses what only a volume takes
         if self.mask and self.settings.method != "split":
             raise SettingsError(
                 f"--mask does not apply to --method {self.settings.method}; use --method split"
@@ -95,32 +99,49 @@ class Model:
 
     @property
     def files(self) -> list[str | None]:
-        return [self.blur.file, self.mask]
+        return [*(blur.file for blur in self.blurs), self.mask]
 
     def recipe(self) -> Recipe:
         """Check everything that does not depend on an image, so that a mistake is said once."""
         from tvis_cli.files.kernel_file import load_blur
         from tvis_cli.files.mask_file import read_mask
         from tvis_cli.model.frame import require_solvable
+        from tvis_cli.pipeline.channels import settings_for
 
-        loaded = load_blur(self.blur)
-        if loaded.kernel is not None:
-            require_solvable(loaded.kernel, self.settings.boundary)
+        blurs = tuple(map(load_blur, self.blurs))
+        settings = settings_for(blurs, self.settings)
+        for loaded in blurs:
+            if loaded.kernel is not None:
+                require_solvable(loaded.kernel, settings.boundary)
         mask = read_mask(self.mask, self.max_pixels) if self.mask else None
-        warn(loaded.warnings, self.blur.path)
-        return Recipe(blur=loaded, settings=self.settings, mask=mask, max_pixels=self.max_pixels)
+        for spec, loaded in zip(self.blurs, blurs, strict=True):
+            warn(loaded.warnings, spec.path)
+        return Recipe(blurs=blurs, settings=settings, mask=mask, max_pixels=self.max_pixels)
 
 
 def blur(default: str | None) -> Decorator:
-    finding = (
+    more = (
         " auto finds the blur; shake, stars, gaussian:auto, disk:auto and motion:auto fix its kind."
+        " Give it once, or once for each channel."
     )
     presence: dict[str, Any] = (
-        {"default": default, "show_default": True} if default else {"required": True}
+        {"default": [default], "show_default": True} if default else {"required": True}
     )
-    return click.option("--blur", type=SPEC, help=BLUR_HELP + finding, **presence)
+    return click.option(
+        "--blur", "blurs", type=SPEC, multiple=True, help=BLUR_HELP + more, **presence
+    )
 
 
+def _unless_default(context: click.Context, _: click.Parameter, noise: str) -> str:
+    is_default = context.get_parameter_source("noise") == click.core.ParameterSource.DEFAULT
+    return s.USUAL_NOISE if is_default else noise
+
+
+voxel = click.option(
+    "--voxel",
+    type=Parsed("xy,z", s.parse_voxel),
+    help="For a 3-D blur: pixel size and plane spacing in micrometres.  [default: the file's]",
+)
 save_kernel = click.option(
     "--save-kernel", type=PATH, help="Write the kernel, for --blur: a table, .npy or an image."
 )
@@ -149,7 +170,8 @@ model = together(
     click.option(
         "--prior",
         type=click.Choice(s.PRIORS),
-        help="tv keeps edges; hessian suits stars, beads and smooth glows.  [default: tv]",
+        help="tv keeps edges; hessian suits stars, beads and smooth glows.  "
+        "[default: tv, or hessian for a volume]",
     ),
     click.option(
         "--refine",
@@ -187,8 +209,9 @@ model = together(
         "--noise",
         type=click.Choice(s.NOISE_MODELS),
         default="gaussian",
-        show_default=True,
-        help="poisson for photon counts; impulse for hot pixels, dust and cosmic rays.",
+        callback=_unless_default,
+        help="poisson for photon counts; impulse for hot pixels, dust and cosmic rays.  "
+        "[default: gaussian, or as measured for a volume]",
     ),
     click.option("--gain", type=float, help="Poisson: the stored value of one photon."),
     click.option("--offset", type=float, help="Poisson: the stored value of darkness."),
@@ -218,6 +241,7 @@ model = together(
         type=int,
         help=f"Most iterations a plane.  [default: {s.DEFAULT_MAX_ITER['split']}]",
     ),
+    voxel,
     max_pixels,
     gathered("settings", s.Settings),
     gathered("model", Model),

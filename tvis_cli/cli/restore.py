@@ -19,6 +19,7 @@ from tvis_cli.cli.messages import (
     emit_json,
     progress_bar,
     say,
+    stage_bar,
     warn,
 )
 from tvis_cli.errors import SettingsError
@@ -58,7 +59,7 @@ def _check_streams(jobs: list[Job], as_json: bool) -> None:
             raise SettingsError("standard input is a terminal; pipe an image in, or name a file")
 
 
-def _check_companions(job: Job) -> None:
+def _check_companions(job: Job, is_3d: bool) -> None:
     if job.plot:
         from tvis_cli.reports.chart import new_figure
 
@@ -68,9 +69,9 @@ def _check_companions(job: Job) -> None:
 
         sheet_extension(job.side_by_side)
     if job.save_kernel:
-        from tvis_cli.files.kernel_file import kernel_format
+        from tvis_cli.files.kernel_file import kernel_format, require_room_for_planes
 
-        kernel_format(job.save_kernel)
+        (require_room_for_planes if is_3d else kernel_format)(job.save_kernel)
 
 
 def _locally(jobs: list[Job], recipe: Recipe, asked: int | None, quiet: bool) -> Generator[Outcome]:
@@ -84,11 +85,9 @@ def _locally(jobs: list[Job], recipe: Recipe, asked: int | None, quiet: bool) ->
         return
     from tvis_cli.tasks.restore import run_job
 
-    total = None if recipe.settings.effective_tol else recipe.settings.effective_max_iter
     for job in jobs:
-        name = os.path.basename(job.input)
-        with progress_bar(quiet or len(jobs) > 1, desc=name, total=total, unit=" steps") as bar:
-            outcome = run_job(job, recipe, lambda _: bar.update(), notice)
+        with stage_bar(quiet or len(jobs) > 1, os.path.basename(job.input)):
+            outcome = run_job(job, recipe, notice)
         yield outcome
 
 
@@ -174,7 +173,8 @@ def command(
       tvis restore photo.jpg --blur auto
       tvis restore photo.jpg --blur motion:22,45
       tvis restore cell.tif -o sharp.tif --blur gaussian:1.2 --noise-sigma 2% -L 3
-      tvis restore stars.fits --blur psf.fits --noise poisson
+      tvis restore stars.fits --blur stars --prior hessian
+      tvis restore cells.ome.tif --blur widefield:1.4,520
       tvis restore scans/ -r -o restored/ --blur disk:4 --jobs 2 --skip-existing
       cat in.png | tvis restore - -o - --blur none --lambda 0.02 > out.png
     """
@@ -185,7 +185,7 @@ def command(
     budget = running.memory_budget()
     recipe = replace(model.recipe(), normalize=normalize, max_memory=budget)
     if wanted:
-        _check_companions(wanted[0])
+        _check_companions(wanted[0], recipe.is_3d)
     if running.scheduler:
         from tvis_cli.batch.cluster import run_on_cluster
 

@@ -73,15 +73,15 @@ def command(
       tvis sweep photo.jpg --blur disk:4 --vary size --values 3,3.5,4,4.5,5
       tvis sweep photo.jpg --blur motion:20,30 --vary angle --crop 100,50,400,300
     """
-    # Making such settings refuses those that the others rule out.
-    if sweep.vary == "refine":
-        replace(model.settings, refine="fast")
-    elif sweep.vary == "L":
-        replace(model.settings, directions=1)
     beside = Path(source).parent / f"{split_name(Path(source))[0]}_sweep.png"
     output = output or (STREAM if source == STREAM else str(beside))
     refuse_overwriting(source, output, model.files)
     recipe = model.recipe()
+    # Making such settings refuses those that the others rule out.
+    varied = {"refine": {"refine": "fast"}, "L": {"directions": 1}}.get(sweep.vary, {})
+    settings = replace(model.settings, **varied)  # type: ignore[arg-type]
+    if recipe.is_3d:
+        settings.for_volumes()
     from tvis_cli.reports.sheet import sheet_extension
     from tvis_cli.runtime.compiling import announcing_compilation
     from tvis_cli.tasks.sweep import sweep_file

@@ -11,7 +11,7 @@ from tvis_cli.estimate.trial import Trial
 from tvis_cli.runtime.threads import run_all
 
 # A smaller solve is mostly Python, and threads would only queue for its lock.
-_THREADED_FROM_PIXELS = 40_000
+_THREADED_FROM_PIXELS = 20_000
 # At the best lambda, nine in ten results roughen their blank areas less than the first of these.
 # From the second on they hold echoes, and lambda is raised until they are as calm as the third.
 _USUAL_ROUGHENING, _ECHOING, _CALM = 1.25, 2.5, 0.9

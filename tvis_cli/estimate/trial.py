@@ -21,6 +21,7 @@ _PROBE_SIZE, _FAINTEST_NOISE = 0.3, 0.01
 # Variances at this many levels of brightness, from enough pixels, must differ by this factor.
 _LEVELS, _FEWEST_FOR_LEVELS, _UNEVEN_NOISE = 8, 4000, 2.0
 _HELD_OUT_SHARE = 0.1
+_DETAIL = (0.75, 1.5, 1.5)  # Gaussian sigmas
 # In mean signals, and the share of a crop that may be passed over for it.
 _GLARING, _MOST_GLARE = 100, 0.2
 # With less of a crop than this between black and white, it is a drawing and not a clipped photo.
@@ -37,6 +38,8 @@ class Spectra(NamedTuple):
 
 def _steps(problem: Problem, wavelet: str | None) -> int:
     """Enough for the picture to settle. A fixed count keeps a probe's two solves comparable."""
+    if problem.observed.ndim == 3:
+        return 26
     if wavelet or problem.noise != "gaussian" or problem.prior == "hessian":
         return 80 if problem.noise == "impulse" else 60
     return 30 if problem.kernel.size > 1 else 14
@@ -153,6 +156,29 @@ class Trial:
         followed = self._in_cells((_spectrum(variance * self._probe).conj() * response).real)
         squared_error = np.mean(self._residual(lam) ** 2 * self._known) * scale**2
         return float(squared_error + 2 * np.sum(colour * followed))
+
+    def detail_risk(self, lam: float, sigma: float, gain: float) -> float:
+        """SURE of a volume's finer detail, up to a constant. `gain` is 0 for even noise."""
+        from scipy import ndimage
+
+        def detail(values: Array) -> Array:
+            known = values * self._known
+            return np.asarray(known - ndimage.gaussian_filter(known, _DETAIL))
+
+        problem, scale = self.problem, self.units.contrast
+        variance = gain * scale * (problem.observed - problem.black).clip(0) if gain else sigma**2
+        followed = detail(variance * self._probe) * detail(self._response(lam, sigma))
+        return float(np.mean(detail(self._residual(lam) * scale) ** 2 + 2 * followed))
+
+    def coarse_misfit(self, lam: float, sigma: float, gain: float) -> float:
+        """A volume's smoothed residual, over what its noise alone would be."""
+        from scipy import ndimage
+
+        problem, scale = self.problem, self.units.contrast
+        variance = gain * scale * (problem.observed - problem.black).clip(0) if gain else sigma**2
+        parts = (self._residual(lam) * scale * self._known, np.sqrt(variance) * self._probe)
+        found, expected = (np.sum(ndimage.gaussian_filter(v, _DETAIL) ** 2) for v in parts)
+        return float(found / expected) ** 0.5 if expected else 0.0
 
     def residual_level(self, lam: float) -> float:
         squares = self._residual(lam)[self._noisy] ** 2

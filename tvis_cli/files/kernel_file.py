@@ -2,8 +2,11 @@
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
+
+import numpy as np
 
 from tvis_cli.errors import InputError, OutputError, SettingsError
 from tvis_cli.files.conversion import nearest_storage
@@ -11,17 +14,18 @@ from tvis_cli.files.faults import while_reading, while_working_on, while_writing
 from tvis_cli.files.formats import npy, tiff
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.names import STREAM, WRITTEN, format_of
-from tvis_cli.files.picture import Page, Picture
+from tvis_cli.files.picture import Page, Picture, Stack
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.reading import format_in, read_picture, seekable
 from tvis_cli.files.tables import parse_table
+from tvis_cli.files.volumes import stack_of, volumes_in
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import checked_kernel, require_modest_size
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
 from tvis_cli.model.spec import BlurSpec, file_and_part, parse_blur
 from tvis_cli.pipeline.blur import Blur
-from tvis_cli.settings import DEFAULT_MAX_PIXELS
+from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
 
 _DELIMITERS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 _LARGEST_TABLE = 1 << 27
@@ -39,7 +43,8 @@ def load_blur(blur: Any) -> Blur:
     if spec.family != "file":
         return Blur.described(spec)
     with while_working_on(spec.path):
-        return Blur.measured(checked_kernel(_read_values(spec.path)), spec)
+        values, voxel = _read_values(spec.path)
+        return Blur.measured(checked_kernel(values), spec, voxel)
 
 
 def _chosen_pages(picture: Picture[Any], path: str, part: str | None) -> list[Page]:
@@ -58,7 +63,13 @@ def _chosen_pages(picture: Picture[Any], path: str, part: str | None) -> list[Pa
     raise InputError.about(path, f"it {cause}; choose one, as {choices}")
 
 
-def _read_values(named: str) -> Array:
+def _grey(page: Page) -> Array:
+    samples = page.upright(page.load()).astype(float)
+    values = samples[..., : page.colours].mean(axis=2)
+    return values * samples[..., -1] if page.has_alpha else values
+
+
+def _read_values(named: str) -> tuple[Array, Voxel | None]:
     path, part = file_and_part(named)
     with ExitStack() as resources:
         source = seekable(path, resources)
@@ -68,7 +79,7 @@ def _read_values(named: str) -> Array:
                     raise InputError(
                         "the kernel file is too large; crop it around the blurred point"
                     )
-                return parse_table(source.read_bytes())
+                return parse_table(source.read_bytes()), None
         picture = read_picture(source, path, resources, DEFAULT_MAX_PIXELS)
         page, *others = _chosen_pages(picture, path, part)
         if page.oversampling > 1 and part:
@@ -76,14 +87,20 @@ def _read_values(named: str) -> Array:
                 f"this image is sampled {page.oversampling:g} times finer than the detector; "
                 "choose one at the detector's own sampling, or bin it"
             )
-        if others or (picture.format is npy.FORMAT and page.shape[2] > 1):
+        require_modest_size((len(others) + 1, *page.shape[:2]))
+        pages = [page, *others]
+        if picture.format is npy.FORMAT and picture.native:  # whose last axis is no colour here
+            return np.reshape([one.load() for one in pages], picture.native), None
+        if not others:
+            is_cube = page.unlike_channels
+            return np.moveaxis(page.load(), 2, 0) if is_cube else _grey(page), None
+        try:
+            (_,) = volumes_in(replace(picture, pages=pages))
+        except ValueError:
             raise InputError(
-                "the kernel is 3-D, and 3-D kernels are not supported; give one 2-D plane"
-            )
-        require_modest_size(page.shape[:2])
-        samples = page.upright(page.load()).astype(float)
-    values = samples[..., : page.colours].mean(axis=2)
-    return values * samples[..., -1] if page.has_alpha else values
+                "the kernel has several channels or times; save one z-stack as a file of its own"
+            ) from None
+        return np.array([_grey(one) for one in pages]), stack_of(page).voxel
 
 
 def _as_image(kernel: Array, form: Format, path: str) -> Array:
@@ -107,9 +124,17 @@ def kernel_format(path: str) -> Format | None:
     return form
 
 
-def store_kernel(draft: Draft, kernel: Array) -> None:
+def require_room_for_planes(path: str) -> None:
+    form = kernel_format(path)
+    if form is None or not form.holds.pages or "float32" not in form.holds.types:
+        raise SettingsError.about(path, "that cannot hold a 3-D kernel; use .tif, .npy or .fits")
+
+
+def store_kernel(draft: Draft, kernel: Array, voxel: Voxel | None = None) -> None:
     """Arrays and tables hold the values themselves. An image is scaled to its brightest pixel."""
     path, form = draft.path, kernel_format(draft.path)
+    if kernel.ndim == 3:
+        require_room_for_planes(path)
     with while_writing(path):
         if form is None:
             delimiter = _DELIMITERS.get(PurePath(path).suffix.lower(), " ")
@@ -117,12 +142,14 @@ def store_kernel(draft: Draft, kernel: Array) -> None:
                 line = delimiter.join(repr(value).removesuffix(".0") for value in row)
                 draft.stream.write(f"{line}\n".encode())
             return
-        frame = _as_image(kernel, form, path)
-        page = Page.plain((*kernel.shape, 1), Storage.of(frame.dtype), lambda: frame)  # type: ignore[arg-type]
-        write_picture(draft, Picture(format=form, pages=[page]), iter([frame]))
+        frames = _as_image(kernel, form, path).reshape(-1, *kernel.shape[-2:], 1)
+        page = Page.plain(frames.shape[1:], Storage.of(frames.dtype), lambda: frames[0])  # type: ignore[arg-type]
+        pages = [replace(page, stack=Stack(voxel=voxel))] * len(frames)
+        picture: Picture[Any] = Picture(format=form, pages=pages, stack_shape=kernel.shape[:-2])
+        write_picture(draft, picture, iter(frames))
 
 
-def write_kernel(path: str, kernel: Array) -> None:
+def write_kernel(path: str, kernel: Array, voxel: Voxel | None = None) -> None:
     kernel_format(path)
     with Drafts() as drafts:
-        store_kernel(drafts.open(path), kernel)
+        store_kernel(drafts.open(path), kernel, voxel)

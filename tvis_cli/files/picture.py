@@ -1,26 +1,46 @@
 """A file's contents in a form that no format owns: pages of pixels, and metadata."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from tvis_cli.files.formats.record import Format
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale, Storage
+from tvis_cli.settings import Voxel
 
 Frames = Iterator[Array]
 Native = TypeVar("Native")
 
 # EXIF's orientations from this one on swap rows and columns.
 _FIRST_TRANSPOSED = 5
+_MICROMETRES = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6} | dict.fromkeys(
+    ("um", "\u00b5m", "\u03bcm", r"\u00b5m", "micron", "microns", "micrometer", "micrometre"), 1.0
+)
 _FLIPPED_AXES = {1: (), 2: (1,), 3: (0, 1), 4: (0,), 5: (), 6: (1,), 7: (0, 1), 8: (0,)}
 
 
 def as_stored(upright: Array, orientation: int) -> Array:
     turned = np.flip(upright, _FLIPPED_AXES[orientation])
     return turned.swapaxes(0, 1) if orientation >= _FIRST_TRANSPOSED else turned
+
+
+class Stack(NamedTuple):
+    """What a file says of the pages that a page lies among."""
+
+    key: Hashable = None  # pages of one channel with one key belong together
+    along: str = "depth"
+    voxel: Voxel | None = None
+    optics: tuple[float, ...] = ()  # as the parameters of `widefield:`
+
+
+def voxel_from(*lengths: tuple[float | None, str]) -> Voxel | None:
+    """From the pixel size and the plane spacing, each with its unit as files spell it."""
+    sizes = [(size or 0) * _MICROMETRES.get(unit.strip().lower(), 0) for size, unit in lengths]
+    return Voxel(*sizes) if all(0 < size < math.inf for size in sizes) else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +65,7 @@ class Page:
     may_be_mosaic: bool = False  # the header names a colour filter's pattern
     name: str = ""  # where a file names its images
     oversampling: float = 1  # of a model PSF, relative to the detector
+    stack: Stack | None = None
 
     @classmethod
     def plain(

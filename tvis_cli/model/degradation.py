@@ -8,6 +8,7 @@ import numpy as np
 from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
+from tvis_cli.model.transforms import fast_shape
 
 
 def blurred(plane: Array, kernel: Array, boundary: str) -> Array:
@@ -16,11 +17,12 @@ def blurred(plane: Array, kernel: Array, boundary: str) -> Array:
         return plane.astype(float)
     if boundary == "periodic":
         return Frame(plane.shape, kernel, boundary, np.float64).blur(plane)
-    frame = Frame(plane.shape, kernel, "open", np.float64)
-    margins = [
-        (at.start, full - at.stop) for at, full in zip(frame.picture, frame.shape, strict=True)
-    ]
-    return frame.blur(np.pad(plane, margins, "symmetric"))
+    margins = [(taps - 1 - taps // 2, taps // 2) for taps in kernel.shape]
+    padded = np.pad(plane, margins, "symmetric")
+    frame = Frame(fast_shape(*padded.shape), kernel, "periodic", np.float64)
+    padded = np.pad(padded, [(0, spare) for spare in np.subtract(frame.shape, padded.shape)])
+    inner = (slice(at, at + n) for (at, _), n in zip(margins, plane.shape, strict=True))
+    return frame.blur(padded)[tuple(inner)]
 
 
 def sigma_for_psnr(sharp: Array, soft: Array, psnr: float, peak: float) -> float:

@@ -3,6 +3,9 @@
 `periodic` and `replicate` solve on the image itself. `open` solves for every pixel whose light
 reaches the image: the *support*, larger than the image by the kernel. The frame pads the support
 to a fast FFT size. The padding is in neither term of the objective, so it changes no result.
+
+A volume's blur can be larger than the volume, and that support eight times as large. Its opposite
+faces then share one unobserved margin, over which the frame wraps around.
 """
 
 from functools import cached_property
@@ -13,6 +16,25 @@ import numpy as np
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.transforms import Cosine, Fourier, fast_shape
+
+# A shared margin is about half a kernel wide, within these limits, or a quarter of the side.
+_SIDE_MARGIN = (16, 32)
+
+
+def margins_of(image_shape: Shape, kernel_shape: Shape) -> list[int]:
+    """How far the open boundary's support exceeds the image. Less than a stack's depth rings."""
+    full = [taps - 1 for taps in kernel_shape]
+    if len(image_shape) == 2:
+        return full
+    least, most = _SIDE_MARGIN
+    sides = zip(image_shape[1:], kernel_shape[1:], strict=True)
+    enough = [image_shape[0], *(min(taps // 2, max(most, n // 4)) for n, taps in sides)]
+    return [min(whole, max(part, least)) for whole, part in zip(full, enough, strict=True)]
+
+
+def _cut_to(shape: Shape, kernel: Array) -> Array:
+    starts = [max(taps // 2 - n // 2, 0) for taps, n in zip(kernel.shape, shape, strict=True)]
+    return kernel[tuple(slice(at, at + n) for at, n in zip(starts, shape, strict=True))]
 
 
 def require_solvable(kernel: Array, boundary: str) -> None:
@@ -34,26 +56,40 @@ class Frame:
     """
 
     def __init__(
-        self, image_shape: Shape, kernel: Array, boundary: str, dtype: Any = np.float32
+        self,
+        image_shape: Shape,
+        kernel: Array,
+        boundary: str,
+        dtype: Any = np.float32,
+        depth_scale: float = 1.0,
     ) -> None:
+        """`depth_scale` is a volume's pixel size over its plane spacing."""
         require_solvable(kernel, boundary)
-        self.image_shape, self.kernel, self.boundary = image_shape, kernel, boundary
-        self.dtype = np.dtype(dtype)
-        (rows, columns), (height, width) = image_shape, kernel.shape
-        self.observed: Window = (slice(0, rows), slice(0, columns))
-        if boundary == "open":
-            self.support = (rows + height - 1, columns + width - 1)
-            self.shape = fast_shape(*self.support)
-            self.origin = (height - 1, width - 1)
-        else:
-            self.support = self.shape = image_shape
-            self.origin = (height // 2, width // 2)
-        top, left = self.origin[0] - height // 2, self.origin[1] - width // 2
-        self.picture: Window = (slice(top, top + rows), slice(left, left + columns))
-        self.transform = (Cosine if boundary == "replicate" else Fourier)(self.shape, dtype)
+        self.image_shape, self.boundary, self.dtype = image_shape, boundary, np.dtype(dtype)
+        self.scales = (depth_scale, 1.0, 1.0)[-len(image_shape) :]
         self.wraps = boundary != "replicate"
-        self.has_edges = boundary == "open"  # whether differences end with the support
-        self.scales = (1.0, 1.0)
+        self.has_edges = False  # whether differences end with the support
+        self.support = self.shape = image_shape
+        self.kept_light = 1.0  # of a kernel that had to be cut
+        if boundary == "open":
+            margins = margins_of(image_shape, kernel.shape)
+            self.support = tuple(np.add(image_shape, margins).tolist())
+            self.shape = fast_shape(*self.support)
+            self.has_edges = margins == [taps - 1 for taps in kernel.shape]
+            if not self.has_edges:
+                self.support, kernel = self.shape, _cut_to(self.shape, kernel)
+                self.kept_light = float(kernel.sum())
+                kernel = kernel / self.kept_light
+        self.kernel = kernel
+        self.origin = tuple(taps - 1 if self.has_edges else taps // 2 for taps in kernel.shape)
+        self.observed: Window = tuple(slice(0, length) for length in image_shape)
+        self.picture: Window = tuple(
+            slice(at - taps // 2, at - taps // 2 + length)
+            for at, taps, length in zip(self.origin, kernel.shape, image_shape, strict=True)
+        )
+        self.transform = (
+            Fourier(self.shape, dtype, depth_scale) if self.wraps else Cosine(self.shape, dtype)
+        )
 
     @cached_property
     def response(self) -> Array:
@@ -86,25 +122,31 @@ class Frame:
     def _crossing(self, axis: int, blurred: bool) -> Array:
         """Past the image along `axis`: 0 where its far edge goes on, 1 where its near edge does."""
         taps, gap = self.kernel.shape[axis], self.shape[axis] - self.image_shape[axis]
+        if not self.has_edges:
+            return ((np.arange(gap) + 0.5) / gap).astype(self.dtype)
         after, before = taps // 2, taps - 1 - taps // 2
         ramp = np.interp(np.arange(-before, gap + after), (after - 1, gap - before), (0, 1))
-        profile = self.kernel.sum(axis=1 - axis) if blurred else np.arange(taps) == after
+        profile = (
+            self.kernel.swapaxes(0, axis).reshape(taps, -1).sum(axis=1)
+            if blurred
+            else np.arange(taps) == after
+        )
         return np.convolve(ramp, profile, "valid").astype(self.dtype)
 
     def _continued(self, image: Array, blurred: bool) -> Array:
-        rows, columns = self.image_shape
         frame = np.empty(self.shape, self.dtype)
         frame[self.observed] = image
-        for axis, lines, length in ((1, frame[:rows].T, columns), (0, frame, rows)):
+        for axis, length in reversed(list(enumerate(self.image_shape))):
+            lines = np.moveaxis(frame[self.observed[:axis]], axis, 0)
             if len(lines) > length:
-                share = self._crossing(axis, blurred)[:, None]
+                share = self._crossing(axis, blurred).reshape(-1, *[1] * (frame.ndim - 1))
                 lines[length:] = lines[length - 1] * (1 - share) + lines[0] * share
         return frame
 
     def first_guess(self, image: Array) -> Array:
         """The image at `picture`, with its edges repeated over the support."""
-        guess, shift = self._continued(image, False), (self.picture[0].start, self.picture[1].start)
-        return np.roll(guess, shift, (0, 1)) if any(shift) else guess
+        guess, shift = self._continued(image, False), [side.start for side in self.picture]
+        return np.roll(guess, shift, range(guess.ndim)) if any(shift) else guess
 
     def spread(self, level: float | Array) -> Array:
         """A level, or a picture of levels, for the whole frame."""

@@ -6,8 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from tvis_cli.errors import InputError
-from tvis_cli.model.arrays import Array, Shape
-from tvis_cli.model.spec import AIRY_REACH, GAUSSIAN_REACH, LARGEST_KERNEL, MOFFAT_REACH, BlurSpec
+from tvis_cli.model.arrays import Array, size_text
+from tvis_cli.model.spec import (
+    AIRY_REACH,
+    GAUSSIAN_REACH,
+    LARGEST_KERNEL,
+    MOFFAT_REACH,
+    MOST_KERNEL_VOXELS,
+    BlurSpec,
+)
 
 _SUITS_ANY_IMAGE = 65
 _LIGHT_LEFT_OUT = 0.005
@@ -26,6 +33,10 @@ def gaussian(sigma_x: float, sigma_y: float | None = None, angle: float = 0.0) -
     up = -_offsets(GAUSSIAN_REACH * math.hypot(sigma_x * sin, sigma_y * cos) - 1e-9)[:, None]
     along, across = right * cos + up * sin, up * cos - right * sin
     return np.exp(-0.5 * ((along / sigma_x) ** 2 + (across / sigma_y) ** 2))
+
+
+def gaussian3d(sideways: float, deep: float) -> Array:
+    return np.asarray(gaussian(0.05, deep)[:, 1, None, None] * gaussian(sideways))
 
 
 def disk(radius: float) -> Array:
@@ -88,6 +99,7 @@ def airy(radius: float) -> Array:
 
 _FAMILIES: dict[str, Callable[..., Array]] = {
     "gaussian": gaussian,
+    "gaussian3d": gaussian3d,
     "disk": disk,
     "motion": motion,
     "box": box,
@@ -122,8 +134,8 @@ def checked_kernel(values: object) -> Array:
             "the kernel is not a table of real numbers; give a 2-D array or a blur SPEC"
         )
     kernel = np.atleast_2d(kernel.squeeze() if kernel.ndim > 2 else kernel)
-    if kernel.ndim > 2:
-        raise InputError("the kernel is 3-D, and 3-D kernels are not supported; give one 2-D plane")
+    if kernel.ndim > 3:
+        raise InputError(f"the kernel has {kernel.ndim} axes; give one plane, or one stack of them")
     require_modest_size(kernel.shape)
     kernel = kernel.astype(float)
     if not np.isfinite(kernel).all():
@@ -140,18 +152,19 @@ def checked_kernel(values: object) -> Array:
 
 
 def require_modest_size(shape: tuple[int, ...]) -> None:
-    if max(shape) > LARGEST_KERNEL:
+    if max(shape) > LARGEST_KERNEL or math.prod(shape) > MOST_KERNEL_VOXELS:
         raise InputError(
-            f"the kernel is {shape[1]}x{shape[0]} pixels, over the limit of {LARGEST_KERNEL} "
-            "a side; crop it around the blurred point"
+            f"the kernel is {size_text(shape)} pixels, over the limit of {LARGEST_KERNEL} a side "
+            f"or {MOST_KERNEL_VOXELS // 10**6} million in all; crop it around the blurred point"
         )
 
 
 def require_plausible(kernel: Array, image_shape: tuple[int, ...]) -> None:
-    if max(kernel.shape) > max(2 * max(image_shape), _SUITS_ANY_IMAGE):
+    """A volume's kernel is cut to size instead."""
+    if kernel.ndim == 2 and max(kernel.shape) > max(2 * max(image_shape), _SUITS_ANY_IMAGE):
         raise InputError(
-            f"the kernel, {kernel.shape[1]}x{kernel.shape[0]}, is far larger than the image, "
-            f"{image_shape[1]}x{image_shape[0]}; give the blur's size in pixels of this image"
+            f"the kernel, {size_text(kernel.shape)}, is far larger than the image, "
+            f"{size_text(image_shape)}; give the blur's size in pixels of this image"
         )
 
 
@@ -165,13 +178,23 @@ def full_width(kernel: Array) -> float:
     """The FWHM: the diameter of a disk as large as the area above half of the peak."""
     from scipy import ndimage
 
+    kernel = kernel[len(kernel) // 2] if kernel.ndim == 3 else kernel
+    lit = np.argwhere(kernel > kernel.max() / 50)
+    kernel = kernel[tuple(map(slice, lit.min(axis=0), lit.max(axis=0) + 1))]
     zoom = max(200 // max(kernel.shape), 1) | 1
     finer = ndimage.zoom(np.pad(kernel, 2), zoom, order=3, grid_mode=True, mode="grid-constant")
     return 2 * math.sqrt(np.count_nonzero(finer > finer.max() / 2) / math.pi) / zoom
 
 
-def condition_number(kernel: Array, shape: Shape = (256, 256)) -> float:
-    """The largest gain over the smallest, on a periodic image of `shape`."""
-    size = [max(length, taps) for length, taps in zip(shape, kernel.shape, strict=True)]
-    gain = np.abs(np.fft.rfft2(kernel, size))
+def depth_width(kernel: Array) -> float:
+    """A 3-D kernel's FWHM along its axis, in planes."""
+    axis = np.pad(kernel[:, kernel.shape[1] // 2, kernel.shape[2] // 2], 1)
+    finer = np.interp(np.arange(0, len(axis) - 1, 0.02), np.arange(len(axis)), axis)
+    return max(0.02 * np.count_nonzero(finer > finer.max() / 2), 1)
+
+
+def condition_number(kernel: Array) -> float:
+    """The largest gain over the smallest, on a periodic 256x256 image or 64x64x64 volume."""
+    size = [max(256 if kernel.ndim == 2 else 64, taps) for taps in kernel.shape]
+    gain = np.abs(np.fft.rfftn(kernel, size, range(kernel.ndim)))
     return float(gain.max() / gain.min()) if gain.min() > 1e-14 * gain.max() else math.inf

@@ -1,4 +1,4 @@
-"""One plane's problem: minimise misfit(k * u, g) + lambda * prior(u)."""
+"""One plane's or volume's problem: minimise misfit(k * u, g) + lambda * prior(u)."""
 
 from dataclasses import dataclass
 
@@ -15,13 +15,14 @@ class Problem:
     prior: str = "tv"
     directions: float = 3
     boundary: str = "open"
+    depth_scale: float = 1.0  # a volume's pixel size over its plane spacing
     noise: str = "gaussian"
     missing: Array | None = None  # left out of the fit
     unwanted: Array | None = None  # missing too, and not worth waiting for
     clipped: Array | None = None  # known only to be at least as bright as observed
     black: float = 0.0  # the value that zero photons give
     floor: float | Array | None = None  # a lower bound on u, for all pixels or for each
-    sky: Array | None = None
+    sky: float | Array | None = None
     signal: float = 1.0  # the whole picture's mean above the sky
     start: Array | None = None  # a better first guess than `observed`
 

@@ -4,11 +4,12 @@ import math
 import os
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tvis_cli.errors import SettingsError
 
 # A kernel wider than this is a slip of the keyboard, and would take gigabytes to draw.
-LARGEST_KERNEL = 2049
+LARGEST_KERNEL, MOST_KERNEL_VOXELS = 2049, 150_000_000
 GAUSSIAN_REACH = 4  # standard deviations drawn on each side
 MOFFAT_REACH, AIRY_REACH = 8, 6  # at most, in FWHM; and in radii of the first dark ring
 
@@ -19,8 +20,13 @@ FORMS = {
     "box": "box:SIZE, such as box:5",
     "moffat": "moffat:FWHM[,BETA], such as moffat:3.2, with BETA above 1",
     "airy": "airy:RADIUS, such as airy:2.5",
+    "gaussian3d": "gaussian3d:SXY,SZ, such as gaussian3d:1.5,2",
+    "widefield": "widefield:NA,WAVELENGTH[,IMMERSION[,SAMPLE]], such as widefield:1.4,520",
+    "confocal": "confocal:NA,WAVELENGTH[,IMMERSION[,PINHOLE]], such as confocal:1.4,520",
 }
 ESTIMABLE = ("gaussian", "disk", "motion")
+OPTICAL = ("widefield", "confocal")
+_OIL = 1.515
 _FOUND = ("shake", "stars")
 _ALIASES = {"defocus": "disk"}
 _COUNTS = {
@@ -30,6 +36,9 @@ _COUNTS = {
     "box": (1,),
     "moffat": (1, 2),
     "airy": (1,),
+    "gaussian3d": (2,),
+    "widefield": (2, 3, 4),
+    "confocal": (2, 3, 4),
 }
 _WIDTH_PER_UNIT = {
     "gaussian": 2 * GAUSSIAN_REACH,
@@ -38,11 +47,21 @@ _WIDTH_PER_UNIT = {
     "box": 1,
     "moffat": 2 * MOFFAT_REACH,
     "airy": 2 * AIRY_REACH,
+    "gaussian3d": 2 * GAUSSIAN_REACH,
 }
 _CHOICES = (
     "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, moffat:FWHM, airy:RADIUS, "
+    "gaussian3d:SXY,SZ, widefield:NA,WAVELENGTH, confocal:NA,WAVELENGTH, "
     "shake, stars, none, auto or a kernel file"
 )
+
+
+class Optics(NamedTuple):
+    aperture: float
+    wavelength: float  # of the emission, in micrometres
+    immersion: float
+    sample: float
+    pinhole: float = 1.0  # in Airy units
 
 
 @dataclass(frozen=True)
@@ -55,14 +74,16 @@ class BlurSpec:
 
     @property
     def is_automatic(self) -> bool:
-        return self.family in ("auto", *_FOUND) or (self.family in FORMS and not self.parameters)
+        return self.family in ("auto", *_FOUND) or (
+            self.family in ESTIMABLE and not self.parameters
+        )
 
     @property
     def file(self) -> str:
         return file_and_part(self.path)[0]
 
     def __str__(self) -> str:
-        if self.family not in FORMS:
+        if self.family not in FORMS or (self.family in OPTICAL and not self.parameters):
             return self.path or self.family
         return f"{self.family}:{','.join(f'{value:.10g}' for value in self.parameters) or 'auto'}"
 
@@ -84,6 +105,8 @@ def parse_blur(text: str) -> BlurSpec:
     if name in _FOUND and not colon and not os.path.isfile(text):
         return BlurSpec(name)
     if family in FORMS and (colon or not os.path.isfile(text)):
+        if family in OPTICAL and not colon:
+            return BlurSpec(family)
         if arguments.strip() == "auto" and family in ESTIMABLE:
             return BlurSpec(family)
         return BlurSpec(family, _parameters(text, family, arguments))
@@ -91,6 +114,26 @@ def parse_blur(text: str) -> BlurSpec:
     if os.path.exists(text) or looks_like_path:
         return BlurSpec("file", path=text)
     raise SettingsError(f"unknown blur '{text}'; {_CHOICES}")
+
+
+def optics_of(spec: BlurSpec) -> Optics:
+    aperture, nanometres, *more = spec.parameters
+    immersion = more[0] if more else _OIL if aperture >= 1 else 1.0
+    optics = Optics(aperture, nanometres / 1000, immersion, immersion)
+    if len(more) == 2:
+        is_confocal = spec.family == "confocal"
+        optics = (
+            optics._replace(pinhole=more[1]) if is_confocal else optics._replace(sample=more[1])
+        )
+    for is_sound, rule in (
+        (1 <= optics.immersion <= 2 and 1 <= optics.sample <= 2, "refractive indices from 1 to 2"),
+        (0.01 <= aperture < immersion, f"an NA above 0 and under the immersion's {immersion:g}"),
+        (200 <= nanometres <= 2000, "the wavelength in nanometres, from 200 to 2000"),
+        (0 < optics.pinhole <= 10, "a pinhole above 0 and up to 10 Airy units"),
+    ):
+        if not is_sound:
+            raise SettingsError(f"blur '{spec}' is not possible; give {rule}")
+    return optics
 
 
 def _parameters(text: str, family: str, arguments: str) -> tuple[float, ...]:
@@ -101,7 +144,17 @@ def _parameters(text: str, family: str, arguments: str) -> tuple[float, ...]:
     is_endless = family == "moffat" and len(values) == 2 and values[1] <= 1
     if len(values) not in _COUNTS[family] or is_endless or not all(map(math.isfinite, values)):
         raise SettingsError(f"malformed blur '{text}'; write {FORMS[family]}")
-    sizes = values[:2] if family == "gaussian" else values[:1]
+    if family in OPTICAL:
+        optics_of(BlurSpec(family, values))
+        return values
+    if (
+        family == "gaussian3d"
+        and (2 * GAUSSIAN_REACH) ** 3 * math.prod((values[0], *values)) > MOST_KERNEL_VOXELS
+    ):
+        raise SettingsError(
+            f"blur '{text}' is too large to draw; give its size in pixels and planes"
+        )
+    sizes = values[:2] if family.startswith("gaussian") else values[:1]
     if min(sizes) <= 0:
         raise SettingsError(f"blur '{text}' needs a size above 0; for no blur use 'none'")
     if max(sizes) * _WIDTH_PER_UNIT[family] > LARGEST_KERNEL:

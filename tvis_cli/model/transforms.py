@@ -4,12 +4,13 @@ A spectrum is a real array. The Fourier one holds real and imaginary parts side 
 real-valued kernel filters either kind.
 """
 
+import math
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from tvis_cli.model.arrays import Array, Shape
+from tvis_cli.model.arrays import Array, Shape, lines_of
 from tvis_cli.runtime.threads import bands, run_all, thread_limit
 
 
@@ -29,24 +30,28 @@ def fast_length(length: int, real: bool) -> int:
         length += 1
 
 
-def fast_shape(rows: int, columns: int) -> Shape:
-    return fast_length(rows, real=False), fast_length(columns, real=True)
+def fast_shape(*lengths: int) -> Shape:
+    *leading, last = lengths
+    return *(fast_length(n, real=False) for n in leading), fast_length(last, real=True)
 
 
 class Fourier:
-    """The real 2-D DFT, for periodic frames. It works in place, band by band, on our threads."""
+    """The real DFT, for periodic frames. It works in place, band by band, on our threads.
 
-    def __init__(self, shape: Shape, dtype: Any = np.float32) -> None:
+    A spectrum has two axes whatever the frame has: all but the last are run together.
+    """
+
+    def __init__(self, shape: Shape, dtype: Any = np.float32, depth_scale: float = 1.0) -> None:
         self.shape = shape
         self.dtype = np.dtype(dtype)
         self._complex = np.result_type(dtype, np.complex64)
-        rows, columns = shape
-        half = columns // 2 + 1
-        self.spectrum_shape = (rows, 2 * half)
+        *leading, columns = shape
+        rows, half = math.prod(leading), columns // 2 + 1
+        self.spectrum_shape: Shape = (rows, 2 * half)
         self._rows = bands(rows, columns)
-        self._columns = bands(half, 2 * rows)
         # The eigenvalues of -div(grad) are row_roughness[i] + column_roughness[j].
-        self.row_roughness = self._roughness(np.arange(rows) / rows)
+        *deep, down = (self._roughness(np.arange(length) / length) for length in leading)
+        self.row_roughness = np.add.outer(deep[0] * depth_scale**2, down).ravel() if deep else down
         self.coefficient_roughness = self._roughness(np.arange(half) / columns)
         self.column_roughness = np.repeat(self.coefficient_roughness, 2)
         # Every column stands for its mirror image too, but for the two that are their own.
@@ -59,14 +64,20 @@ class Fourier:
         return (4 * np.sin(np.pi * cycles) ** 2).astype(self.dtype)
 
     def _down_columns(self, transform: Any, values: Array) -> None:
-        def work(band: slice) -> None:
-            transform(values[:, band], axis=0, norm="ortho", out=values[:, band])
+        """Along every axis but the last."""
 
-        run_all(work, self._columns)
+        def work(part: Array) -> None:
+            transform(part, axis=1, norm="ortho", out=part)
+
+        for axis in range(len(self.shape) - 1):
+            stacked = values.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1)
+            cut = 0 if axis else 2
+            pieces = bands(stacked.shape[cut], 2 * stacked.size // stacked.shape[cut])
+            run_all(work, [stacked[band] if axis else stacked[..., band] for band in pieces])
 
     def forward(self, image: Array, out: Array | None = None) -> Array:
         out = np.empty(self.spectrum_shape, self.dtype) if out is None else out
-        values = out.view(self._complex)
+        values, image = out.view(self._complex), lines_of(image)
         run_all(lambda band: np.fft.rfft(image[band], norm="ortho", out=values[band]), self._rows)
         self._down_columns(np.fft.fft, values)
         return out
@@ -76,9 +87,9 @@ class Fourier:
         image = np.empty(self.shape, self.dtype) if out is None else out
         values = spectrum.view(self._complex)
         self._down_columns(np.fft.ifft, values)
-        columns = self.shape[1]
+        columns, lines = self.shape[-1], lines_of(image)
         run_all(
-            lambda band: np.fft.irfft(values[band], columns, norm="ortho", out=image[band]),
+            lambda band: np.fft.irfft(values[band], columns, norm="ortho", out=lines[band]),
             self._rows,
         )
         return image
@@ -93,12 +104,19 @@ class Fourier:
 
     def response(self, kernel: Array, origin: Shape) -> Array:
         """The frequency response of convolving with `kernel`, whose pixel `origin` stays put."""
-        rows, columns = self.shape
-        wrapped = np.zeros((kernel.shape[0], columns))
-        np.add.at(wrapped.T, (np.arange(kernel.shape[1]) - origin[1]) % columns, kernel.T)
-        values = np.zeros((rows, columns // 2 + 1), self._complex)
-        for index, row in enumerate(np.fft.rfft(wrapped) * np.sqrt(rows)):
-            values[(index - origin[0]) % rows] += row
+        *leading, columns = self.shape
+        *down, across = (
+            (np.arange(taps) - at) % length
+            for taps, at, length in zip(kernel.shape, origin, self.shape, strict=True)
+        )
+        wrapped = np.zeros(
+            (kernel.size // len(across), columns), np.result_type(self.dtype, kernel)
+        )
+        np.add.at(wrapped.T, across, lines_of(kernel).T)
+        values = np.zeros((math.prod(leading), columns // 2 + 1), self._complex)
+        places = np.ravel_multi_index(np.ix_(*down), leading).ravel()
+        for place, line in zip(places, np.fft.rfft(wrapped) * np.sqrt(len(values)), strict=True):
+            values[place] += line
         self._down_columns(np.fft.fft, values)
         return values
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, lines_of
 from tvis_cli.model.problem import Problem
 
 _Level = TypeVar("_Level", bound=float | Array)
@@ -25,7 +25,8 @@ def contrast(plane: Array, kernel: Array) -> float:
     """
     span = float(plane.max()) - float(plane.min())
     moments = []
-    for lines, taps in ((plane, kernel.shape[1]), (plane.T, kernel.shape[0])):
+    for axis in (-1, -2):
+        lines, taps = lines_of(plane.swapaxes(axis, -1)), kernel.shape[axis]
         lag = min(max(_LAG, taps), lines.shape[1] // 2)
         if lag and span:
             sample = lines[:: -(-len(lines) // _SAMPLED_LINES)].astype(float)
@@ -41,6 +42,10 @@ def filled(plane: Array, missing: Array) -> Array:
     """Each hole filled from the nearest scale at which it has known neighbours."""
     if not missing.any():
         return plane
+    if plane.ndim > 2:
+        level = np.mean(plane, where=~missing) if not missing.all() else 0
+        parts = zip(plane, missing, strict=True)
+        return np.array([np.full_like(p, level) if m.all() else filled(p, m) for p, m in parts])
     known = np.where(missing, 0, plane)
     if missing.all():
         return known
@@ -103,7 +108,7 @@ def normalised(problem: Problem) -> tuple[Problem, Units]:
         lam=units.weight(problem.lam),
         black=units.level(problem.black),
         floor=None if problem.floor is None else units.level(problem.floor),
-        sky=None if problem.sky is None else units.of(problem.sky),
+        sky=None if problem.sky is None else units.level(problem.sky),
         signal=problem.signal / units.contrast,
         start=None if start is observed else units.of(start),
     ), units

@@ -12,29 +12,39 @@ from tvis_cli.estimate.scene import is_points
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.measured import placement_warning, without_background
-from tvis_cli.model.spec import BlurSpec
+from tvis_cli.model.spec import OPTICAL, BlurSpec
 from tvis_cli.model.units import filled
 from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.settings import Voxel
 
 _STAR_WINDOW = 1600
 
 
 @dataclass(frozen=True, kw_only=True)
 class Blur:
-    """`kernel` is None while the blur is still to be found."""
+    """`kernel` is None while the blur is still to be found, or drawn for a stack's voxels."""
 
     spec: BlurSpec | None
     kernel: Array | None
     confidence: float | None = None
     warnings: tuple[str, ...] = ()
     stars: StarCount | None = None
+    voxel: Voxel | None = None  # of a measured 3-D kernel
 
     @classmethod
     def described(cls, spec: BlurSpec) -> "Blur":
-        return cls(spec=spec, kernel=None if spec.is_automatic else draw_kernel(spec))
+        waits = spec.is_automatic or spec.family in OPTICAL
+        return cls(spec=spec, kernel=None if waits else draw_kernel(spec))
 
     @classmethod
-    def measured(cls, kernel: Array, spec: BlurSpec | None = None) -> "Blur":
+    def measured(
+        cls, kernel: Array, spec: BlurSpec | None = None, voxel: Voxel | None = None
+    ) -> "Blur":
+        if kernel.ndim == 3:
+            from tvis_cli.pipeline.volume_blur import cleaned
+
+            kernel, notes = cleaned(kernel)
+            return cls(spec=spec, kernel=kernel, warnings=tuple(notes), voxel=voxel)
         kernel, background = without_background(kernel)
         warnings = []
         if background:
@@ -45,6 +55,17 @@ class Blur:
         if misplaced := placement_warning(kernel):
             warnings.append(misplaced)
         return cls(spec=spec, kernel=kernel, warnings=tuple(warnings))
+
+    @property
+    def is_3d(self) -> bool:
+        if self.kernel is None:
+            return bool(self.spec and self.spec.family in OPTICAL)
+        return self.kernel.ndim == 3
+
+    def for_stack(self, voxel: Voxel | None, planes: int) -> "Blur":
+        from tvis_cli.pipeline.volume_blur import in_voxels
+
+        return in_voxels(self, voxel, planes)
 
     @property
     def known_kernel(self) -> Array:

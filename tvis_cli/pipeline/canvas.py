@@ -10,13 +10,14 @@ import numpy as np
 from tvis_cli.errors import InputError
 from tvis_cli.estimate.margins.areas import bounds, interior
 from tvis_cli.estimate.sky import Sky
-from tvis_cli.model.arrays import Array, Shape, Window
+from tvis_cli.model.arrays import Array, Shape, Window, size_text
 from tvis_cli.model.colour import OPPONENT, to_linear
 from tvis_cli.model.samples import Scale, Storage, working_dtype
 from tvis_cli.settings import Settings, check_noise_sigma
 
 # Lossy formats leave a burnt-out highlight a level or two under full scale.
 _CLIPPED_FROM = 0.99
+_SAMPLED_PLANES, _MOST_A_PLANE = 32, 2000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +30,7 @@ class Margins:
 
 @dataclass(frozen=True, kw_only=True)
 class Canvas:
-    pixels: Array  # (rows, columns, channels), as stored
+    pixels: Array  # (rows, columns, channels) as stored, after any planes of a volume
     storage: Storage
     scale: Scale
     is_rgb: bool
@@ -38,12 +39,13 @@ class Canvas:
     absent: Array | None = None  # True where the file says that there is no picture
     margins: Margins | None = None  # None until they have been looked for
     skies: tuple[Sky, ...] = ()  # of each plane, where they are its floor
+    darkness: tuple[float, ...] = ()  # the floor of each channel of a volume
 
     def __post_init__(self) -> None:
+        if self.mask is not None and self.mask.shape == self.shape[1:]:  # for every plane
+            object.__setattr__(self, "mask", np.broadcast_to(self.mask, self.shape))
         if self.mask is not None and self.mask.shape != self.shape:
-            size, needed = (
-                "x".join(map(str, shape[::-1])) for shape in (self.mask.shape, self.shape)
-            )
+            size, needed = size_text(self.mask.shape), size_text(self.shape)
             raise InputError(
                 f"the mask is {size} but the image is {needed}; give a mask of that size"
             )
@@ -55,7 +57,15 @@ class Canvas:
 
     @property
     def shape(self) -> Shape:
-        return self.pixels.shape[0], self.pixels.shape[1]
+        return self.pixels.shape[:-1]
+
+    @property
+    def is_volume(self) -> bool:
+        return len(self.shape) == 3
+
+    @property
+    def whole(self) -> Window:
+        return tuple(slice(0, length) for length in self.shape)
 
     @property
     def working_dtype(self) -> np.dtype[Any]:
@@ -63,7 +73,7 @@ class Canvas:
 
     @property
     def plane_count(self) -> int:
-        return int(self.pixels.shape[2])
+        return int(self.pixels.shape[-1])
 
     @property
     def is_opponent(self) -> bool:
@@ -90,8 +100,12 @@ class Canvas:
     def bounds(self) -> Window:
         """The part to solve. Only the open boundary can end where the picture does."""
         if self.kept is None or self.settings.boundary != "open":
-            return slice(0, self.shape[0]), slice(0, self.shape[1])
-        return bounds(~self.kept)
+            return self.whole
+        return *self.whole[:-2], *bounds(~self.flat(self.kept))
+
+    def flat(self, mask: Array) -> Array:
+        """A volume's margins are the same in every plane."""
+        return mask[0] if self.is_volume else mask
 
     def cropped(self, window: Window) -> "Canvas":
         def part(mask: Array | None) -> Array | None:
@@ -112,7 +126,7 @@ class Canvas:
         """The part to make estimates on."""
         if self.kept is None:
             return self
-        inner = self.cropped(interior(self.kept))
+        inner = self.cropped((*self.whole[:-2], *interior(self.flat(self.kept))))
         if inner.shape == self.shape or self.settings.accelerate == "precondition":
             return inner
         return replace(inner, settings=replace(self.settings, boundary="open"))
@@ -127,7 +141,7 @@ class Canvas:
 
     def light(self, stored: Array) -> Array:
         """Stored values on the scale of lambda and sigma."""
-        values = stored.astype(self.working_dtype)
+        values = stored.astype(self.working_dtype, order="C")
         values /= self.scale.unit
         return to_linear(values) if self.settings.linear else values
 
@@ -147,7 +161,7 @@ class Canvas:
             plane[mask] = np.nan
         return plane
 
-    def plane(self, where: tuple[slice | Array, ...], index: int) -> Array:
+    def plane(self, where: tuple[int | slice | Array, ...], index: int) -> Array:
         missing = None if self.missing is None else self.missing[where]
         return self.mixed(self.pixels[where], index, missing)
 
@@ -157,8 +171,13 @@ class Canvas:
         rows, columns = (np.arange(length)[side].ravel() for length, side in sides)
         return self.skies[index].at(rows, columns, self.working_dtype)
 
-    def sampled(self, sample: Callable[[Array], Array], index: int) -> Array:
+    def sampled(self, sample: Callable[..., Array], index: int) -> Array:
         """The blocks that `sample` takes from all over plane `index`."""
+        if self.is_volume:
+            spaced = np.unique(np.linspace(0, self.shape[0] - 1, _SAMPLED_PLANES).astype(int))
+            return np.concatenate(
+                [sample(self.plane((at,), index), most=_MOST_A_PLANE) for at in spaced]
+            )
         missing = None if self.missing is None else sample(self.missing)
         return self.mixed(np.moveaxis(sample(self.pixels), 1, -1), index, missing)
 

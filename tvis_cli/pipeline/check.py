@@ -86,7 +86,7 @@ def _checked(
 ) -> Solved:
     solution = solved(canvas, plan, tiles_within(max_memory, canvas, plan.kernel), progress)
     has_settled = solution.converged or canvas.settings.effective_max_iter >= _FEWEST_STEPS
-    if not has_settled or plan.kernel.size == 1:
+    if not has_settled or plan.kernel.size == 1 or canvas.is_volume:
         return solution
     return replace(
         solution,

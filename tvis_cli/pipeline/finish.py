@@ -46,8 +46,9 @@ def finished(canvas: Canvas, plan: Plan, solution: Solved) -> Array:
     for index, plane in enumerate(plan.planes):
         restored, floor = light[..., index], floor_for(canvas, plane)
         if floor is not None:
+            # Light leaves a volume, so its total is not the input's.
             if settings.noise == "poisson" and not (
-                settings.clipped or solution.unclipped or canvas.skies
+                settings.clipped or solution.unclipped or canvas.skies or canvas.is_volume
             ):
                 _keep_flux(canvas, index, restored, floor)
             np.maximum(restored, floor, out=restored)  # exactly, whatever was rounded

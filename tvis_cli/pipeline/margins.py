@@ -39,6 +39,16 @@ def _found(canvas: Canvas, kernel: Array | None) -> dict[str, Array | None]:
     return found
 
 
+def _of_volume(canvas: Canvas) -> dict[str, Array | None]:
+    """Only a border that runs through every plane."""
+    borders = find_borders(np.fmax.reduce(canvas.pixels), None)
+    if borders is None or any(
+        (plane[borders] != canvas.pixels[0][borders]).any() for plane in canvas.pixels
+    ):
+        return {}
+    return {_BORDER: np.broadcast_to(borders, canvas.shape)}
+
+
 def with_margins(canvas: Canvas, kernel: Array | None) -> Canvas:
     """`kernel` is None while the blur is still to be found."""
     settings = canvas.settings
@@ -46,7 +56,7 @@ def with_margins(canvas: Canvas, kernel: Array | None) -> Canvas:
     if settings.margins == "restore" or changes_nothing or canvas.margins:
         return canvas
     kinds = {}
-    for kind, mask in _found(canvas, kernel).items():
+    for kind, mask in (_of_volume(canvas) if canvas.is_volume else _found(canvas, kernel)).items():
         # What the user masks is to be filled in.
         mask = mask if mask is None or canvas.mask is None else mask & ~canvas.mask
         if mask is not None and mask.any():

@@ -3,6 +3,7 @@
 import math
 
 from tvis_cli.model.arrays import Array, Shape
+from tvis_cli.model.frame import margins_of
 from tvis_cli.model.samples import Storage, working_dtype
 from tvis_cli.settings import Settings
 
@@ -11,6 +12,7 @@ PROCESS_BYTES = 330 * 2**20
 _FFT_PADDING = 1.06
 # Bytes a pixel of the frame.
 _PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING, _SECOND_ORDER = 40, 64, 24, 76, 28
+_VOLUME = 84
 
 
 def resident_bytes(shape: tuple[int, ...], storage: Storage) -> int:
@@ -20,11 +22,14 @@ def resident_bytes(shape: tuple[int, ...], storage: Storage) -> int:
 
 
 def frame_pixels(shape: Shape, kernel: Array) -> float:
-    return _FFT_PADDING * (shape[0] + kernel.shape[0]) * (shape[1] + kernel.shape[1])
+    sides = zip(shape, margins_of(shape, kernel.shape), strict=True)
+    return _FFT_PADDING ** (len(shape) - 1) * math.prod(n + margin + 1 for n, margin in sides)
 
 
-def bytes_per_pixel(settings: Settings, storage: Storage, masked: bool) -> int:
+def bytes_per_pixel(settings: Settings, storage: Storage, masked: bool, axes: int) -> int:
     """Of the frame being solved."""
+    if axes == 3:
+        return _VOLUME + working_dtype(storage.dtype).itemsize
     if settings.method != "split":
         planes = {"tvis": 20 + 20 * int(min(settings.effective_directions, 64)), "mld": 24}
         return 8 * planes.get(settings.method, 90)
@@ -42,5 +47,5 @@ def solver_bytes(
     shape: tuple[int, ...], storage: Storage, kernel: Array, settings: Settings, masked: bool
 ) -> int:
     """Added to `resident_bytes` when the image is solved whole."""
-    pixels = frame_pixels((shape[0], shape[1]), kernel)
-    return int(pixels * bytes_per_pixel(settings, storage, masked))
+    pixels = frame_pixels(shape[:-1], kernel)
+    return int(pixels * bytes_per_pixel(settings, storage, masked, kernel.ndim))

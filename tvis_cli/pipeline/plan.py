@@ -1,5 +1,6 @@
 """What is settled for a whole image or stack before it is solved, and the problems that follow."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,7 @@ class PlanePlan:
     gain: float = 0.0  # of photon noise, on the scale of sigma
     black: float = 0.0
     signal: float = 1.0  # the mean light above the sky, from which second-order weights count
+    depth_scale: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,12 +30,13 @@ class Plan:
     kernel: Array
     planes: tuple[PlanePlan, ...]
     strengths: tuple[Strength | None, ...] | None = None  # of the second stage, once measured
+    noise: str | None = None  # the model that was chosen for a volume
 
     def with_lambdas(self, lams: Iterable[float]) -> "Plan":
         planes = tuple(
             replace(plane, lam=lam) for plane, lam in zip(self.planes, lams, strict=True)
         )
-        return self if planes == self.planes else Plan(kernel=self.kernel, planes=planes)
+        return self if planes == self.planes else replace(self, planes=planes, strengths=None)
 
     def smoother(self, factor: float) -> "Plan":
         return self.with_lambdas(factor * plane.lam for plane in self.planes)
@@ -61,8 +64,10 @@ def problem_for(
             )
         values, missing = filled(values, missing), np.zeros_like(missing)  # margins
     floor: float | Array | None = floor_for(canvas, plan)
-    sky = None
-    if canvas.skies:
+    sky: float | Array | None = None
+    if canvas.is_volume:
+        sky = floor = max(canvas.darkness[index], -math.inf if floor is None else float(floor))
+    elif canvas.skies:
         sky, under_sky = canvas.sky(where, index)
         floor = under_sky if floor is None else np.maximum(under_sky, floor)
     return Problem(
@@ -78,4 +83,5 @@ def problem_for(
         sky=sky,
         prior=settings.prior or "tv",
         signal=plan.signal,
+        depth_scale=plan.depth_scale,
     )

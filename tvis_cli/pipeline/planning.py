@@ -10,7 +10,6 @@ from tvis_cli.errors import SettingsError
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.allowance import allowed_weight
 from tvis_cli.estimate.blocking import blocking_sigma
-from tvis_cli.estimate.camera import estimate_camera
 from tvis_cli.estimate.crops import Crop
 from tvis_cli.estimate.map_rule import gradient_lengths, laplacian_scale, map_weight
 from tvis_cli.estimate.noise import estimate_noise, sample_blocks
@@ -23,8 +22,9 @@ from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.plan import Plan, PlanePlan
-from tvis_cli.pipeline.sampling import crops_of, trials_on, whole
+from tvis_cli.pipeline.sampling import crops_of, photon_plan, trials_on
 from tvis_cli.pipeline.sky import calming_lambda, with_sky
+from tvis_cli.pipeline.volume import plan_volume
 
 # Beta is exact up to this size, and from evenly spread rows beyond it.
 _BETA_PIXELS = 600_000
@@ -40,7 +40,7 @@ def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
         return laplacian_scale(np.concatenate(found))
     rows, columns = canvas.shape
     if rows * columns <= _BETA_PIXELS or rows < 16:
-        return laplacian_scale(gradient_lengths(canvas.plane(whole(canvas), index)))
+        return laplacian_scale(gradient_lengths(canvas.plane(canvas.whole, index)))
     starts = np.linspace(0, rows - 2, max(_BETA_PIXELS // columns // 2, 8)).astype(int)
     pairs = canvas.plane((starts[:, None] + np.arange(2),), index).astype(float)
     lengths = np.hypot(pairs[:, 1, 1:] - pairs[:, 0, 1:], np.diff(pairs[:, 1]))
@@ -80,18 +80,6 @@ def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
     )
 
 
-def _photons(canvas: Canvas, index: int, sample: Array, sigma: float) -> PlanePlan:
-    settings, blocks = canvas.settings, canvas.sampled(sample_blocks, index)
-    unit = canvas.scale.unit
-    gain, offset = (None if v is None else v / unit for v in (settings.gain, settings.offset))
-    values = blocks if np.isfinite(blocks).any() else sample
-    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    camera = estimate_camera(blocks, float(values.min()), gain, offset)
-    signal = max(float(values.mean(dtype=float)) - camera.offset, 0.0)
-    found = camera.gain or (sigma**2 / signal if signal else 0.0)
-    return PlanePlan(noise_sigma=math.sqrt(found * signal), gain=found, black=camera.offset)
-
-
 def _check(canvas: Canvas, kernel: Array) -> None:
     require_solvable(kernel, canvas.settings.boundary)
     require_plausible(kernel, canvas.shape)
@@ -109,7 +97,7 @@ def _plane_plan(canvas: Canvas, kernel: Array, index: int, crops: list[Crop]) ->
         noise_sigma=noise.sigma if noise.is_given else math.sqrt(noise.cautious.mean())
     )
     if settings.noise == "poisson":
-        plan = _photons(canvas, index, sample, noise.sigma)
+        plan = photon_plan(canvas, index, sample, noise.sigma)
         if settings.gain is not None and noise.sigma:  # which then stands for all frequencies
             noise = replace(noise, sigma=math.sqrt(noise.cautious.mean()))
     elif settings.noise == "gaussian" and not canvas.skies:
@@ -131,6 +119,8 @@ def _plane_plan(canvas: Canvas, kernel: Array, index: int, crops: list[Crop]) ->
 def make_plan(canvas: Canvas, kernel: Array) -> Plan:
     _check(canvas, kernel)
     canvas = with_sky(canvas, kernel).interior
+    if canvas.is_volume:
+        return plan_volume(canvas, kernel)
     crops = crops_of(canvas, kernel)
     planes = tuple(_plane_plan(canvas, kernel, i, crops) for i in range(canvas.plane_count))
     plan = Plan(kernel=kernel, planes=planes)

@@ -1,13 +1,15 @@
-"""The crops on which trial solves stand in for a whole picture."""
+"""The crops and blocks that stand in for a whole picture."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from tvis_cli.estimate.camera import estimate_camera
 from tvis_cli.estimate.crops import Crop, representative_crops
+from tvis_cli.estimate.noise import sample_blocks
 from tvis_cli.estimate.trial import Trial
-from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.plan import PlanePlan, problem_for
 
@@ -16,15 +18,11 @@ _CROP_SIDE, _KERNELS_A_CROP = 128, 4
 _SEARCHED_SHARE, _MOST_CROPS = 1 / 60, 12
 
 
-def whole(canvas: Canvas) -> Window:
-    return slice(0, canvas.shape[0]), slice(0, canvas.shape[1])
-
-
 def crops_of(canvas: Canvas, kernel: Array) -> list[Crop]:
     pixels = math.prod(canvas.shape)
     side = max(_CROP_SIDE, _KERNELS_A_CROP * max(kernel.shape))
     if pixels <= max(_WHOLE_UP_TO_PIXELS, 2 * side**2):
-        return [Crop(whole(canvas), 1.0)]
+        return [Crop(canvas.whole, 1.0)]
     count = round(max(_WHOLE_UP_TO_PIXELS, _SEARCHED_SHARE * pixels) / side**2)
     return representative_crops(
         canvas.pixels, canvas.missing, side, min(max(count, 2), _MOST_CROPS)
@@ -37,10 +35,22 @@ def trials_on(
     settings, trials = canvas.settings, []
     for window, share in crops:
         problem = problem_for(canvas, kernel, plan, window, index)
-        if window != whole(canvas):
+        if window != canvas.whole:
             problem = replace(problem, boundary="open")
         if settings.clipped:
             used = canvas.pixels[window][..., canvas.mixing[index] != 0]
-            problem = replace(problem, clipped=np.asarray(canvas.clipped(used).any(axis=2)))
+            problem = replace(problem, clipped=np.asarray(canvas.clipped(used).any(axis=-1)))
         trials.append(Trial(problem, share, settings.effective_wavelet, uneven=settings.linear))
     return trials
+
+
+def photon_plan(canvas: Canvas, index: int, sample: Array, sigma: float) -> PlanePlan:
+    settings, blocks = canvas.settings, canvas.sampled(sample_blocks, index)
+    unit = canvas.scale.unit
+    gain, offset = (None if v is None else v / unit for v in (settings.gain, settings.offset))
+    values = blocks if np.isfinite(blocks).any() else sample
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    camera = estimate_camera(blocks, float(values.min()), gain, offset)
+    signal = max(float(values.mean(dtype=float)) - camera.offset, 0.0)
+    found = camera.gain or (sigma**2 / signal if signal else 0.0)
+    return PlanePlan(noise_sigma=math.sqrt(found * signal), gain=found, black=camera.offset)

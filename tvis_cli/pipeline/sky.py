@@ -1,4 +1,4 @@
-"""Under the second-order prior, each plane of a page stands on its own sky."""
+"""Each volume stands on its own floor, and under the second-order prior each plane on its sky."""
 
 import math
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tvis_cli.estimate.sky import Sky, binned, estimate_sky
+from tvis_cli.estimate.volume import darkest_light
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import full_width
 from tvis_cli.model.units import despeckled, filled
@@ -15,9 +16,18 @@ from tvis_cli.pipeline.canvas import Canvas
 _POOLED_CELL, _MOST_CELLS, _CELLS_A_BAND = 3, 1_000_000, 64
 # Lambda over the sky's noise and the stars' FWHM, from which a blank sky stays free of false stars.
 _CALM_SKY = 0.06
+_VOLUME_CELL = 4
+
+
+def _darkness(canvas: Canvas, kernel: Array, index: int) -> float:
+    planes = (canvas.plane((at,), index) for at in range(canvas.shape[0]))
+    return darkest_light(np.array([binned(plane, _VOLUME_CELL) for plane in planes]), kernel)
 
 
 def with_sky(canvas: Canvas, kernel: Array) -> Canvas:
+    if canvas.is_volume:
+        floors = (_darkness(canvas, kernel, index) for index in range(canvas.plane_count))
+        return canvas if canvas.darkness else replace(canvas, darkness=tuple(floors))
     if canvas.settings.prior != "hessian" or canvas.skies:
         return canvas
     coarsest = math.ceil(math.sqrt(math.prod(canvas.shape) / _MOST_CELLS))

@@ -14,9 +14,18 @@ from tvis_cli.pipeline.plan import Plan, problem_for
 from tvis_cli.pipeline.refine import refined
 from tvis_cli.pipeline.result import Iteration, Progress
 from tvis_cli.pipeline.tiles import Tile
+from tvis_cli.runtime.stages import one_of, reached, stage
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Step, unreported
 from tvis_cli.solvers.refine.rounds import Refiner
+
+_SOLVING_SHARE = {"none": 1.0, "fast": 0.6, "best": 0.3}
+
+
+def _share_done(row: Iteration, controls: Controls) -> float:
+    """A step's size falls about as its number to the power -1.5."""
+    by_size = (controls.tol / row.change) ** (2 / 3) if row.change else 0.0
+    return float(max(row.iteration / controls.max_iter, by_size))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,18 +95,25 @@ class _Run:
                     change=change,
                 )
             )
+            reached(_share_done(history[-1], self._controls()))
             if self.progress:
                 self.progress(history[-1])
 
         solve = solver_for(self.canvas.settings.method)
-        solution = solve(problem, self._controls(reference / units.contrast), report)
+        solving = _SOLVING_SHARE[self.canvas.settings.refine]
+        with stage("", 0, solving):
+            solution = solve(problem, self._controls(reference / units.contrast), report)
         self.converged &= solution.converged
         self.excess = max(self.excess, solution.excess or 0.0)
+        if solution.frame.kept_light < 1:
+            dark = solution.frame.spread(problem.dark)
+            solution.estimate[...] = dark + (solution.estimate - dark) / solution.frame.kept_light
         if self.canvas.skies and problem.noise != "impulse":
             sky = self.canvas.skies[index]
             solution = with_true_light(problem, solution, sky.cell, sky.noise / units.contrast)
         if self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
-            solution = refined(self.refiner, problem, units, solution, strength)
+            with stage("refining", solving, 1):
+                solution = refined(self.refiner, problem, units, solution, strength)
         return units.restored(solution.picture, dtype)
 
     def _unclipped_channels(self, tile: Tile) -> Array:
@@ -136,9 +152,10 @@ class _Run:
         for index, weights in enumerate(canvas.mixing):
             if self.plan.strengths and not (index and canvas.is_opponent):
                 self.refiner = Refiner(canvas.settings.refine)
-            restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
+            with one_of("plane", index, canvas.plane_count):
+                restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
             for channel in np.flatnonzero(weights):
-                image[(*tile.core, channel)] += restored * float(weights[channel])
+                image[tile.core][..., channel] += restored * float(weights[channel])
 
 
 def _summed(tiles: list[list[Iteration]]) -> list[Iteration]:
@@ -166,7 +183,8 @@ def solved(canvas: Canvas, plan: Plan, tiles: list[Tile], progress: Progress | N
         return Solved(light=None, history=[])
     run = _Run(canvas=canvas, plan=plan, progress=progress, tiled=len(tiles) > 1)
     light = np.zeros(canvas.pixels.shape, canvas.working_dtype)
-    for tile in tiles:
-        run.restore_tile(tile, light)
+    for number, tile in enumerate(tiles):
+        with one_of("tile", number, len(tiles)):
+            run.restore_tile(tile, light)
     history = [row for tiles in run.histories.values() for row in _summed(tiles)]
     return Solved(light=light, history=history, converged=run.converged, excess=run.excess)

@@ -1,5 +1,7 @@
 """A restoration, from start to end."""
 
+from dataclasses import replace
+
 from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.advice import advice
 from tvis_cli.pipeline.blur import Blur
@@ -14,6 +16,8 @@ from tvis_cli.pipeline.sky import with_sky
 
 
 def settled_blur(canvas: Canvas, blur: Blur) -> Blur:
+    if blur.is_3d:
+        return blur.for_stack(canvas.settings.voxel, canvas.shape[0])
     return blur if blur.kernel is not None else blur.settled(with_margins(canvas, None))
 
 
@@ -33,6 +37,8 @@ def restore_canvas(
     blur = settled_blur(canvas, blur)
     canvas = prepared(canvas, blur.known_kernel)
     plan = plan or make_plan(canvas, blur.known_kernel)
+    if plan.noise:
+        canvas = replace(canvas, settings=replace(canvas.settings, noise=plan.noise))
     plan, solution = solved_soundly(canvas, plan, max_memory, progress)
     image = finished(canvas, plan, solution)
     return Result(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,15 @@ def _layout(picture: Picture[Any]) -> str:
     return " and ".join(sizes) + (f" in {len(pages)} pages" if len(pages) > 1 else "")
 
 
+def _in_units_of(reference: Picture[Any], picture: Picture[Any]) -> Picture[Any]:
+    """Floating point far above 1 has kept the values of the integers that it is compared with."""
+    floats = [one for one in (reference, picture) if one.pages[0].storage.is_float]
+    if len(floats) != 1 or all(peak_of(floats[0].pages[0], p) <= 1 for p in _planes(floats[0], 0)):
+        return picture
+    scale = reference.pages[0].scale
+    return replace(picture, pages=[replace(page, scale=scale) for page in picture.pages])
+
+
 def _scores(
     reference: Picture[Any], path: str, border: int, peak: float | None, max_pixels: int
 ) -> dict[str, float]:
@@ -55,7 +65,8 @@ def _scores(
                 f"it is {_layout(picture)} but the reference is {_layout(reference)}; "
                 "compare images of one size"
             )
-        for truth, image in zip(_planes(reference, border), _planes(picture, border), strict=True):
+        images = _planes(_in_units_of(reference, picture), border)
+        for truth, image in zip(_planes(reference, border), images, strict=True):
             known = np.isfinite(truth) & np.isfinite(image)
             error += float(np.sum((image[known] - truth[known]) ** 2))
             power += float(np.sum(truth[known] ** 2))

@@ -1,23 +1,28 @@
 """`tvis degrade` for one file."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from tvis_cli.errors import InputError
 from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.mask_file import read_mask
-from tvis_cli.files.picture import Page
+from tvis_cli.files.picture import Picture
 from tvis_cli.files.publishing import Drafts
 from tvis_cli.files.reading import open_picture
+from tvis_cli.files.volumes import as_measurements, load_volume, stack_of
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.colour import to_encoded, to_linear
 from tvis_cli.model.degradation import Noise, blurred, sigma_for_psnr
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
+from tvis_cli.pipeline.blur import Blur
 from tvis_cli.settings import check_noise_sigma
 from tvis_cli.tasks.compare import fractions, peak_of
 from tvis_cli.tasks.job import Degradation, Target
+from tvis_cli.tasks.parts import Part, page_by_page, parts_of, with_file_optics
 from tvis_cli.tasks.storing import Processed, output_picture, store
 
 _USUAL_PHOTONS, _USUAL_DENSITY = 100.0, 0.1
@@ -33,28 +38,29 @@ def _noise(wanted: Degradation, white: float) -> Noise:
 
 
 class _Degrader:
-    def __init__(self, kernel: Array, wanted: Degradation) -> None:
-        self._kernel, self._wanted = kernel, wanted
+    def __init__(self, picture: Picture[Any], blur: Blur, wanted: Degradation) -> None:
+        self._picture, self._blur, self._wanted = picture, blur, wanted
         self._random = np.random.default_rng(wanted.seed)
         self._mask = read_mask(wanted.mask, wanted.max_pixels) if wanted.mask else None
         self.sigmas: list[float] = []
+        self.warnings: list[str] = []
 
-    def _blurred(self, sharp: Array) -> Array:
+    def _blurred(self, sharp: Array, kernel: Array) -> Array:
         wanted = self._wanted
         light = (to_linear(sharp) if wanted.linear else sharp) * (wanted.exposure or 1)
         unknown = ~np.isfinite(light)
         planes = [
-            blurred(filled(light[..., c], unknown[..., c]), self._kernel, wanted.boundary)
-            for c in range(light.shape[2])
+            blurred(filled(light[..., c], unknown[..., c]), kernel, wanted.boundary)
+            for c in range(light.shape[-1])
         ]
-        soft = np.where(unknown, light, np.dstack(planes))
+        soft = np.where(unknown, light, np.stack(planes, axis=-1))
         return to_encoded(soft) if wanted.linear else soft
 
-    def _degraded(self, sharp: Array, white: float) -> Array:
+    def _degraded(self, sharp: Array, kernel: Array, white: float) -> Array:
         wanted, noise = self._wanted, _noise(self._wanted, white)
         check_noise_sigma(noise.sigma, max(white, 1))
-        require_plausible(self._kernel, sharp.shape[:2])
-        values = self._blurred(sharp)
+        require_plausible(kernel, sharp.shape[:-1])
+        values = self._blurred(sharp, kernel)
         if wanted.psnr is not None:
             noise = replace(noise, sigma=sigma_for_psnr(sharp, values, wanted.psnr, white))
         self.sigmas.append(noise.sigma)
@@ -62,21 +68,34 @@ class _Degrader:
         if wanted.exposure:
             values = np.minimum(values, white)
         if self._mask is not None:
-            if self._mask.shape != values.shape[:2]:
+            if self._mask.shape != values.shape[-3:-1]:
                 raise InputError("the mask is not the image's size; give one that is")
-            values[self._mask] = 0
+            values[..., self._mask, :] = 0
         return values
 
-    def page(self, page: Page) -> Processed:
-        samples = page.upright(page.load())
-        values = fractions(page, samples)
-        if page.colours:
-            values = self._degraded(values, peak_of(page, values))
-        return Processed(values * page.scale.unit, samples[..., page.colours :])
+    def _part(self, part: Part, _: int) -> Array:
+        page, blur = self._picture.pages[part.pages[0]], self._blur
+        samples = load_volume(self._picture, part.pages, part.samples)
+        if blur.is_3d:
+            voxel = self._wanted.voxel or stack_of(page).voxel
+            blur = with_file_optics(blur, page).for_stack(voxel, len(part.pages))
+        self.warnings += blur.warnings
+        values = fractions(page, samples if blur.is_3d else samples[0])
+        return self._degraded(values, blur.known_kernel, peak_of(page, values)) * page.scale.unit
+
+    def __iter__(self) -> Iterator[Processed]:
+        picture = self._picture
+        colours = page_by_page(
+            picture, parts_of(picture, self._blur.is_3d, apart=False), self._part
+        )
+        for page, degraded in zip(picture.pages, colours, strict=True):
+            has_more = page.colours < page.shape[2]
+            samples = page.upright(page.load()) if has_more else degraded
+            yield Processed(degraded, samples[..., page.colours :])
 
 
 def degrade_file(
-    path: str, target: Target, kernel: Array, wanted: Degradation
+    path: str, target: Target, blur: Blur, wanted: Degradation
 ) -> tuple[float, list[str]]:
     """Returns the sigma that was used, and any warnings."""
     with (
@@ -84,6 +103,7 @@ def degrade_file(
         open_picture(path, wanted.max_pixels) as picture,
         Drafts() as drafts,
     ):
-        output, degrader = output_picture(picture, path, target), _Degrader(kernel, wanted)
-        store(drafts.open(target.path), picture, output, map(degrader.page, picture.pages))
-    return degrader.sigmas[0], output.notes
+        source = as_measurements(picture) if blur.is_3d else picture
+        output, degrader = output_picture(source, path, target), _Degrader(source, blur, wanted)
+        store(drafts.open(target.path), source, output, degrader)
+    return degrader.sigmas[0], [*degrader.warnings, *output.notes]

@@ -18,7 +18,7 @@ def estimate_file(
         kernel_format(save_kernel)
     with open_pages(path, recipe) as pages:
         record = {"input": path, **pages.record(save_kernel)}
-    if save_kernel:
-        write_kernel(save_kernel, pages.blur.known_kernel)
+        if save_kernel:
+            write_kernel(save_kernel, *pages.only_kernel())
     record |= {"seconds": round(time.perf_counter() - started, 3), "version": __version__}
-    return record, pages.blur.warnings
+    return record, tuple(pages.all_warnings)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from tvis_cli.errors import SettingsError
-from tvis_cli.settings import DEFAULT_MAX_PIXELS, Settings
+from tvis_cli.settings import DEFAULT_MAX_PIXELS, Settings, Voxel
 
 if TYPE_CHECKING:
     from tvis_cli.model.arrays import Array
@@ -26,13 +26,17 @@ class Target:
 class Recipe:
     """What all files of a command share."""
 
-    blur: "Blur"
+    blurs: "tuple[Blur, ...]"  # one, or one for each channel
     settings: Settings
     mask: "Array | None" = None  # read once, since it may come through a pipe
     normalize: str = "preserve"
     max_memory: int | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
     batch: str = field(default_factory=lambda: os.urandom(4).hex())  # marks its temporary files
+
+    @property
+    def is_3d(self) -> bool:
+        return self.blurs[0].is_3d
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +64,7 @@ class Degradation:
     linear: bool
     mask: str | None
     seed: int
+    voxel: Voxel | None
     max_pixels: int
 
     def __post_init__(self) -> None:

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Hashable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,9 @@ from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale, Storage
 from tvis_cli.tasks.job import Target
+
+# Rounding a result that spans fewer whole numbers than this would undo the denoising.
+_FEWEST_LEVELS = 64
 
 
 class Processed(NamedTuple):
@@ -144,3 +148,26 @@ def store(
             f"{clipped} of its values rose above what {output.pages[0].storage} samples hold, and "
             "were clipped; add --depth 32, with TIFF or FITS, to keep them"
         )
+
+
+def store_unclipped(
+    draft: Draft, picture: Picture[Any], output: Picture[Any], pages: Iterable[Processed], name: str
+) -> Picture[Any]:
+    """As `output` if its integers hold the result, and else as floating point. Returns which."""
+    storage = output.pages[0].storage
+    if not storage.is_float and "float32" in output.format.holds.types:
+        ranges: Ranges = {}
+        spooled = _with_ranges(picture, pages, ranges, Path(draft.stream.name).parent)
+        pages, (lowest, highest) = chain([next(spooled)], spooled), storage.range
+        cause = None
+        if any(low < lowest - 0.5 or high > highest + 0.5 for low, high in ranges.values()):
+            cause = "do not fit"
+        elif any(0 < high - low < _FEWEST_LEVELS for low, high in ranges.values()):
+            cause = "are too faint for"
+        if cause:
+            output = converted(picture, name, output.format, "32", stretch=False)
+            output.notes.append(
+                f"its values {cause} {storage} samples, and are written as floating point"
+            )
+    store(draft, picture, output, pages)
+    return output

@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tvis_cli.errors import SettingsError
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.publishing import Drafts
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.kernels import draw_kernel
-from tvis_cli.model.spec import FORMS, BlurSpec, parse_blur
+from tvis_cli.model.spec import FORMS, OPTICAL, BlurSpec, parse_blur
 from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.plan import Plan
@@ -18,12 +20,13 @@ from tvis_cli.pipeline.planning import make_plan
 from tvis_cli.pipeline.refine import with_strengths
 from tvis_cli.pipeline.stages import restore_canvas
 from tvis_cli.pipeline.tiles import margin_for
-from tvis_cli.reports.sheet import Panel, display_stretch, for_display, write_sheet
+from tvis_cli.reports.display import Viewer
+from tvis_cli.reports.sheet import Panel, write_sheet
 from tvis_cli.settings import REFINEMENTS, Settings
 from tvis_cli.tasks.job import Recipe, Sweep
 from tvis_cli.tasks.pages import Pages, open_pages
 
-_CROP_SIDE = 300
+_CROP_SIDE, _COLUMN_SIDE = 300, 96
 _LAMBDA_FACTORS = (1 / 27, 1 / 9, 1 / 3, 1, 3, 9, 27)
 _SIZE_FACTORS = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)
 _ANGLE_SHIFTS = (-15, -8, -3, 0, 3, 8, 15)
@@ -56,7 +59,7 @@ def _blur_axis(
 ) -> tuple[float, Sequence[float], Callable[[float], _Variant]]:
     family, parameters = base.spec.family, base.spec.parameters
     position = {"size": 0, "angle": {"motion": 1, "gaussian": 2}.get(family, 3)}[vary]
-    if family not in FORMS or position >= len(parameters):
+    if family not in FORMS or family in OPTICAL or position >= len(parameters):
         example = "motion:15,30" if vary == "angle" else "disk:4"
         raise SettingsError(f"blur '{base.spec}' has no {vary} to vary; give one such as {example}")
 
@@ -93,12 +96,15 @@ def _axis(
 
 
 def _window(canvas: Canvas, crop: tuple[int, ...] | None) -> Window:
+    rows, columns = canvas.shape[-2:]
+    if crop is None and canvas.is_volume:
+        return most_detailed(np.fmax.reduce(canvas.pixels), None, _COLUMN_SIDE)[0]
     if crop is None:
         return most_detailed(canvas.pixels, canvas.missing, _CROP_SIDE)[0]
     left, top, width, height = crop
-    if top + height > canvas.shape[0] or left + width > canvas.shape[1]:
+    if top + height > rows or left + width > columns:
         raise SettingsError(
-            f"--crop reaches outside the image, which is {canvas.shape[1]}x{canvas.shape[0]}; "
+            f"--crop reaches outside the image, which is {columns}x{rows}; "
             "give X,Y,WIDTH,HEIGHT within it"
         )
     return slice(top, top + height), slice(left, left + width)
@@ -110,10 +116,8 @@ def _restored_crop(canvas: Canvas, plan: Plan, window: Window, variant: _Variant
         canvas.settings, directions=variant.directions, lam=variant.lams, refine=variant.refine
     )
     margin = margin_for(variant.kernel) if settings.boundary == "open" else max(canvas.shape)
-    rows, columns = around = [
-        slice(max(side.start - margin, 0), side.stop + margin) for side in window
-    ]
-    part = replace(canvas.cropped((rows, columns)), settings=settings)
+    around = [slice(max(side.start - margin, 0), side.stop + margin) for side in window]
+    part = replace(canvas.cropped(tuple(around)), settings=settings)
     if part.kept is not None and part.kept.all():
         return canvas.pixels[window]
     inner = tuple(
@@ -127,8 +131,9 @@ def _restored_crop(canvas: Canvas, plan: Plan, window: Window, variant: _Variant
 
 def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
     """The input first. The choice that `restore` would make is always among the rest, marked."""
-    page, canvas = pages.picture.pages[pages.main_page], pages.picture_canvas(pages.main_page)
-    window, blur, vary = _window(canvas, sweep.crop), pages.blur, sweep.vary
+    page, canvas = pages.page(pages.main_part), pages.picture_canvas(pages.main_part)
+    rows, columns = _window(canvas, sweep.crop)
+    window, blur, vary = (*canvas.whole[:-2], rows, columns), pages.blurs[0], sweep.vary
     plan = make_plan(canvas, blur.known_kernel)
     lams = tuple(p.lam if canvas.settings.given_lambdas else _rounded(p.lam) for p in plan.planes)
     base = _Variant(
@@ -142,10 +147,9 @@ def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
         base, vary, canvas.settings, 1e-3 * (canvas.extremes[1] or 1) / page.scale.unit
     )
     variants = {value: variant_for(value) for value in sorted({own, *(sweep.values or usual)})}
-    shown = display_stretch(page, canvas.pixels)
-    rows, columns = window
+    viewer = Viewer(page, canvas.pixels[window], plan.planes[0].depth_scale, canvas.pixels)
     where = f"{columns.start},{rows.start},{columns.stop - columns.start},{rows.stop - rows.start}"
-    yield Panel(for_display(page, canvas.pixels[window], shown), f"input\n--crop {where}")
+    yield Panel(viewer.shown(canvas.pixels[window]), f"input\n--crop {where}")
     was_given = {
         "lambda": bool(canvas.settings.given_lambdas),
         "L": canvas.settings.directions is not None,
@@ -153,7 +157,7 @@ def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
     }.get(vary, blur.confidence is None)
     mark = "\n(as given)" if was_given else "\n(the automatic choice)"
     for value, variant in variants.items():
-        pixels = for_display(page, _restored_crop(canvas, plan, window, variant), shown)
+        pixels = viewer.shown(_restored_crop(canvas, plan, window, variant))
         if value == own:
             yield Panel(pixels, variant.flags() + mark, marked=True, kernel=variant.kernel)
         else:
@@ -171,4 +175,4 @@ def sweep_file(
             on_panel()
         with while_writing(output):
             write_sheet(draft.stream, output, panels, 3 if len(panels) in (5, 6, 9) else 4)
-    return len(panels) - 1, pages.blur.warnings
+    return len(panels) - 1, tuple(pages.all_warnings)

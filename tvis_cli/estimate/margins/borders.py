@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tvis_cli.estimate.margins.areas import bounds
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, Window
 
 _LINES_SAMPLED, _FEWEST_LINES = 256, 8
 # JPEG ripples this far into a bar, so the step may lie that far from the bar's last clean pixel.
@@ -188,7 +188,8 @@ def _abruptness_needed(kernel: Array | None) -> float:
 
 def find_borders(pixels: Array, kernel: Array | None) -> Array | None:
     """True in the borders of (rows, columns, channels). `kernel` is None if still unknown."""
-    borders, window = None, np.s_[:, :]
+    borders = None
+    window: Window = np.s_[:, :]
     for _ in range(_MOST_NESTED):
         found = _outermost_border(pixels[window], _abruptness_needed(kernel))
         if found is None:

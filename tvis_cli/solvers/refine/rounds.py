@@ -7,6 +7,7 @@ import numpy as np
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
+from tvis_cli.runtime.stages import reached
 from tvis_cli.solvers.outcome import Solution
 from tvis_cli.solvers.refine.groups import PATCH, Groups, find_groups
 from tvis_cli.solvers.refine.shrinkage import COSINES, noise_sums
@@ -138,6 +139,7 @@ class Refiner:
             self._loudness = _local_loudness(frame, solution.estimate, strength.loudness)
         before = estimate = solution.estimate
         for number, progress in enumerate(np.linspace(0, 1, effort.rounds).tolist()):
+            reached(number / effort.rounds)
             damping = strength.damping * (_FIRST_DAMPING * (1 - progress) + progress)
             before, estimate = estimate, estimate + F(_MOMENTUM) * (estimate - before)
             _filter_residual(frame, problem, estimate, damping)

@@ -25,7 +25,9 @@ _QUIET_STEPS = 2
 
 
 def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
-    frame = Frame(problem.observed.shape, problem.kernel, problem.boundary)
+    frame = Frame(
+        problem.observed.shape, problem.kernel, problem.boundary, depth_scale=problem.depth_scale
+    )
     fit, prior = fit_for(frame, problem), PRIORS[problem.prior](frame, problem)
     estimate = frame.first_guess(problem.guess)
     floor, floor_penalty = None, 0.0

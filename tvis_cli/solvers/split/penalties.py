@@ -28,6 +28,12 @@ class Penalty(NamedTuple):
         return True if self.order == 2 else None
 
 
+def closing_threshold(step: int) -> float:
+    """For a first-order prior. A step moves an edge by about the threshold at most, so it starts
+    wide. Flat areas settle sooner under a narrow one, so it then closes in."""
+    return 0.3 + 2.7 * 0.87**step
+
+
 def dynamic_range(problem: Problem) -> float:
     peak = float(np.max(problem.guess - problem.dark))
     return min(max(peak / problem.signal, 1.0), _WIDEST_RANGE)

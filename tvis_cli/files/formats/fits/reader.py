@@ -21,10 +21,11 @@ from tvis_cli.files.formats.fits.units import (
     with_top_bit_flipped,
 )
 from tvis_cli.files.limits import Limits
-from tvis_cli.files.picture import Page, Picture
+from tvis_cli.files.picture import Page, Picture, Stack, voxel_from
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT64, Scale, Storage
 
+_DEPTH_AXES = ("", "Z", "DEPTH", "FOCUS", "LINEAR", "PIXEL", "SLICE", "PLANE")
 _MOSAIC_CARDS = ("BAYERPAT", "COLORTYP", "CFAIMAGE")
 # Names of extensions that describe the science image rather than show the sky: endings of any of
 # their words, whole words, and whole names.
@@ -84,9 +85,20 @@ def _is_colour(header: Any) -> bool:
     return header["NAXIS"] == 3 and header["NAXIS3"] == 3 and meaning in ("", "RGB")
 
 
+def _stack(header: Any) -> Stack:
+    meaning = str(header.get("CTYPE3", "")).strip().upper()
+    steps = [
+        (abs(step) if isinstance(step, int | float) else None, str(header.get(f"CUNIT{axis}", "")))
+        for axis in (1, 3)
+        for step in [header.get(f"CDELT{axis}")]
+    ]
+    along = "depth" if meaning in _DEPTH_AXES else meaning
+    return Stack(along=along, voxel=voxel_from(*steps))
+
+
 def _pages(hdu: Any, header: Any, number: int) -> list[Page]:
     is_colour, oversampling = _is_colour(header), header.get("OVERSAMP")
-    shape = (hdu.shape[-2], hdu.shape[-1], 3 if is_colour else 1)
+    shape, stack = (hdu.shape[-2], hdu.shape[-1], 3 if is_colour else 1), _stack(header)
     return [
         replace(
             Page.plain(shape, _storage(header), partial(_load, hdu, header, at)),
@@ -94,6 +106,7 @@ def _pages(hdu: Any, header: Any, number: int) -> list[Page]:
             is_packed=_storage(header).is_float
             and (header["BITPIX"] > 0 or scaling(header) != (1, 0)),
             group=number,
+            stack=stack._replace(key=at[:-1]),
             unlike_channels=is_colour,
             may_be_mosaic=not is_colour and any(header.get(card) for card in _MOSAIC_CARDS),
             name=hdu.name.upper() or str(number),

@@ -17,7 +17,7 @@ from numpy.lib import format as npy_format
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats.npy import FORMAT
 from tvis_cli.files.limits import Limits
-from tvis_cli.files.picture import Frames, Page, Picture
+from tvis_cli.files.picture import Frames, Page, Picture, Stack
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Storage
 
@@ -55,7 +55,10 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[ArrayShape
         # A fresh mapping each time, so that a long stack never stays resident.
         return np.array(_mapped(path).reshape(full)[index], storage.dtype, order="C")
 
-    pages = [Page.plain(shape, storage, partial(load, index)) for index in np.ndindex(stack_shape)]
+    pages = [
+        replace(Page.plain(shape, storage, partial(load, at)), stack=Stack(key=at[:-1]))
+        for at in np.ndindex(stack_shape)
+    ]
     notes = []
     if shape[2] == 2:
         pages = [replace(page, colour="channels", colours=2) for page in pages]

@@ -1,6 +1,5 @@
 """TIFF pages, with their colours and axes taken from the file and never from a length of 3."""
 
-import math
 import os
 import struct
 from collections.abc import Callable, Hashable
@@ -17,8 +16,9 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.tiff import FORMAT, tags
+from tvis_cli.files.formats.tiff.stacks import arrangement, channels_and_stacks
 from tvis_cli.files.limits import Limits
-from tvis_cli.files.picture import Page, Picture, as_stored
+from tvis_cli.files.picture import Page, Picture, Stack, as_stored
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT8, Scale, Storage
 
@@ -146,7 +146,13 @@ def _nodata(directory: Any, storage: Storage) -> float | None:
         return float(storage.dtype.type(value)) if storage.is_float else value
 
 
-def _page(source: Source, decode: Callable[[], Array], group: Hashable, is_aside: bool) -> Page:
+def _page(
+    source: Source,
+    decode: Callable[[], Array],
+    group: Hashable,
+    stack: Stack | None,
+    is_aside: bool,
+) -> Page:
     directory, (colour, colours) = source.directory, _colours(source)
 
     def load() -> Array:
@@ -178,20 +184,10 @@ def _page(source: Source, decode: Callable[[], Array], group: Hashable, is_aside
         orientation=orientation,
         alpha_hides=any(directory.extrasamples[-1:]),
         nodata=nodata,
+        stack=stack,
         premultiplied=EXTRASAMPLE.ASSOCALPHA in directory.extrasamples[-1:],
         white_is_zero=_white_is_zero(directory) and not source.inverted,
     )
-
-
-def _stack(series: Any) -> tuple[tuple[int, ...], list[int]]:
-    """The shape that a series' pages are arranged in, and the channel of each."""
-    shape, axes = series.shape, series.axes
-    outer = next(
-        count for count in range(len(shape) + 1) if math.prod(shape[count:]) <= series.keyframe.size
-    )
-    if "C" not in axes[:outer]:
-        return shape[:outer], [0] * math.prod(shape[:outer])
-    return shape[:outer], np.indices(shape[:outer])[axes.index("C")].ravel().tolist()
 
 
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
@@ -200,32 +196,33 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     first, series = directories[0], file.series
     _require_every_page(file, directories)
     limits.check(first.imagelength, first.imagewidth, series[0].size // max(first.size, 1))
-    stack_shape, channels = _stack(series[0])
     aside = [bool(directory.subfiletype & _THUMBNAIL_OR_MASK) for directory in directories]
     if all(aside):
         if any(page.size > first.size for page in first.pages or ()):
             raise UnsupportedError("only its thumbnail can be read; export the full picture")
         aside[0] = False
     if len(directories) == 1 and series[0].is_truncated:
-        sources = [_source(first)] * len(channels)
+        places = list(channels_and_stacks(file, 0))
+        sources = [_source(first)] * len(places)
         pages = [
-            _page(sources[0], partial(_following, first, index), channel, False)
-            for index, channel in enumerate(channels)
+            _page(sources[0], partial(_following, first, index), channel, stack, False)
+            for index, (channel, stack) in enumerate(places)
         ]
     else:
         groups = {
-            member.index: (number, channel)
+            member.index: ((number, channel), stack)
             for number, one in enumerate(series)
             if one.kind != "generic"
-            for member, channel in zip(one, _stack(one)[1], strict=False)
+            for member, (channel, stack) in zip(
+                one, channels_and_stacks(file, number), strict=False
+            )
             if member is not None
         }
         sources = [_source(directory) for directory in directories]
         pages = [
-            _page(
-                source, partial(_decoded, path, source.directory), groups.get(index), aside[index]
-            )
+            _page(source, partial(_decoded, path, source.directory), group, stack, aside[index])
             for index, source in enumerate(sources)
+            for group, stack in [groups.get(index, (None, None))]
         ]
     notes = []
     if any(directory.subifds for directory in directories):
@@ -239,6 +236,6 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         metadata=metadata,
         native=Native(file=file, sources=sources),
         native_summary=tags.summary(first),
-        stack_shape=stack_shape,
+        stack_shape=arrangement(series[0])[0],
         notes=notes,
     )

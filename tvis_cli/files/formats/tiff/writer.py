@@ -40,6 +40,21 @@ def _fresh_options(picture: Picture[Native], page: Page) -> dict[str, Any]:
     }
 
 
+def _calibration(picture: Picture[Native]) -> dict[str, Any]:
+    """As ImageJ reads it, for one grey volume that comes from another format."""
+    stacks, count = {page.stack for page in picture.pages}, len(picture.pages)
+    stack = stacks.pop()
+    voxel = stack.voxel if stack else None
+    if picture.native or stacks or not voxel or picture.pages[0].shape[2] > 1:
+        return {}
+    lines = ("ImageJ=1.11a", f"images={count}", f"slices={count}", "unit=um", f"spacing={voxel.z}")
+    return {
+        "description": "\n".join(lines) + "\n",
+        "resolution": (1 / voxel.xy, 1 / voxel.xy),
+        "resolutionunit": "none",
+    }
+
+
 def _description(picture: Picture[Native], page: Page, source: Source) -> bytes | None:
     directory = source.directory
     text = (tags.raw_value(directory, tags.DESCRIPTION) or b"").rstrip(b"\0")
@@ -138,7 +153,8 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
         for page, source, frame in zip(picture.pages, sources, frames, strict=True)
     )
     alike = len({(page.shape, page.storage) for page in picture.pages}) == 1
-    imagej = bool(native and native.file.is_imagej and alike)
+    calibration = _calibration(picture)
+    imagej = bool(calibration or (native and native.file.is_imagej and alike))
     # Only these two say in their description how many planes follow a lone directory.
     says_count = bool(native and (native.file.is_imagej or native.file.is_shaped))
     one_directory = bool(native and says_count and len(native.file.pages) < len(picture.pages))
@@ -151,6 +167,7 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
     with tifffile.TiffWriter(stream, bigtiff=bigtiff, byteorder=byteorder) as writer:
         for index, (samples, options) in enumerate(encoded):
             if index == 0:
+                options |= calibration
                 options["extratags"] += tags.directory_placeholders(picture.metadata)
             if imagej or one_directory:
                 planes = chain([samples], (plane for plane, _ in encoded))

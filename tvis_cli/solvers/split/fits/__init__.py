@@ -21,6 +21,6 @@ def fit_for(frame: Frame, problem: Problem) -> Fit:
     if problem.is_plain_least_squares:
         if frame.shape == frame.image_shape:
             return SpectralFit(frame, problem.observed.astype(frame.dtype, copy=False))
-        if strips_are_cheaper(frame):
+        if len(frame.shape) == 2 and strips_are_cheaper(frame):
             return BorderFit(frame, problem.observed, penalties.coupling(problem))
     return PointwiseFit(frame, problem, penalties.coupling(problem))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, lines_of
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.compiling import inlined, kernel
@@ -121,7 +121,7 @@ class PointwiseFit:
         self._state = F(1 - RELAXATION) * self._blurred
         self._spectra = np.empty((2, *frame.transform.spectrum_shape), F)
         self._response = frame.response
-        self._bands = bands(*frame.shape)
+        self._bands = bands(*lines_of(self._data).shape)
 
     def step(self, source: Array, penalty: Penalty) -> float:
         transform, blurred = self._frame.transform, self._blurred
@@ -142,7 +142,9 @@ class PointwiseFit:
 
         def fit(band: slice) -> Any:
             planes = (blurred, self._state, self._data, self._status)
-            return _fit_band(*(plane[band] for plane in planes), self._model, self._weights)
+            return _fit_band(
+                *(lines_of(plane)[band] for plane in planes), self._model, self._weights
+            )
 
         run_all(solve, self._bands)
         transform.inverse(self._spectra[0], source)

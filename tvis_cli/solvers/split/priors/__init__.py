@@ -7,6 +7,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
 from tvis_cli.solvers.split.priors.hessian import Hessian
+from tvis_cli.solvers.split.priors.isotropic import IsotropicVariation
 from tvis_cli.solvers.split.priors.tv import TotalVariation
 
 
@@ -27,4 +28,8 @@ class Prior(Protocol):
         """
 
 
-PRIORS: dict[str, Callable[[Frame, Problem], Prior]] = {"tv": TotalVariation, "hessian": Hessian}
+def _variation(frame: Frame, problem: Problem) -> Prior:
+    return (TotalVariation if len(frame.shape) == 2 else IsotropicVariation)(frame, problem)
+
+
+PRIORS: dict[str, Callable[[Frame, Problem], Prior]] = {"tv": _variation, "hessian": Hessian}

@@ -23,10 +23,12 @@ _WIDENING = ((5, 15, 25, 60), (0, 1, 1, 0.3))
 
 
 class Hessian:
-    order, floor_penalty = 2, 10.0
+    order = 2
 
     def __init__(self, frame: Frame, problem: Problem) -> None:
         self._lengths = Lengths(frame, second_differences(frame.scales), problem.unwanted)
+        # Most of a sky lies on its floor, and little of a volume.
+        self.floor_penalty = 10.0 if len(frame.shape) == 2 else 1.5
         self._signal, self._steps = problem.signal, 0
         self._widest = 1 + 0.3 * dynamic_range(problem) ** 1.5
         self._dark = frame.spread(problem.dark)

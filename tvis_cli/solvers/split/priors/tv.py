@@ -14,7 +14,7 @@ from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.compiling import inlined, kernel
 from tvis_cli.runtime.threads import bands, run_all
-from tvis_cli.solvers.split.penalties import RELAXATION
+from tvis_cli.solvers.split.penalties import RELAXATION, closing_threshold
 
 F: Any = np.float32
 Turns = tuple[tuple[Any, Any, Any, Any], ...] | None
@@ -174,9 +174,7 @@ class TotalVariation:
         self._uptake = 1.0  # the first step has no history to relax against
 
     def threshold(self, step: int) -> float:
-        """A step moves an edge by about the threshold at most, so it starts wide. Flat areas
-        settle sooner under a narrow one, so it then closes in."""
-        return 0.3 + 2.7 * 0.87**step
+        return closing_threshold(step)
 
     def step(
         self, estimate: Array, source: Array, threshold: float, carry: float

@@ -1,0 +1,16 @@
+import numpy as np
+from helpers import coffee, save
+
+from tvis_cli.runtime.stages import listening
+
+
+def test_stages_are_named_in_order_and_their_shares_reach_the_end(tvis):
+    heard = []
+    with listening(lambda names, share: heard.append((", ".join(names), share))):
+        tvis("restore", save("a.png", coffee(60)), "--blur", "disk:auto", "--refine", "fast")
+    names = [name for name in dict.fromkeys(name for name, _ in heard) if name]
+    assert names[:4] == ["reading", "finding the blur", "choosing λ", "plane 1 of 3"]
+    assert names[-2:] == ["plane 3 of 3, refining", "writing"]
+    shares = np.array([share for _, share in heard])
+    assert shares[-1] == 1
+    assert np.diff(np.maximum.accumulate(shares)).max() < 0.25

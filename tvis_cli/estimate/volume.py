@@ -1,0 +1,59 @@
+"""What a volume needs estimated: its darkest level, its voxel's shape and lambda."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from tvis_cli.estimate.search import Search
+from tvis_cli.estimate.trial import Trial
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import depth_width, full_width
+from tvis_cli.settings import Voxel
+
+# A PSF is about this many times as long as it is wide.
+_USUAL_ELONGATION = 3
+# The floor lies under the darkest level by these shares of the light above it: always, and times
+# the kernel's haze, which lights even the emptiest place.
+_ROOM, _ROOM_FOR_HAZE = 0.1, 3
+_DARKEST_SHARE = 0.001
+# Of lambda over the kernel's norm and the noise. Under this range the risk keeps falling only
+# because the kernel is not exact.
+_OCTAVES, _START = range(-2, 3), -1
+_TV_SHARE = 0.5
+# A residual beyond this, over the noise, is the kernel's error, and lambda rises with it.
+_USUAL_MISFIT = 3.0
+
+
+def depth_scale(kernel: Array, voxel: Voxel | None) -> float:
+    """The pixel size over the plane spacing. Without a voxel, the kernel's shape tells."""
+    if voxel:
+        return voxel.xy / voxel.z
+    return min(depth_width(kernel) / (_USUAL_ELONGATION * full_width(kernel)), 1.0)
+
+
+def darkest_light(cells: Array, kernel: Array) -> float:
+    """A level that no voxel of the sharp volume is under, from means over small `cells`."""
+    known = cells[~np.isnan(cells)]
+    if not known.size:
+        return 0.0
+    lowest, middle = float(np.quantile(known, _DARKEST_SHARE)), len(kernel) // 2
+    reach = math.ceil(2 * depth_width(kernel))
+    haze = 1 - kernel[max(middle - reach, 0) : middle + reach + 1].sum()
+    floor = lowest - (_ROOM + _ROOM_FOR_HAZE * haze) * (float(known.mean()) - lowest)
+    return float(max(floor, 0) if lowest >= 0 else floor)
+
+
+def search_volume_weight(trials: list[Trial], sigma: float, gain: float) -> float:
+    """By SURE on the finer detail. An inexact kernel or floor errs mostly in the coarser."""
+    problem = trials[0].problem
+    unit = float(np.linalg.norm(problem.kernel)) * sigma
+    if problem.noise == "poisson":  # whose misfit is about a squared error over the signal
+        unit = unit * gain / sigma**2 if sigma else 0.0
+    if not unit:
+        return 0.0
+    search = Search(trials, unit * (_TV_SHARE if problem.prior == "tv" else 1), _OCTAVES)
+    octave = search.best(partial(Trial.detail_risk, sigma=sigma, gain=gain), _START)
+    measure = partial(Trial.coarse_misfit, sigma=sigma, gain=gain)
+    (misfit,) = search.pooled(measure, [search.nearest(octave)])
+    return search.lam(octave) * math.sqrt(max(float(misfit) / _USUAL_MISFIT, 1))

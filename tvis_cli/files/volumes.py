@@ -1,0 +1,53 @@
+"""Which pages of a file make up volumes."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tvis_cli.errors import InputError
+from tvis_cli.files.picture import Page, Picture, Stack
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.samples import Scale
+
+_REMEDY = "give a 2-D blur to restore it plane by plane"
+
+
+def stack_of(page: Page) -> Stack:
+    return page.stack or Stack()
+
+
+def volumes_in(picture: Picture[Any]) -> list[tuple[int, ...]]:
+    """The pages of each. Pages that say nothing of their order, and are alike, are one volume."""
+    volumes: dict[Hashable, list[int]] = {}
+    for index, page in enumerate(picture.pages):
+        along = "time" if picture.metadata.durations else stack_of(page).along
+        if along != "depth":
+            raise InputError(
+                f"a 3-D blur needs a z-stack, but its pages run along {along}; {_REMEDY}, or "
+                "label the axis as depth"
+            )
+        if page.colours:
+            key = (page.group, page.stack.key) if page.stack else (page.shape, page.storage)
+            volumes.setdefault(key, []).append(index)
+    if min(map(len, volumes.values())) < 2:
+        raise InputError(f"a 3-D blur needs a z-stack, but it holds a single plane; {_REMEDY}")
+    return [tuple(pages) for pages in volumes.values()]
+
+
+def as_measurements(picture: Picture[Any]) -> Picture[Any]:
+    """A volume's values are kept at any depth, whatever its format."""
+    pages = [replace(page, scale=Scale.measured(page.storage)) for page in picture.pages]
+    return replace(picture, pages=pages)
+
+
+def load_volume(picture: Picture[Any], pages: tuple[int, ...], samples: slice) -> Array:
+    """Upright, as (planes, rows, columns, samples)."""
+    first = picture.pages[pages[0]]
+    shape = (*first.upright_shape[:2], len(range(first.shape[2])[samples]))
+    volume = np.empty((len(pages), *shape), first.storage.dtype)
+    for plane, index in zip(volume, pages, strict=True):
+        page = picture.pages[index]
+        plane[...] = page.upright(page.load())[..., samples]
+    return volume

@@ -1,0 +1,87 @@
+"""A microscope's 3-D point spread function, from scalar diffraction. Lengths are in micrometres."""
+
+import math
+
+import numpy as np
+from scipy import signal, special
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import disk
+from tvis_cli.model.spec import Optics
+from tvis_cli.settings import Voxel
+
+# In pixels. Light that lands further from its source is an even haze.
+_FARTHEST = 64
+_SAMPLES_A_RING = 40
+_EXCITATION_SHARE = 0.93  # of the emission's wavelength, as for most dyes
+# How far a confocal PSF is drawn, in Airy units and in depths of focus.
+_CONFOCAL_REACH = 2, 3
+
+
+def _intensity(optics: Optics, focus: Array, radii: Array, depth: float) -> Array:
+    """Gibson and Lanni's, for a point `depth` into the sample, at each focus and radius."""
+    wavenumber, aperture = 2 * math.pi / optics.wavelength, min(optics.aperture, optics.sample)
+    turns = wavenumber * (aperture * radii[-1] + optics.immersion * (np.abs(focus).max() + depth))
+    nodes, weights = special.roots_legendre(32 + round(turns / 2))
+    sines = aperture * (nodes + 1) / 2
+    in_immersion, in_sample = (np.sqrt(n**2 - sines**2) for n in (optics.immersion, optics.sample))
+    paths = depth * in_sample - np.outer(focus, in_immersion)
+    rings = special.j0(wavenumber * np.outer(sines, radii)) * (weights * sines)[:, None]
+    return np.asarray(np.abs(np.exp(1j * wavenumber * paths) @ rings) ** 2)
+
+
+def _best_focus(optics: Optics, depth: float) -> float:
+    """A sample unlike the immersion moves it."""
+    if optics.immersion == optics.sample:
+        return depth
+    focus = np.linspace(0.4, 2.2, 721) * depth
+    return float(focus[_intensity(optics, focus, np.zeros(1), depth).argmax()])
+
+
+def _drawn(optics: Optics, heights: Array, pitch: float, reach: int, depth: float = 0) -> Array:
+    places = np.arange(-reach, reach + 1) * pitch
+    distances = np.hypot(places[:, None], places)
+    step = optics.wavelength / optics.aperture / _SAMPLES_A_RING
+    radii = np.arange(0, distances.max() + 2 * step, step)
+    profiles = _intensity(optics, _best_focus(optics, depth) + heights, radii, depth)
+    return np.array([np.interp(distances, radii, profile) for profile in profiles])
+
+
+def _subdivision(optics: Optics, voxel: Voxel) -> int:
+    """Odd. A pixel much coarser than the optics' finest detail is averaged over."""
+    finest = optics.wavelength / (4 * optics.aperture)
+    return 1 if voxel.xy < 1.3 * finest else min(math.ceil(voxel.xy / finest) | 1, 7)
+
+
+def _in_pixels(fine: Array, parts: int) -> Array:
+    count = fine.shape[1] // parts
+    kernel = fine.reshape(len(fine), count, parts, count, parts).sum(axis=(2, 4))
+    return np.asarray(kernel / kernel.sum())
+
+
+def widefield(optics: Optics, voxel: Voxel, planes: int) -> Array:
+    """For a stack of so many planes that starts at the cover glass, and a point in its middle."""
+    sine = min(optics.aperture, optics.sample) / optics.immersion
+    cone = planes * voxel.z * math.tan(math.asin(sine)) + 3 * optics.wavelength / optics.aperture
+    reach, parts = min(math.ceil(cone / voxel.xy), _FARTHEST), _subdivision(optics, voxel)
+    heights = np.arange(1 - planes, planes) * voxel.z
+    depth = planes * voxel.z / 2 * optics.sample / optics.immersion
+    fine = _drawn(optics, heights, voxel.xy / parts, reach * parts + parts // 2, depth)
+    return _in_pixels(fine, parts)
+
+
+def confocal(optics: Optics, voxel: Voxel) -> Array:
+    """The excitation's PSF times the emission's, as seen through the pinhole."""
+    airy = 1.22 * optics.wavelength / optics.aperture
+    rise = optics.immersion - math.sqrt(optics.immersion**2 - optics.aperture**2)
+    deep = _CONFOCAL_REACH[1] * optics.wavelength / rise * max(optics.pinhole, 1)
+    planes = min(math.ceil(deep / voxel.z), _FARTHEST)
+    reach = min(math.ceil(_CONFOCAL_REACH[0] * airy / voxel.xy), _FARTHEST)
+    parts = max(_subdivision(optics, voxel), 3)
+    pitch, heights = voxel.xy / parts, np.arange(-planes, planes + 1) * voxel.z
+    fine = reach * parts + parts // 2
+    pinhole = disk(min(optics.pinhole * airy / 2 / pitch, fine))
+    emission = _drawn(optics, heights, pitch, fine + len(pinhole) // 2)
+    excitation = optics._replace(wavelength=_EXCITATION_SHARE * optics.wavelength)
+    detected = signal.fftconvolve(emission, pinhole[None], "valid", (1, 2)).clip(0)
+    return _in_pixels(_drawn(excitation, heights, pitch, fine) * detected, parts)

@@ -1,0 +1,69 @@
+"""A 3-D blur in the voxels of the stack that it is to serve."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from tvis_cli.errors import InputError
+from tvis_cli.model import beads, optics
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import require_modest_size
+from tvis_cli.model.spec import BlurSpec, optics_of
+from tvis_cli.settings import Voxel
+
+if TYPE_CHECKING:
+    from tvis_cli.pipeline.blur import Blur
+
+
+def cleaned(kernel: Array) -> tuple[Array, list[str]]:
+    """A measured one without its background and centred, and what to say of that."""
+    kernel, background = beads.without_offset(kernel)
+    kernel, (deep, down, right) = beads.centred(kernel)
+    notes = []
+    if abs(background) >= 0.01:
+        notes.append(
+            f"a flat background, {abs(background):.0%} of the kernel's sum, is taken to be the "
+            "camera's offset and was removed"
+        )
+    if deep or down or right:
+        notes.append(
+            f"the kernel's brightest point was {right:+}, {down:+}, {deep:+} voxels off centre "
+            "(right, down, deep), and was moved to the middle"
+        )
+    return kernel, notes
+
+
+def _from_optics(spec: BlurSpec, voxel: Voxel | None, planes: int) -> Array:
+    if not spec.parameters:
+        raise InputError(
+            f"--blur {spec} finds no aperture and emission wavelength in OME metadata; "
+            f"give them, as {spec}:1.4,520"
+        )
+    if voxel is None:
+        raise InputError(
+            f"--blur {spec} needs the voxel's size, which is not known; give --voxel XY,Z in "
+            "micrometres, such as 0.11,0.3"
+        )
+    if not (min(voxel) >= 0.001 and max(voxel) <= 100):
+        raise InputError(
+            f"a voxel of {voxel.xy:g},{voxel.z:g} micrometres is not a light microscope's; "
+            "give --voxel XY,Z, such as 0.11,0.3"
+        )
+    if spec.family == "confocal":
+        return optics.confocal(optics_of(spec), voxel)
+    return optics.widefield(optics_of(spec), voxel, planes)
+
+
+def in_voxels(blur: "Blur", voxel: Voxel | None, planes: int) -> "Blur":
+    if blur.kernel is None and blur.spec:
+        return replace(blur, kernel=_from_optics(blur.spec, voxel, planes))
+    if not (voxel and blur.voxel and beads.differ(blur.voxel, voxel)):
+        return blur
+    deep, *across = blur.known_kernel.shape
+    sides = (round(n * blur.voxel.xy / voxel.xy) for n in across)
+    require_modest_size((round(deep * blur.voxel.z / voxel.z), *sides))
+    note = (
+        f"the kernel's voxels, {blur.voxel.xy:.3g},{blur.voxel.z:.3g}, were resampled to "
+        f"{voxel.xy:.3g},{voxel.z:.3g} micrometres"
+    )
+    kernel = beads.resampled(blur.known_kernel, blur.voxel, voxel)
+    return replace(blur, kernel=kernel, voxel=voxel, warnings=(*blur.warnings, note))
