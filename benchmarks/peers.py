@@ -49,10 +49,13 @@ class Race:
         return float(0.5 * np.sum((blurred - self.observed) ** 2) + LAMBDA * tv)
 
     def tvis(self, steps: int) -> Any:
+        """Like its peers, it is not asked to measure the noise or to look for margins."""
         return restore(
             self.observed,
             BLUR,
             lam=LAMBDA,
+            noise_sigma=SIGMA,
+            margins="restore",
             directions=np.inf,
             boundary="periodic",
             tol=0,

@@ -121,23 +121,29 @@ def large_stack(side: int, planes: int = 60) -> Array:
 
 
 def scale() -> Rows:
-    flags = ("--voxel", f"{VOXEL.xy},{VOXEL.z}", "--max-memory", "4G", "--depth", 32)
+    """For a fixed amount of work, and then with defaults, whole and in tiles."""
+    flags = ("--voxel", f"{VOXEL.xy},{VOXEL.z}", "--depth", 32, "--max-memory")
+    fixed = ("--lambda", 0.001, "--tol", 0, "--max-iter", 20)
+    runs = [(60, side, "4G", fixed) for side in (256, 512, 1024)]
+    runs += [(20, 384, memory, ()) for memory in ("4G", "700M")]
     with tempfile.TemporaryDirectory() as folder:
         source, result = Path(folder, "stack.tif"), Path(folder, "stack_restored.tif")
-        for side in (256, 512, 1024):
-            tifffile.imwrite(source, large_stack(side), photometric="minisblack")
-            seconds, megabytes = measured(source, *flags, blur="widefield:1.4,520")
-            # The specimen repeats, so any seam sets its line apart from the same line elsewhere.
-            lines = tifffile.imread(result)[:, 64:-64, 64:-64].mean(axis=(0, 1)).reshape(-1, 128)
-            seam = np.abs(lines - np.median(lines, axis=0)).max() / (lines.mean() - OFFSET)
-            yield f"60x{side}x{side}", seconds, round(megabytes), f"{seam:.1%}"
+        for planes, side, memory, work in runs:
+            tifffile.imwrite(source, large_stack(side, planes), photometric="minisblack")
+            seconds, megabytes = measured(source, *flags, memory, *work, blur="widefield:1.4,520")
+            # A seam is a step between two columns that the repeating specimen does not have.
+            columns = tifffile.imread(result).mean(axis=(0, 1))
+            steps = np.diff(columns[64:-63]).reshape(-1, 128)
+            seam = np.ptp(steps, axis=0).max() / (columns.mean() - OFFSET)
+            name = f"{planes}x{side}x{side}, {'20 steps' if work else 'defaults'}"
+            yield name, memory, seconds, round(megabytes), f"{seam:.1%}" if len(steps) > 1 else ""
 
 
 def main() -> None:
     header = ("Specimen", "Input", "tvis", "Richardson-Lucy, best", "DIPlib", "scikit-image")
     table("Z-stacks, PSNR", (*header, "Time to match", "Search over solve"), against_peers())
     table("Mean PSNR", ("Change", "Input", "tvis", "Least gain"), harder())
-    table("Within 4 GB", ("Stack", "Seconds", "Peak MB", "Most unlike column"), scale())
+    table("Large stacks", ("Stack", "Allowed", "Seconds", "Peak MB", "Largest false step"), scale())
 
 
 if __name__ == "__main__":

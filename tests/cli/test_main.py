@@ -87,3 +87,11 @@ def test_a_closed_stdout(blurred, flags, status):
     ran = shell(f"TVIS restore a.png {shlex.join(UNCHANGED)} -q {flags} >&-")
     assert (ran.returncode, len(ran.stderr.splitlines())) == (status, status)
     assert not status or "standard output" in ran.stderr
+
+
+def test_help_has_the_common_options_first_and_loses_none(tvis):
+    from tvis_cli.cli.restore import command
+
+    text = tvis("restore", "--help").out
+    assert text.index("Common options") < text.index("  --refine") < text.index("The solver")
+    assert all(f" {max(option.opts, key=len)}" in text for option in command.params[1:])

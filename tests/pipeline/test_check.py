@@ -17,7 +17,7 @@ def test_a_given_lambda_that_runs_away_is_kept_and_blamed():
 
 
 def test_an_automatic_lambda_backs_off(monkeypatch, tvis):
-    monkeypatch.setattr("tvis_cli.pipeline.plan.search_weight", lambda trials, noise: 5e-5)
+    monkeypatch.setattr("tvis_cli.pipeline.planning.search_weight", lambda trials, noise: 5e-5)
     np.save("a.npy", GRAINY.observed)
     ran = tvis("restore", "a.npy", "--blur", "gaussian:2", "--json")
     lam = ran.records[0]["lambda"]

@@ -28,4 +28,6 @@ def test_tiles_leave_no_seam(options):
     assert tiled.lam == whole.lam
     assert len(tiled.history) == tiled.iterations
     difference = 255 * np.abs(tiled.image - whole.image)
-    assert max(difference.mean(axis=axis).max() for axis in (0, 1)) < 0.25
+    for lines in (difference.mean(axis=0), difference.mean(axis=1)):
+        assert lines[1:-1].max() < 0.25
+        assert lines.max() < 0.5  # the outermost pixels settle last

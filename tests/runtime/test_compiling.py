@@ -43,6 +43,19 @@ def test_an_empty_cache_is_filled_once_and_announced_once(tmp_path):
     assert compiled == {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nb?")}
 
 
+def test_a_run_compiles_only_what_it_uses_and_a_later_one_skips_numbas_set_up(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    save(tmp_path / "a.png", camera(16))
+    arguments = ("restore", "a.png", *QUICKLY, "--boundary", "periodic")
+    process(*arguments, cwd=tmp_path, env=environment)
+    compiled = {path.name.split("-")[0] for path in tmp_path.glob("cache/**/*.nbi")}
+    assert compiled == {"tv._shrink_band", "spectral._filter_band"}
+    later = process(*arguments, cwd=tmp_path, env=environment | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert later.returncode == 0
+    assert b"numba.core.dispatcher" in later.stderr
+    assert b"scipy.linalg" not in later.stderr
+
+
 PROGRAM = """
 from tvis_cli.runtime.compiling import kernel
 

@@ -8,6 +8,7 @@ from tvis_cli import __version__
 from tvis_cli.batch.inputs import find_inputs
 from tvis_cli.batch.outputs import kernel_paths
 from tvis_cli.cli import options
+from tvis_cli.cli.help import GroupedCommand
 from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, say, star_note, warn
 from tvis_cli.errors import TvisError
 from tvis_cli.files.streams import descriptor_of
@@ -26,7 +27,7 @@ def _as_text(record: dict[str, Any]) -> str:
     return "\n".join(f"{key + ':':<13}{value}" for key, value in lines.items())
 
 
-@click.command("estimate")
+@click.command("estimate", cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.blur(default="auto")
 @options.model

@@ -1,5 +1,6 @@
 """The `tvis` command: its subcommands, and how every kind of ending becomes an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -14,6 +15,7 @@ from tvis_cli.cli.messages import complain
 from tvis_cli.errors import TvisError, first_line, silence_libraries
 
 _CLOSED_PIPE = 141
+_OBJECTS_A_COLLECTION = 50_000
 _SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
@@ -88,6 +90,8 @@ def main() -> NoReturn:
     # tvis keeps its own budget of threads. BLAS would start more, and keep them spinning.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Imports make many objects and no garbage, and collecting would slow them by a fifth.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     silence_libraries()
     _plug_closed_streams()
     for number in _SIGNALS:

@@ -12,6 +12,7 @@ from tvis_cli import __version__
 from tvis_cli.batch.inputs import Inputs, find_inputs
 from tvis_cli.batch.outputs import Companions, Destination, make_jobs
 from tvis_cli.cli import options
+from tvis_cli.cli.help import GroupedCommand
 from tvis_cli.cli.messages import (
     CompileNotice,
     complain,
@@ -108,7 +109,7 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
         say("\n".join(f"  {key}: {value}" for key, value in (record | {"log": job.log}).items()))
 
 
-@click.command("restore")
+@click.command("restore", cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.blur(default=None)
 @click.option(

@@ -8,6 +8,7 @@ import click
 
 from tvis_cli.batch.outputs import refuse_overwriting
 from tvis_cli.cli import options
+from tvis_cli.cli.help import GroupedCommand
 from tvis_cli.cli.messages import CompileNotice, progress_bar, say, warn
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM, split_name
@@ -35,7 +36,7 @@ def _parse_crop(text: str) -> tuple[int, ...]:
     return tuple(map(int, parts))
 
 
-@click.command("sweep")
+@click.command("sweep", cls=GroupedCommand)
 @click.argument("source", metavar="INPUT", type=options.PATH)
 @options.blur(default="auto")
 @click.option(

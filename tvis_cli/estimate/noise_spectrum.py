@@ -70,21 +70,23 @@ def _usable(patches: Array) -> Array:
     return clean if len(clean) > _FEWEST_FLAT else patches
 
 
-def _flattest(powers: Array, count: int) -> Array:
+def _flattest(powers: Array, typical: Array, count: int) -> Array:
     """Half of the frequencies choose the patches for the other half, so choosing adds no bias."""
     # A scene shows most at low frequencies.
-    emphasis, flat = np.where(_RADIUS < 0.25, 1, 0.15) * _MEASURED, np.median(powers, axis=0)
+    emphasis, flat = np.where(_RADIUS < 0.25, 1, 0.15) * _MEASURED, typical.copy()
     for _ in range(2):
         weights = emphasis / (flat + 1e-3 * flat[_MEASURED].max() + 1e-30)
         for choosing in (_ORDER % 2 == 0, _ORDER % 2 == 1):
-            ranked = np.argsort(powers[:, choosing] @ weights[choosing], kind="stable")
+            ranked = np.argsort(np.tensordot(powers, weights * choosing), kind="stable")
             flat[~choosing] = powers[ranked[:count]].mean(axis=0)[~choosing]
     return flat
 
 
-def _unevenness(powers: Array, count: int) -> float:
+def _unevenness(powers: Array, typical: Array, count: int) -> float:
     """Noise is the same in the flattest patches as in the next, and texture is not."""
-    few, many = (_in_rings(_flattest(powers, n)) + 1e-30 for n in (count // 2, 3 * count // 2))
+    few, many = (
+        _in_rings(_flattest(powers, typical, n)) + 1e-30 for n in (count // 2, 3 * count // 2)
+    )
     return float(np.exp(np.mean(np.log(many / few)[1:8])))
 
 
@@ -123,7 +125,8 @@ def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum |
         return None
     powers = (basis @ (varying / unit) @ basis.T) ** 2
     count = max(int(_FLAT_SHARE * len(powers)), min(_FEWEST_FLAT, len(powers) // 2))
-    flat = _flattest(powers, count)
+    typical = np.median(np.ascontiguousarray(np.moveaxis(powers, 0, 2)), axis=2)
+    flat = _flattest(powers, typical, count)
     if flat[_MEASURED].max() < 1e-14:
         return None
     radius, white = np.maximum(_RADIUS, _CYCLES[1]), np.ones_like(flat)
@@ -136,7 +139,7 @@ def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum |
     _, white_error = _fitted(flat, [white, blur_power * radius**-_TEXTURE_SLOPE, *scenes])
     likely = np.tensordot(amounts[: len(noises)], noises, 1) + 1e-9 * flat[_MEASURED].max()
     colour = np.interp(white_error - error, _EVIDENCE_OF_COLOUR, (0, 1))
-    blankness = np.interp(_unevenness(powers, count), _UNEVEN, (1, 0))
+    blankness = np.interp(_unevenness(powers, typical, count), _UNEVEN, (1, 0))
     return NoiseSpectrum(
         likely=(likely + row_bands + column_bands) * unit**2,
         row_bands=row_bands * unit**2,

@@ -14,7 +14,7 @@ from tvis_cli.runtime.threads import run_all
 _THREADED_FROM_PIXELS = 20_000
 # At the best lambda, nine in ten results roughen their blank areas less than the first of these.
 # From the second on they hold echoes, and lambda is raised until they are as calm as the third.
-_USUAL_ROUGHENING, _ECHOING, _CALM = 1.25, 2.5, 0.9
+_USUAL_ROUGHENING, _ECHOING, _CALM = 1.25, 2.5, 0.8
 _MOST_CALMING_OCTAVES = 4
 
 
@@ -36,6 +36,8 @@ class Search:
     def pooled(self, measure: Callable[[Trial, float], Any], octaves: Sequence[int]) -> list[Any]:
         """`measure` at each of `octaves`, averaged over the crops. None is taken twice."""
         new = [octave for octave in octaves if (measure, octave) not in self._measured]
+        if new:
+            self._each(lambda trial: trial.prepare(self.lam(new[0])), self._trials)
         tasks = [(octave, trial) for octave in new for trial in self._trials]
         values = self._each(lambda task: measure(task[1], self.lam(task[0])), tasks)
         for (octave, trial), value in zip(tasks, values, strict=True):

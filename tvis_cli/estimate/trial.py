@@ -10,7 +10,7 @@ import numpy as np
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.echoes import patches_of, ripples, roughness
 from tvis_cli.estimate.map_rule import gradient_lengths
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
 from tvis_cli.solvers.methods import solver_for
@@ -21,6 +21,7 @@ _PROBE_SIZE, _FAINTEST_NOISE = 0.3, 0.01
 # Variances at this many levels of brightness, from enough pixels, must differ by this factor.
 _LEVELS, _FEWEST_FOR_LEVELS, _UNEVEN_NOISE = 8, 4000, 2.0
 _HELD_OUT_SHARE = 0.1
+_COMPLETING_STEPS, _PERIODIC_STEPS = 22, 18
 _DETAIL = (0.75, 1.5, 1.5)  # Gaussian sigmas
 # In mean signals, and the share of a crop that may be passed over for it.
 _GLARING, _MOST_GLARE = 100, 0.2
@@ -76,13 +77,44 @@ class Trial:
                 self._known &= ~untrusted
         if problem.prior == "hessian":
             self._known &= ~_glare(self.problem)
+        self._periodic: tuple[Problem, Window] | None = None
+        is_plain = problem.is_plain_least_squares and problem.floor is None and not wavelet
+        self._can_complete = is_plain and problem.boundary == "open" and problem.kernel.size > 1
         self._fits: dict[float, tuple[Array, Array]] = {}
+
+    def _completed(self, lam: float) -> tuple[Problem, Window]:
+        """A periodic problem, and the crop's place in it. Around that is what one solve expects.
+
+        Its steps cost half of the open boundary's, and it needs fewer.
+        """
+        if self._periodic is None:
+            problem = replace(self.problem, lam=self.units.weight(lam))
+            solution = self._solve(problem, Controls(tol=0, max_iter=_COMPLETING_STEPS), unreported)
+            frame = solution.frame
+            whole = frame.filter(solution.estimate, frame.response)
+            whole[frame.observed] = problem.observed
+            self._periodic = replace(problem, observed=whole, boundary="periodic"), frame.observed
+        return self._periodic
+
+    def prepare(self, lam: float) -> None:
+        """Before any threads, so that their order cannot matter."""
+        if self._can_complete:
+            self._completed(lam)
 
     def _solved(self, problem: Problem, lam: float) -> tuple[Array, Array]:
         """The picture, and its blur."""
-        problem = replace(problem, lam=self.units.weight(lam))
-        solution = self._solve(problem, self._controls, unreported)
-        return solution.picture, solution.frame.blur(solution.estimate)
+        controls = self._controls
+        inner: Window = ()
+        if self._can_complete:
+            whole, inner = self._completed(lam)
+            observed = whole.observed.copy()
+            observed[inner] = problem.observed
+            problem, controls = (
+                replace(whole, observed=observed),
+                Controls(tol=0, max_iter=_PERIODIC_STEPS),
+            )
+        solution = self._solve(replace(problem, lam=self.units.weight(lam)), controls, unreported)
+        return solution.picture[inner], solution.frame.blur(solution.estimate)[inner]
 
     def _fit(self, lam: float) -> tuple[Array, Array]:
         if lam not in self._fits:

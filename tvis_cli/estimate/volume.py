@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from tvis_cli.estimate.noise import estimate_noise
 from tvis_cli.estimate.search import Search
 from tvis_cli.estimate.trial import Trial
 from tvis_cli.model.arrays import Array
@@ -15,12 +16,13 @@ from tvis_cli.settings import Voxel
 _USUAL_ELONGATION = 3
 # The floor lies under the darkest level by these shares of the light above it: always, and times
 # the kernel's haze, which lights even the emptiest place.
-_ROOM, _ROOM_FOR_HAZE = 0.1, 3
-_DARKEST_SHARE = 0.001
+_ROOM, _ROOM_FOR_HAZE = 0.03, 3
+_DARK_SHARE, _DARKEST_SHARE, _DEVIATIONS = 0.01, 0.001, 2.5
 # Of lambda over the kernel's norm and the noise. Under this range the risk keeps falling only
 # because the kernel is not exact.
 _OCTAVES, _START = range(-2, 3), -1
-_TV_SHARE = 0.5
+# Short trials ask for too little. And TV's penalty is larger than the weighted Hessian's.
+_OF_PRIOR = {"hessian": 1.2, "tv": 0.6}
 # A residual beyond this, over the noise, is the kernel's error, and lambda rises with it.
 _USUAL_MISFIT = 3.0
 
@@ -32,12 +34,32 @@ def depth_scale(kernel: Array, voxel: Voxel | None) -> float:
     return min(depth_width(kernel) / (_USUAL_ELONGATION * full_width(kernel)), 1.0)
 
 
-def darkest_light(cells: Array, kernel: Array) -> float:
-    """A level that no voxel of the sharp volume is under, from means over small `cells`."""
+def _darkest_level(cells: Array, blocks: Array) -> float:
+    """Pooling cells takes out their noise, but would also miss small gaps in a dense specimen."""
+    from scipy import ndimage
+
+    pooled = ndimage.uniform_filter(cells, 3)
+    level = float(np.quantile(pooled, _DARK_SHARE))
+    noise = float((cells - pooled)[pooled <= level].std())
+    level = min(level, float(np.quantile(cells, _DARKEST_SHARE)) + _DEVIATIONS * noise)
+    if not np.isfinite(blocks).any():
+        return level
+    darkest = float(np.nanquantile(blocks, _DARKEST_SHARE))
+    return min(level, darkest + _DEVIATIONS * estimate_noise(blocks, blocks[0]))
+
+
+def darkest_light(cells: Array, blocks: Array, kernel: Array) -> float:
+    """A level that no voxel of the sharp volume is under, from means over small `cells`.
+
+    `blocks` are a sample of the voxels themselves.
+    """
     known = cells[~np.isnan(cells)]
     if not known.size:
         return 0.0
-    lowest, middle = float(np.quantile(known, _DARKEST_SHARE)), len(kernel) // 2
+    lowest, middle = (
+        _darkest_level(np.nan_to_num(cells, nan=known.mean()), blocks),
+        len(kernel) // 2,
+    )
     reach = math.ceil(2 * depth_width(kernel))
     haze = 1 - kernel[max(middle - reach, 0) : middle + reach + 1].sum()
     floor = lowest - (_ROOM + _ROOM_FOR_HAZE * haze) * (float(known.mean()) - lowest)
@@ -52,7 +74,7 @@ def search_volume_weight(trials: list[Trial], sigma: float, gain: float) -> floa
         unit = unit * gain / sigma**2 if sigma else 0.0
     if not unit:
         return 0.0
-    search = Search(trials, unit * (_TV_SHARE if problem.prior == "tv" else 1), _OCTAVES)
+    search = Search(trials, unit * _OF_PRIOR[problem.prior], _OCTAVES)
     octave = search.best(partial(Trial.detail_risk, sigma=sigma, gain=gain), _START)
     measure = partial(Trial.coarse_misfit, sigma=sigma, gain=gain)
     (misfit,) = search.pooled(measure, [search.nearest(octave)])

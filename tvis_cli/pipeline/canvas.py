@@ -1,5 +1,6 @@
 """Stored pixels seen as planes to solve. Only the part asked for is ever made floating point."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from tvis_cli.estimate.sky import Sky
 from tvis_cli.model.arrays import Array, Shape, Window, size_text
 from tvis_cli.model.colour import OPPONENT, to_linear
 from tvis_cli.model.samples import Scale, Storage, working_dtype
+from tvis_cli.runtime.threads import bands, run_all
 from tvis_cli.settings import Settings, check_noise_sigma
 
 # Lossy formats leave a burnt-out highlight a level or two under full scale.
@@ -163,7 +165,16 @@ class Canvas:
 
     def plane(self, where: tuple[int | slice | Array, ...], index: int) -> Array:
         missing = None if self.missing is None else self.missing[where]
-        return self.mixed(self.pixels[where], index, missing)
+        stored = self.pixels[where]
+        plane = np.empty(stored.shape[:-1], self.working_dtype)
+
+        def work(band: slice) -> None:
+            plane[band] = self.mixed(
+                stored[band], index, None if missing is None else missing[band]
+            )
+
+        run_all(work, bands(len(plane), math.prod(plane.shape[1:])))
+        return plane
 
     def sky(self, where: tuple[slice | Array, ...], index: int) -> tuple[Array, Array]:
         """Its level and its floor. `where` is as for `plane`."""

@@ -28,6 +28,7 @@ from tvis_cli.pipeline.volume import plan_volume
 
 # Beta is exact up to this size, and from evenly spread rows beyond it.
 _BETA_PIXELS = 600_000
+_MOST_COLOUR_CROPS = 3
 _NOISE_PATCHES, _SEAM_PIXELS = 4000, 150_000
 
 
@@ -56,6 +57,9 @@ def _blocking(canvas: Canvas, index: int) -> float:
 
 def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
     given = canvas.settings.noise_sigma
+    if given is not None and canvas.settings.lam != "auto":  # so nothing asks for its colour
+        white = np.full(cells.SHAPE, given**2)
+        return Noise(sigma=given, is_given=True, cautious=white, likely=white, is_coloured=False)
     sigma = estimate_noise(canvas.sampled(sample_blocks, index), sample)
     is_coloured = False
     cautious = likely = np.full(cells.SHAPE, sigma**2)
@@ -122,7 +126,11 @@ def make_plan(canvas: Canvas, kernel: Array) -> Plan:
     if canvas.is_volume:
         return plan_volume(canvas, kernel)
     crops = crops_of(canvas, kernel)
-    planes = tuple(_plane_plan(canvas, kernel, i, crops) for i in range(canvas.plane_count))
+    # Colour differences hold little detail, and are forgiving about lambda.
+    fewer = crops_of(canvas, kernel, _MOST_COLOUR_CROPS) if canvas.is_opponent else crops
+    planes = tuple(
+        _plane_plan(canvas, kernel, i, fewer if i else crops) for i in range(canvas.plane_count)
+    )
     plan = Plan(kernel=kernel, planes=planes)
     if canvas.is_opponent and canvas.settings.lam == "auto":
         # Cameras and JPEG smear the noise of colour differences, which can hide it altogether.

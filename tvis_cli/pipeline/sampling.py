@@ -15,18 +15,16 @@ from tvis_cli.pipeline.plan import PlanePlan, problem_for
 
 _WHOLE_UP_TO_PIXELS = 100_000
 _CROP_SIDE, _KERNELS_A_CROP = 128, 4
-_SEARCHED_SHARE, _MOST_CROPS = 1 / 60, 12
+_LEAST_SEARCHED, _SEARCHED_SHARE, _MOST_CROPS = 60_000, 1 / 60, 6
 
 
-def crops_of(canvas: Canvas, kernel: Array) -> list[Crop]:
+def crops_of(canvas: Canvas, kernel: Array, most: int = _MOST_CROPS) -> list[Crop]:
     pixels = math.prod(canvas.shape)
     side = max(_CROP_SIDE, _KERNELS_A_CROP * max(kernel.shape))
     if pixels <= max(_WHOLE_UP_TO_PIXELS, 2 * side**2):
         return [Crop(canvas.whole, 1.0)]
-    count = round(max(_WHOLE_UP_TO_PIXELS, _SEARCHED_SHARE * pixels) / side**2)
-    return representative_crops(
-        canvas.pixels, canvas.missing, side, min(max(count, 2), _MOST_CROPS)
-    )
+    count = round(max(_LEAST_SEARCHED, _SEARCHED_SHARE * pixels) / side**2)
+    return representative_crops(canvas.pixels, canvas.missing, side, min(max(count, 2), most))
 
 
 def trials_on(

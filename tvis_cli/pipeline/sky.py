@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tvis_cli.estimate.noise import sample_blocks
 from tvis_cli.estimate.sky import Sky, binned, estimate_sky
 from tvis_cli.estimate.volume import darkest_light
 from tvis_cli.model.arrays import Array
@@ -21,7 +22,8 @@ _VOLUME_CELL = 4
 
 def _darkness(canvas: Canvas, kernel: Array, index: int) -> float:
     planes = (canvas.plane((at,), index) for at in range(canvas.shape[0]))
-    return darkest_light(np.array([binned(plane, _VOLUME_CELL) for plane in planes]), kernel)
+    cells = np.array([binned(plane, _VOLUME_CELL) for plane in planes])
+    return darkest_light(cells, canvas.sampled(sample_blocks, index), kernel)
 
 
 def with_sky(canvas: Canvas, kernel: Array) -> Canvas:

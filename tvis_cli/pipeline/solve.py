@@ -13,19 +13,15 @@ from tvis_cli.pipeline.photometry import with_true_light
 from tvis_cli.pipeline.plan import Plan, problem_for
 from tvis_cli.pipeline.refine import refined
 from tvis_cli.pipeline.result import Iteration, Progress
+from tvis_cli.pipeline.stopping import share_done, tolerance
 from tvis_cli.pipeline.tiles import Tile
 from tvis_cli.runtime.stages import one_of, reached, stage
+from tvis_cli.runtime.threads import bands, run_all
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Step, unreported
 from tvis_cli.solvers.refine.rounds import Refiner
 
 _SOLVING_SHARE = {"none": 1.0, "fast": 0.6, "best": 0.3}
-
-
-def _share_done(row: Iteration, controls: Controls) -> float:
-    """A step's size falls about as its number to the power -1.5."""
-    by_size = (controls.tol / row.change) ** (2 / 3) if row.change else 0.0
-    return float(max(row.iteration / controls.max_iter, by_size))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,10 +49,12 @@ class _Run:
     reference_contrast: float = 0.0
     refiner: Refiner | None = None
 
-    def _controls(self, looser: float = 1.0) -> Controls:
+    def _controls(self, contrast: float, index: int, looser: float = 1.0) -> Controls:
         settings = self.canvas.settings
+        sigma = self.plan.planes[0 if self.canvas.is_opponent else index].noise_sigma
+        tol = tolerance(self.canvas, sigma / contrast, index)
         return Controls(
-            tol=settings.effective_tol * (1.0 if settings.method == "tvis" else looser),
+            tol=tol * (1.0 if settings.method == "tvis" else looser),
             max_iter=settings.effective_max_iter,
             accelerate=settings.accelerate or "none",
             wavelet=settings.effective_wavelet or "",
@@ -80,6 +78,8 @@ class _Run:
         if index == 0 and self.canvas.is_opponent:
             self.reference_contrast = units.contrast
 
+        controls = self._controls(reference, index)
+
         def report(step: Step) -> None:
             fidelity = step.fidelity * units.contrast**units.misfit_power
             tv, change = step.tv * units.contrast, step.change * units.contrast / reference
@@ -95,14 +95,16 @@ class _Run:
                     change=change,
                 )
             )
-            reached(_share_done(history[-1], self._controls()))
+            reached(share_done(history[-1], controls))
             if self.progress:
                 self.progress(history[-1])
 
         solve = solver_for(self.canvas.settings.method)
         solving = _SOLVING_SHARE[self.canvas.settings.refine]
         with stage("", 0, solving):
-            solution = solve(problem, self._controls(reference / units.contrast), report)
+            solution = solve(
+                problem, self._controls(reference, index, reference / units.contrast), report
+            )
         self.converged &= solution.converged
         self.excess = max(self.excess, solution.excess or 0.0)
         if solution.frame.kept_light < 1:
@@ -127,7 +129,9 @@ class _Run:
                 problem, units = normalised(
                     replace(self._problem(tile, 0, values), clipped=clipped)
                 )
-                solution = solver_for("split")(problem, self._controls(), unreported)
+                solution = solver_for("split")(
+                    problem, self._controls(units.contrast, 0), unreported
+                )
                 blurred = units.restored(solution.frame.blur(solution.estimate), values.dtype)
                 np.maximum(values, blurred, out=values, where=clipped)
         return channels
@@ -154,8 +158,15 @@ class _Run:
                 self.refiner = Refiner(canvas.settings.refine)
             with one_of("plane", index, canvas.plane_count):
                 restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
-            for channel in np.flatnonzero(weights):
-                image[tile.core][..., channel] += restored * float(weights[channel])
+            _add_to_channels(image[tile.core], restored, weights)
+
+
+def _add_to_channels(image: Array, plane: Array, weights: Array) -> None:
+    def work(band: slice) -> None:
+        for channel in np.flatnonzero(weights):
+            image[band, ..., channel] += plane[band] * float(weights[channel])
+
+    run_all(work, bands(len(plane), plane[0].size))
 
 
 def _summed(tiles: list[list[Iteration]]) -> list[Iteration]:

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from tvis_cli.runtime.compiling_cache import GuardedFiles
+from tvis_cli.runtime.compiling_cache import GuardedFiles, load_lightly
 
 # No "nnan" or "ninf": only what lets sums and divisions vectorise.
 _OPTIONS: dict[str, Any] = {
@@ -47,6 +47,7 @@ def _cached(function: Callable[..., Any], folder: str | None) -> Any:
         config.CACHE_DIR = usual
     if cache := getattr(compiled, "_cache", None):  # NUMBA_DISABLE_JIT leaves none
         cache._cache_file = GuardedFiles(cache._cache_file, cache.cache_path)
+        load_lightly(cache)
     return compiled
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 
 
@@ -53,3 +54,20 @@ class GuardedFiles:
 
     def flush(self) -> None:
         self._files.flush()
+
+
+def load_lightly(cache: Any) -> None:
+    """Before a load, Numba imports all that it could compile, which takes half a second.
+
+    Code that is already compiled needs only its runtime.
+    """
+    thorough = cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return cache._load_overload(signature, context)
+        except Exception:  # another version of Numba
+            return thorough(signature, context)
+
+    cache.load_overload = load

@@ -171,10 +171,20 @@ def test_bands_join_up_and_threads_change_no_bit():
 )
 def test_default_tolerance_is_within_a_twentieth_of_a_decibel(sharp, blur, sigma, lam):
     observed, truth = degraded(sharp, blur, sigma)
-    result, converged = (restore(observed, blur, lam=lam, **more) for more in ({}, THOROUGHLY))
+    result, converged = (
+        restore(observed, blur, lam=lam, **more) for more in ({}, {"tol": 0, "max_iter": 1000})
+    )
     assert result.converged
     assert result.iterations < 300
     assert psnr(result.image, truth) == pytest.approx(psnr(converged.image, truth), abs=0.05)
+
+
+def test_a_large_picture_stops_sooner_unless_a_tolerance_is_given():
+    observed, truth = degraded(camera(340), "disk:4", 0.005)
+    quick, told = (restore(observed, "disk:4", lam=3e-4, tol=tol) for tol in (None, 6e-4))
+    assert told.history[-1].change < 6e-4 < quick.history[-1].change
+    assert quick.iterations < told.iterations / 2
+    assert psnr(quick.image, truth) > psnr(told.image, truth) - 0.05
 
 
 @pytest.mark.parametrize("boundary", ["open", "periodic"])

@@ -6,6 +6,7 @@ breaks both limits, in a picture that otherwise keeps them.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -111,17 +112,21 @@ class _Plane:
         bends = (np.abs([_bends(strip, offset) for strip in self._strips]) for offset in _NEAR[:2])
         return all(np.mean(along > 0) > _LEAST_NOISY * np.isfinite(along).mean() for along in bends)
 
+    @cached_property
+    def _span(self) -> float:
+        """Of the median of three in a row, which ignores specks."""
+        a, b, c = np.stack([_with_neighbours(strip, (0, 1)) for strip in self._strips], axis=1)
+        calm = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+        calm = calm[np.isfinite(calm)]
+        return float(np.ptp(np.quantile(calm, (0.002, 0.998)))) if calm.size else 0.0
+
     def _threshold(self, limit: _Limit) -> float:
         bends = np.abs([_bends(strip, limit.offset) for strip in self._strips])
         bends = bends[np.isfinite(bends)]
         if not bends.size:
             return math.inf
-        # The median of three in a row ignores specks.
-        calm = np.median([_with_neighbours(strip, (0, 1)) for strip in self._strips], axis=1)
-        calm = calm[np.isfinite(calm)]
-        span = np.ptp(np.quantile(calm, (0.002, 0.998))) if calm.size else 0.0
         deviation = np.quantile(bends, 0.68)
-        return float(_SLACK * limit.bend * span + _DEVIATIONS * deviation) or math.inf
+        return float(_SLACK * limit.bend * self._span + _DEVIATIONS * deviation) or math.inf
 
     def sharp_bends(self, limit: _Limit) -> tuple[Points, float]:
         """Where the plane bends more than any scene in its range could make it, and how much."""
