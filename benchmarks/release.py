@@ -39,7 +39,7 @@ def _run(tree: Path, source: Path, blur: str, output: Path) -> tuple[float, int]
     peak = subprocess.run(
         [sys.executable, "-S", "-c", GO_BETWEEN, *command],
         cwd=tree,
-        env=os.environ | {"PYTHONPATH": str(tree)},
+        env=os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""},
         check=True,
         capture_output=True,
     ).stdout

@@ -23,7 +23,7 @@ from benchmarks.common import (
 from benchmarks.shake import BORDER, captures, curved_path
 from tvis_cli import restore
 from tvis_cli.model.arrays import Array
-from tvis_cli.settings import REFINEMENTS
+from tvis_cli.settings import DEFAULT_TOL, REFINEMENTS
 
 Rows = Iterator[tuple[object, ...]]
 NOISE = 25 / 255
@@ -111,10 +111,14 @@ def peer() -> Rows:
 
 
 def costs() -> Rows:
+    """Against a TV solve that does not stop early."""
     kernel = shake_kernels()[0]
     observed = degraded(filling((1042, 1042)), kernel, 0.01)[0]
     lam = restore(observed, kernel, max_iter=1).lam
-    runs = (partial(restore, observed, kernel, lam=lam, refine=r) for r in REFINEMENTS)
+    runs = (
+        partial(restore, observed, kernel, lam=lam, tol=DEFAULT_TOL["split"], refine=r)
+        for r in REFINEMENTS
+    )
     plain, *refined = race(*runs, rounds=3)
     for name, seconds in zip(REFINEMENTS[1:], refined, strict=True):
         yield name, seconds - plain, seconds / plain - 1

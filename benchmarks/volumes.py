@@ -120,30 +120,37 @@ def large_stack(side: int, planes: int = 60) -> Array:
     return np.array([_stored(plane).astype(np.uint16) for plane in counts])
 
 
+def _run(folder: str, stack: Array, memory: str, *flags: object) -> tuple[float, int]:
+    source = Path(folder, "stack.tif")
+    tifffile.imwrite(source, stack, photometric="minisblack")
+    usual = ("--voxel", f"{VOXEL.xy},{VOXEL.z}", "--depth", 32, "--max-memory", memory)
+    return measured(source, *usual, *flags, blur="widefield:1.4,520")
+
+
 def scale() -> Rows:
-    """For a fixed amount of work, and then with defaults, whole and in tiles."""
-    flags = ("--voxel", f"{VOXEL.xy},{VOXEL.z}", "--depth", 32, "--max-memory")
     fixed = ("--lambda", 0.001, "--tol", 0, "--max-iter", 20)
-    runs = [(60, side, "4G", fixed) for side in (256, 512, 1024)]
-    runs += [(20, 384, memory, ()) for memory in ("4G", "700M")]
     with tempfile.TemporaryDirectory() as folder:
-        source, result = Path(folder, "stack.tif"), Path(folder, "stack_restored.tif")
-        for planes, side, memory, work in runs:
-            tifffile.imwrite(source, large_stack(side, planes), photometric="minisblack")
-            seconds, megabytes = measured(source, *flags, memory, *work, blur="widefield:1.4,520")
-            # A seam is a step between two columns that the repeating specimen does not have.
-            columns = tifffile.imread(result).mean(axis=(0, 1))
-            steps = np.diff(columns[64:-63]).reshape(-1, 128)
-            seam = np.ptp(steps, axis=0).max() / (columns.mean() - OFFSET)
-            name = f"{planes}x{side}x{side}, {'20 steps' if work else 'defaults'}"
-            yield name, memory, seconds, round(megabytes), f"{seam:.1%}" if len(steps) > 1 else ""
+        for side in (256, 512, 1024):
+            yield f"60x{side}x{side}", *_run(folder, large_stack(side), "4G", *fixed)
+
+
+def whole_and_tiled() -> list[Array]:
+    with tempfile.TemporaryDirectory() as folder:
+        results = []
+        for memory in ("4G", "550M"):
+            _run(folder, large_stack(256, planes=20), memory)
+            results.append(tifffile.imread(Path(folder, "stack_restored.tif")))
+    return results
 
 
 def main() -> None:
     header = ("Specimen", "Input", "tvis", "Richardson-Lucy, best", "DIPlib", "scikit-image")
     table("Z-stacks, PSNR", (*header, "Time to match", "Search over solve"), against_peers())
     table("Mean PSNR", ("Change", "Input", "tvis", "Least gain"), harder())
-    table("Large stacks", ("Stack", "Allowed", "Seconds", "Peak MB", "Largest false step"), scale())
+    table("Twenty steps within 4 GB", ("Stack", "Seconds", "Peak MB"), scale())
+    whole, tiled = whole_and_tiled()
+    columns = np.abs(tiled - whole).mean(axis=(0, 1)) / (whole.mean() - OFFSET)
+    print(f"Tiled against whole: {columns.mean():.1%} of the light, {columns.max():.1%} at worst\n")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ class GroupedCommand(click.Command):
         records = {
             max(option.opts, key=len): record
             for option in self.get_params(ctx)
-            if (record := option.get_help_record(ctx))
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx))
         }
         listed = " ".join(_GROUPS.values()).split()
         unlisted = [flag for flag in records if flag not in listed]

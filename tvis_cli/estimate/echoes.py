@@ -19,8 +19,8 @@ _FEWEST_BLANK, _AMPLE_BLANK_SHARE = 8, 0.2
 _MOST_PATCHES = 2000
 
 
-def patches_of(image: Array) -> Array:
-    return sample_blocks(image, PATCH, _MOST_PATCHES, least_stride=7)
+def patches_of(image: Array, most: int = _MOST_PATCHES) -> Array:
+    return sample_blocks(image, PATCH, most, least_stride=7)
 
 
 def roughness(patches: Array) -> Array:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate import cells
+from tvis_cli.estimate.completion import Completion, can_complete
 from tvis_cli.estimate.echoes import patches_of, ripples, roughness
 from tvis_cli.estimate.map_rule import gradient_lengths
-from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.arrays import Array
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
 from tvis_cli.solvers.methods import solver_for
@@ -21,8 +22,6 @@ _PROBE_SIZE, _FAINTEST_NOISE = 0.3, 0.01
 # Variances at this many levels of brightness, from enough pixels, must differ by this factor.
 _LEVELS, _FEWEST_FOR_LEVELS, _UNEVEN_NOISE = 8, 4000, 2.0
 _HELD_OUT_SHARE = 0.1
-_COMPLETING_STEPS, _PERIODIC_STEPS = 22, 18
-_DETAIL = (0.75, 1.5, 1.5)  # Gaussian sigmas
 # In mean signals, and the share of a crop that may be passed over for it.
 _GLARING, _MOST_GLARE = 100, 0.2
 # With less of a crop than this between black and white, it is a drawing and not a clipped photo.
@@ -77,44 +76,23 @@ class Trial:
                 self._known &= ~untrusted
         if problem.prior == "hessian":
             self._known &= ~_glare(self.problem)
-        self._periodic: tuple[Problem, Window] | None = None
-        is_plain = problem.is_plain_least_squares and problem.floor is None and not wavelet
-        self._can_complete = is_plain and problem.boundary == "open" and problem.kernel.size > 1
+        self._completes = can_complete(problem) and not wavelet
+        self._completion: Completion | None = None
         self._fits: dict[float, tuple[Array, Array]] = {}
 
-    def _completed(self, lam: float) -> tuple[Problem, Window]:
-        """A periodic problem, and the crop's place in it. Around that is what one solve expects.
-
-        Its steps cost half of the open boundary's, and it needs fewer.
-        """
-        if self._periodic is None:
-            problem = replace(self.problem, lam=self.units.weight(lam))
-            solution = self._solve(problem, Controls(tol=0, max_iter=_COMPLETING_STEPS), unreported)
-            frame = solution.frame
-            whole = frame.filter(solution.estimate, frame.response)
-            whole[frame.observed] = problem.observed
-            self._periodic = replace(problem, observed=whole, boundary="periodic"), frame.observed
-        return self._periodic
-
     def prepare(self, lam: float) -> None:
-        """Before any threads, so that their order cannot matter."""
-        if self._can_complete:
-            self._completed(lam)
+        """Call it before any threads, so that it cannot matter which lambda they try first."""
+        if self._completes and self._completion is None:
+            self._completion = Completion(replace(self.problem, lam=self.units.weight(lam)))
 
     def _solved(self, problem: Problem, lam: float) -> tuple[Array, Array]:
         """The picture, and its blur."""
-        controls = self._controls
-        inner: Window = ()
-        if self._can_complete:
-            whole, inner = self._completed(lam)
-            observed = whole.observed.copy()
-            observed[inner] = problem.observed
-            problem, controls = (
-                replace(whole, observed=observed),
-                Controls(tol=0, max_iter=_PERIODIC_STEPS),
-            )
-        solution = self._solve(replace(problem, lam=self.units.weight(lam)), controls, unreported)
-        return solution.picture[inner], solution.frame.blur(solution.estimate)[inner]
+        self.prepare(lam)
+        problem = replace(problem, lam=self.units.weight(lam))
+        if self._completion:
+            return self._completion.solved(problem)
+        solution = self._solve(problem, self._controls, unreported)
+        return solution.picture, solution.frame.blur(solution.estimate)
 
     def _fit(self, lam: float) -> tuple[Array, Array]:
         if lam not in self._fits:
@@ -189,28 +167,10 @@ class Trial:
         squared_error = np.mean(self._residual(lam) ** 2 * self._known) * scale**2
         return float(squared_error + 2 * np.sum(colour * followed))
 
-    def detail_risk(self, lam: float, sigma: float, gain: float) -> float:
-        """SURE of a volume's finer detail, up to a constant. `gain` is 0 for even noise."""
-        from scipy import ndimage
-
-        def detail(values: Array) -> Array:
-            known = values * self._known
-            return np.asarray(known - ndimage.gaussian_filter(known, _DETAIL))
-
-        problem, scale = self.problem, self.units.contrast
-        variance = gain * scale * (problem.observed - problem.black).clip(0) if gain else sigma**2
-        followed = detail(variance * self._probe) * detail(self._response(lam, sigma))
-        return float(np.mean(detail(self._residual(lam) * scale) ** 2 + 2 * followed))
-
-    def coarse_misfit(self, lam: float, sigma: float, gain: float) -> float:
-        """A volume's smoothed residual, over what its noise alone would be."""
-        from scipy import ndimage
-
-        problem, scale = self.problem, self.units.contrast
-        variance = gain * scale * (problem.observed - problem.black).clip(0) if gain else sigma**2
-        parts = (self._residual(lam) * scale * self._known, np.sqrt(variance) * self._probe)
-        found, expected = (np.sum(ndimage.gaussian_filter(v, _DETAIL) ** 2) for v in parts)
-        return float(found / expected) ** 0.5 if expected else 0.0
+    def probed(self, lam: float, sigma: float) -> tuple[Array, Array, Array]:
+        """The residual, the probe and the fit's response to it, all 0 where a pixel is unknown."""
+        residual = self._residual(lam) * self.units.contrast
+        return residual * self._known, self._probe, self._response(lam, sigma) * self._known
 
     def residual_level(self, lam: float) -> float:
         squares = self._residual(lam)[self._noisy] ** 2

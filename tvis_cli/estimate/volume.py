@@ -25,6 +25,7 @@ _OCTAVES, _START = range(-2, 3), -1
 _OF_PRIOR = {"hessian": 1.2, "tv": 0.6}
 # A residual beyond this, over the noise, is the kernel's error, and lambda rises with it.
 _USUAL_MISFIT = 3.0
+_DETAIL = (0.75, 1.5, 1.5)  # the Gaussian sigmas that part fine from coarse
 
 
 def depth_scale(kernel: Array, voxel: Voxel | None) -> float:
@@ -66,6 +67,21 @@ def darkest_light(cells: Array, blocks: Array, kernel: Array) -> float:
     return float(max(floor, 0) if lowest >= 0 else floor)
 
 
+def _measures(trial: Trial, lam: float, sigma: float, gain: float) -> tuple[float, float]:
+    """SURE of the finer detail, up to a constant, and the smoothed residual over its noise."""
+    from scipy import ndimage
+
+    def coarse(values: Array) -> Array:
+        return np.asarray(ndimage.gaussian_filter(values, _DETAIL))
+
+    light = trial.units.contrast * (trial.problem.observed - trial.problem.black).clip(0)
+    variance = gain * light if gain else sigma**2
+    residual, probe, response = trial.probed(lam, sigma)
+    left, nudge, followed = (v - coarse(v) for v in (residual, variance * probe, response))
+    found, expected = (np.sum(coarse(v) ** 2) for v in (residual, np.sqrt(variance) * probe))
+    return float(np.mean(left**2 + 2 * nudge * followed)), math.sqrt(found / (expected or math.inf))
+
+
 def search_volume_weight(trials: list[Trial], sigma: float, gain: float) -> float:
     """By SURE on the finer detail. An inexact kernel or floor errs mostly in the coarser."""
     problem = trials[0].problem
@@ -75,7 +91,7 @@ def search_volume_weight(trials: list[Trial], sigma: float, gain: float) -> floa
     if not unit:
         return 0.0
     search = Search(trials, unit * _OF_PRIOR[problem.prior], _OCTAVES)
-    octave = search.best(partial(Trial.detail_risk, sigma=sigma, gain=gain), _START)
-    measure = partial(Trial.coarse_misfit, sigma=sigma, gain=gain)
-    (misfit,) = search.pooled(measure, [search.nearest(octave)])
-    return search.lam(octave) * math.sqrt(max(float(misfit) / _USUAL_MISFIT, 1))
+    measure = partial(_measures, sigma=sigma, gain=gain)
+    octave = search.best(measure, _START, score=lambda measured: float(measured[0]))
+    ((_, misfit),) = search.pooled(measure, [search.nearest(octave)])
+    return search.lam(octave) * math.sqrt(max(misfit / _USUAL_MISFIT, 1))

@@ -1,6 +1,7 @@
 """Check that a result has not run away, which no criterion for lambda can rule out."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,7 @@ _RINGING_OVERSHOOT = 2.0
 _SUNKEN_SHARE, _FEWEST_SUNKEN, _SUNKEN = 0.02, 20, 0.15
 # The first steps of a sound run overshoot.
 _FEWEST_STEPS = 20
+_PIXELS_A_PATCH, _PATCHES = 256, (250, 2000)
 # How often an automatic lambda is raised, and by what factor.
 _RETRIES, _BACKING_OFF = 3, 4
 
@@ -47,11 +49,10 @@ def _has_run_away(canvas: Canvas, plan: Plan, light: Array | None) -> bool:
     """Colour differences are passed over: they are faint, and smoothed more than brightness."""
     if light is None or canvas.settings.noise == "impulse":
         return False
-    restored = np.moveaxis(patches_of(light), 1, -1)
+    sample = partial(patches_of, most=int(np.clip(light[..., 0].size / _PIXELS_A_PATCH, *_PATCHES)))
+    restored = np.moveaxis(sample(light), 1, -1)
     return any(
-        _is_wild(
-            canvas.sampled(patches_of, index), restored @ canvas.mixing[index], plane.noise_sigma
-        )
+        _is_wild(canvas.sampled(sample, index), restored @ canvas.mixing[index], plane.noise_sigma)
         for index, plane in enumerate(plan.planes[:1] if canvas.is_opponent else plan.planes)
     )
 

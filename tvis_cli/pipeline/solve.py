@@ -7,7 +7,7 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.problem import Problem
-from tvis_cli.model.units import normalised
+from tvis_cli.model.units import Units, normalised
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.photometry import with_true_light
 from tvis_cli.pipeline.plan import Plan, problem_for
@@ -18,7 +18,7 @@ from tvis_cli.pipeline.tiles import Tile
 from tvis_cli.runtime.stages import one_of, reached, stage
 from tvis_cli.runtime.threads import bands, run_all
 from tvis_cli.solvers.methods import solver_for
-from tvis_cli.solvers.outcome import Controls, Step, unreported
+from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
 from tvis_cli.solvers.refine.rounds import Refiner
 
 _SOLVING_SHARE = {"none": 1.0, "fast": 0.6, "best": 0.3}
@@ -49,12 +49,12 @@ class _Run:
     reference_contrast: float = 0.0
     refiner: Refiner | None = None
 
-    def _controls(self, contrast: float, index: int, looser: float = 1.0) -> Controls:
+    def _controls(self, contrast: float, index: int) -> Controls:
         settings = self.canvas.settings
         sigma = self.plan.planes[0 if self.canvas.is_opponent else index].noise_sigma
         tol = tolerance(self.canvas, sigma / contrast, index)
         return Controls(
-            tol=tol * (1.0 if settings.method == "tvis" else looser),
+            tol=tol,
             max_iter=settings.effective_max_iter,
             accelerate=settings.accelerate or "none",
             wavelet=settings.effective_wavelet or "",
@@ -99,24 +99,27 @@ class _Run:
             if self.progress:
                 self.progress(history[-1])
 
-        solve = solver_for(self.canvas.settings.method)
-        solving = _SOLVING_SHARE[self.canvas.settings.refine]
-        with stage("", 0, solving):
-            solution = solve(
-                problem, self._controls(reference, index, reference / units.contrast), report
-            )
+        settings = self.canvas.settings
+        looser = 1.0 if settings.method == "tvis" else reference / units.contrast
+        with stage("", 0, _SOLVING_SHARE[settings.refine]):
+            solve = solver_for(settings.method)
+            solution = solve(problem, replace(controls, tol=controls.tol * looser), report)
         self.converged &= solution.converged
         self.excess = max(self.excess, solution.excess or 0.0)
-        if solution.frame.kept_light < 1:
+        return units.restored(self._improved(index, problem, units, solution).picture, dtype)
+
+    def _improved(self, index: int, problem: Problem, units: Units, solution: Solution) -> Solution:
+        """What follows the solve, and needs its whole frame."""
+        if solution.frame.kept_light < 1:  # back to the scale of the kernel before it was cut
             dark = solution.frame.spread(problem.dark)
             solution.estimate[...] = dark + (solution.estimate - dark) / solution.frame.kept_light
         if self.canvas.skies and problem.noise != "impulse":
             sky = self.canvas.skies[index]
-            solution = with_true_light(problem, solution, sky.cell, sky.noise / units.contrast)
+            return with_true_light(problem, solution, sky.cell, sky.noise / units.contrast)
         if self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
-            with stage("refining", solving, 1):
-                solution = refined(self.refiner, problem, units, solution, strength)
-        return units.restored(solution.picture, dtype)
+            with stage("refining", _SOLVING_SHARE[self.canvas.settings.refine], 1):
+                return refined(self.refiner, problem, units, solution, strength)
+        return solution
 
     def _unclipped_channels(self, tile: Tile) -> Array:
         """Clipping happens to R, G and B, so each is first solved alone to learn how bright its
