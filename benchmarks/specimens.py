@@ -26,7 +26,7 @@ class Specimen(NamedTuple):
 
     def psnr(self, restored: Array) -> float:
         """Of a result in the camera's units. The peak is the truth's."""
-        error = (restored - OFFSET) / GAIN - self.background - self.truth
+        error = (restored.astype(float) - OFFSET) / GAIN - self.background - self.truth
         return float(10 * np.log10(self.truth.max() ** 2 / np.mean(error**2)))
 
 
