@@ -79,9 +79,9 @@ def without_offset(kernel: Array) -> tuple[Array, float]:
 
 def centred(kernel: Array) -> tuple[Array, tuple[int, ...]]:
     """With its brightest point in the middle, and how far off that was."""
-    offsets = tuple(at - n // 2 for at, n in zip(_brightest(kernel), kernel.shape, strict=True))
     if min(kernel.shape[1:]) < _SMALLEST_SIDE:
         return kernel, (0, 0, 0)
+    offsets = tuple(at - n // 2 for at, n in zip(_brightest(kernel), kernel.shape, strict=True))
     return np.pad(kernel, [(max(-2 * by, 0), max(2 * by, 0)) for by in offsets]), offsets
 
 

@@ -79,3 +79,11 @@ def placement_warning(kernel: Array) -> str | None:
         f"the kernel is off centre by {right:+.1f}, {down:+.1f} pixels (right, down), which "
         "shifts the picture; crop it so that the blurred point is in the middle"
     )
+
+
+def background_warning(share: float) -> str:
+    """What to say of a background that was removed, in a plane or in a volume."""
+    return (
+        f"a flat background, {abs(share):.0%} of the kernel's sum, is taken to be "
+        "the camera's offset and was removed"
+    )

@@ -11,7 +11,7 @@ from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.kernels import draw_kernel
-from tvis_cli.model.measured import placement_warning, without_background
+from tvis_cli.model.measured import background_warning, placement_warning, without_background
 from tvis_cli.model.spec import OPTICAL, BlurSpec
 from tvis_cli.model.units import filled
 from tvis_cli.pipeline.canvas import Canvas
@@ -48,10 +48,7 @@ class Blur:
         kernel, background = without_background(kernel)
         warnings = []
         if background:
-            warnings.append(
-                f"a flat background, {abs(background):.0%} of the kernel's sum, is taken to be "
-                "the camera's offset and was removed"
-            )
+            warnings.append(background_warning(background))
         if misplaced := placement_warning(kernel):
             warnings.append(misplaced)
         return cls(spec=spec, kernel=kernel, warnings=tuple(warnings))

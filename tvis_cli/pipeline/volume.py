@@ -39,7 +39,8 @@ def _channel_plan(canvas: Canvas, kernel: Array, index: int, crops: list[Crop]) 
     plan = PlanePlan(noise_sigma=estimate_noise(blocks, sample) if sigma is None else sigma)
     if settings.noise == "poisson":
         plan = photon_plan(canvas, index, sample, plan.noise_sigma)
-    known = (blocks if blocks.size else sample)[np.isfinite(blocks if blocks.size else sample)]
+    values = blocks if blocks.size else sample
+    known = values[np.isfinite(values)]
     dark = max(canvas.darkness[index], plan.black if plan.gain else -math.inf)
     signal = max(float(known.mean()) - dark if known.size else 0.0, plan.noise_sigma / 4) or 1.0
     plan = replace(plan, signal=signal, depth_scale=depth_scale(kernel, settings.voxel))

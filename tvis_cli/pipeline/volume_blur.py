@@ -7,6 +7,7 @@ from tvis_cli.errors import InputError
 from tvis_cli.model import beads, optics
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import require_modest_size
+from tvis_cli.model.measured import background_warning
 from tvis_cli.model.spec import BlurSpec, optics_of
 from tvis_cli.settings import Voxel
 
@@ -20,10 +21,7 @@ def cleaned(kernel: Array) -> tuple[Array, list[str]]:
     kernel, (deep, down, right) = beads.centred(kernel)
     notes = []
     if abs(background) >= 0.01:
-        notes.append(
-            f"a flat background, {abs(background):.0%} of the kernel's sum, is taken to be the "
-            "camera's offset and was removed"
-        )
+        notes.append(background_warning(background))
     if deep or down or right:
         notes.append(
             f"the kernel's brightest point was {right:+}, {down:+}, {deep:+} voxels off centre "
