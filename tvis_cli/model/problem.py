@@ -38,3 +38,8 @@ class Problem:
     @property
     def is_plain_least_squares(self) -> bool:
         return self.noise == "gaussian" and self.missing is None and self.clipped is None
+
+    @property
+    def is_plain(self) -> bool:
+        """Least squares, and no bound on the picture."""
+        return self.is_plain_least_squares and self.floor is None

@@ -13,7 +13,7 @@ from tvis_cli.pipeline.photometry import with_true_light
 from tvis_cli.pipeline.plan import Plan, problem_for
 from tvis_cli.pipeline.refine import refined
 from tvis_cli.pipeline.result import Iteration, Progress
-from tvis_cli.pipeline.stopping import share_done, tolerance
+from tvis_cli.pipeline.stopping import photograph_tolerance, share_done
 from tvis_cli.pipeline.tiles import Tile
 from tvis_cli.runtime.stages import one_of, reached, stage
 from tvis_cli.runtime.threads import bands, run_all
@@ -49,12 +49,15 @@ class _Run:
     reference_contrast: float = 0.0
     refiner: Refiner | None = None
 
-    def _controls(self, contrast: float, index: int) -> Controls:
+    def _controls(self, index: int, contrast: float, reference: float) -> Controls:
+        """For a plane of that `contrast`, whose steps are judged by the `reference` contrast."""
         settings = self.canvas.settings
         sigma = self.plan.planes[0 if self.canvas.is_opponent else index].noise_sigma
-        tol = tolerance(self.canvas, sigma / contrast, index)
+        enough = photograph_tolerance(self.canvas, self.plan.kernel, sigma / reference, index)
+        looser = 1.0 if settings.method == "tvis" else reference / contrast
         return Controls(
-            tol=tol,
+            tol=settings.effective_tol * looser,
+            photograph_tol=enough * looser,
             max_iter=settings.effective_max_iter,
             accelerate=settings.accelerate or "none",
             wavelet=settings.effective_wavelet or "",
@@ -78,7 +81,7 @@ class _Run:
         if index == 0 and self.canvas.is_opponent:
             self.reference_contrast = units.contrast
 
-        controls = self._controls(reference, index)
+        controls = self._controls(index, units.contrast, reference)
 
         def report(step: Step) -> None:
             fidelity = step.fidelity * units.contrast**units.misfit_power
@@ -95,15 +98,13 @@ class _Run:
                     change=change,
                 )
             )
-            reached(share_done(history[-1], controls))
+            reached(share_done(step, len(history), controls))
             if self.progress:
                 self.progress(history[-1])
 
         settings = self.canvas.settings
-        looser = 1.0 if settings.method == "tvis" else reference / units.contrast
         with stage("", 0, _SOLVING_SHARE[settings.refine]):
-            solve = solver_for(settings.method)
-            solution = solve(problem, replace(controls, tol=controls.tol * looser), report)
+            solution = solver_for(settings.method)(problem, controls, report)
         self.converged &= solution.converged
         self.excess = max(self.excess, solution.excess or 0.0)
         return units.restored(self._improved(index, problem, units, solution).picture, dtype)
@@ -132,9 +133,8 @@ class _Run:
                 problem, units = normalised(
                     replace(self._problem(tile, 0, values), clipped=clipped)
                 )
-                solution = solver_for("split")(
-                    problem, self._controls(units.contrast, 0), unreported
-                )
+                controls = self._controls(0, units.contrast, units.contrast)
+                solution = solver_for("split")(problem, controls, unreported)
                 blurred = units.restored(solution.frame.blur(solution.estimate), values.dtype)
                 np.maximum(values, blurred, out=values, where=clipped)
         return channels

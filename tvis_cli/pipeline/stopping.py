@@ -2,30 +2,40 @@
 
 import math
 
-from tvis_cli.pipeline.canvas import Canvas
-from tvis_cli.pipeline.result import Iteration
-from tvis_cli.solvers.outcome import Controls
+import numpy as np
 
-# Once steps are under this share of the noise, the rest is lost in the result's own error.
-_UNSEEN_STEP, _LOOSEST = 0.33, 0.006
+from tvis_cli.model.arrays import Array
+from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.solvers.outcome import Controls, Step
+
+# Once steps are under this share of the noise, or of the contrast, the rest is lost in a
+# photograph's own error. That error grows with the blur, and both with the fourth root of its area.
+_OF_NOISE, _OF_CONTRAST = 0.11, 0.0036
 # Colour differences are smooth, and their last steps leave less undone.
 _FOR_COLOUR = 2
 # A smaller picture settles fully in a moment.
 _FEWEST_PIXELS = 100_000
 
 
-def tolerance(canvas: Canvas, noise: float, index: int) -> float:
-    """`noise` is over the contrast. Holes, lamps and linear light's shadows settle late."""
+def _settles_late(canvas: Canvas) -> bool:
+    """Holes, lamps, linear light's shadows, and the false edge where a picture wraps around."""
     settings = canvas.settings
-    is_plain = settings.method == "split" and settings.allows_opponent and canvas.mask is None
-    is_quick = math.prod(canvas.shape) < _FEWEST_PIXELS
-    if settings.tol is not None or not is_plain or is_quick or settings.linear or settings.clipped:
-        return settings.effective_tol
-    tol = min(max(_UNSEEN_STEP * noise, settings.effective_tol), _LOOSEST)
+    wraps = settings.boundary == "periodic"
+    return canvas.mask is not None or settings.clipped or settings.linear or wraps
+
+
+def photograph_tolerance(canvas: Canvas, kernel: Array, noise: float, index: int) -> float:
+    """`noise` is over the contrast. 0 where only the full tolerance will do."""
+    settings = canvas.settings
+    is_usual = settings.tol is None and settings.method == "split" and settings.allows_opponent
+    if not is_usual or _settles_late(canvas) or math.prod(canvas.shape) < _FEWEST_PIXELS:
+        return 0.0
+    unseen = min(_OF_NOISE * noise, _OF_CONTRAST) / float(np.sum(kernel**2)) ** 0.25
+    tol = max(unseen, settings.effective_tol)
     return tol * _FOR_COLOUR if index and canvas.is_opponent else tol
 
 
-def share_done(row: Iteration, controls: Controls) -> float:
+def share_done(step: Step, iteration: int, controls: Controls) -> float:
     """A step's size falls about as its number to the power -1.5."""
-    by_size = (controls.tol / row.change) ** (2 / 3) if row.change else 0.0
-    return float(max(row.iteration / controls.max_iter, by_size))
+    by_size = ((step.aim or controls.tol) / step.change) ** (2 / 3) if step.change else 0.0
+    return float(max(iteration / controls.max_iter, by_size))

@@ -12,6 +12,7 @@ from tvis_cli.model.frame import Frame
 class Controls:
     tol: float
     max_iter: int
+    photograph_tol: float = 0.0  # where it is larger, it is enough for all but drawings
     accelerate: str = "none"
     wavelet: str = "sym4"
 
@@ -24,6 +25,7 @@ class Step(NamedTuple):
     # The fourth root of the picture's mean fourth power of change. The last things to settle are
     # a few edges and stars, which a root mean square would lose among the still pixels.
     change: float
+    aim: float | None = None  # the change to stop at, where that follows the picture
 
 
 Report = Callable[[Step], None]

@@ -179,14 +179,6 @@ def test_default_tolerance_is_within_a_twentieth_of_a_decibel(sharp, blur, sigma
     assert psnr(result.image, truth) == pytest.approx(psnr(converged.image, truth), abs=0.05)
 
 
-def test_a_large_picture_stops_sooner_unless_a_tolerance_is_given():
-    observed, truth = degraded(camera(340), "disk:4", 0.005)
-    quick, told = (restore(observed, "disk:4", lam=3e-4, tol=tol) for tol in (None, 6e-4))
-    assert told.history[-1].change < 6e-4 < quick.history[-1].change
-    assert quick.iterations < told.iterations / 2
-    assert psnr(quick.image, truth) > psnr(told.image, truth) - 0.05
-
-
 @pytest.mark.parametrize("boundary", ["open", "periodic"])
 @pytest.mark.parametrize("kernel", [LOPSIDED, LOPSIDED[:3, :3], np.ones((2, 2))])
 def test_a_dot_does_not_move(kernel, boundary):

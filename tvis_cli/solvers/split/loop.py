@@ -15,6 +15,7 @@ from tvis_cli.solvers.split.fits import fit_for
 from tvis_cli.solvers.split.floor import Floor
 from tvis_cli.solvers.split.penalties import Penalty
 from tvis_cli.solvers.split.priors import PRIORS
+from tvis_cli.solvers.split.stop import aim_for
 
 # The filter divides by rho where the blur's gain is zero, so lambda = 0 is solved as this.
 _SMALLEST_LAMBDA = 1e-8
@@ -54,8 +55,9 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
         estimate, source = source, estimate
         tv, moved = shrink(source, threshold, prior.threshold(iteration + 1) / threshold)
         change = (moved / problem.observed.size) ** 0.25
-        report(Step(fidelity, tv, change))
-        quiet = quiet + 1 if change < controls.tol else 0
+        aim = aim_for(estimate[frame.picture], change, controls)
+        report(Step(fidelity, tv, change, aim))
+        quiet = quiet + 1 if change < aim else 0
         if quiet == _QUIET_STEPS:
             break
     if problem.floor is not None:

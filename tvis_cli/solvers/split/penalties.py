@@ -34,6 +34,12 @@ def closing_threshold(step: int) -> float:
     return 0.3 + 2.7 * 0.87**step
 
 
+def plain_threshold(step: int, kernel_energy: float) -> float:
+    """The same where every pixel is known, so that edges have no further to go than the blur took
+    them. `kernel_energy` is the sum of its squares, about one over its area."""
+    return 0.2 + max(-math.log(kernel_energy), 0) * math.exp(-((step / 8) ** 2))
+
+
 def dynamic_range(problem: Problem) -> float:
     peak = float(np.max(problem.guess - problem.dark))
     return min(max(peak / problem.signal, 1.0), _WIDEST_RANGE)

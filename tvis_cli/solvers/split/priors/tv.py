@@ -14,7 +14,7 @@ from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.compiling import inlined, kernel
 from tvis_cli.runtime.threads import bands, run_all
-from tvis_cli.solvers.split.penalties import RELAXATION, closing_threshold
+from tvis_cli.solvers.split.penalties import RELAXATION, closing_threshold, plain_threshold
 
 F: Any = np.float32
 Turns = tuple[tuple[Any, Any, Any, Any], ...] | None
@@ -172,8 +172,12 @@ class TotalVariation:
         self._polygon = polygon(problem.directions)
         self._bands = bands(rows, columns)
         self._uptake = 1.0  # the first step has no history to relax against
+        self._is_plain = problem.is_plain
+        self._kernel_energy = float(np.sum(problem.kernel**2))
 
     def threshold(self, step: int) -> float:
+        if self._is_plain:
+            return plain_threshold(step, self._kernel_energy)
         return closing_threshold(step)
 
     def step(
