@@ -9,12 +9,21 @@ from scipy import ndimage
 from tvis_cli import restore
 from tvis_cli.estimate.camera import estimate_camera
 from tvis_cli.estimate.noise import sample_blocks
+from tvis_cli.estimate.noise_spectrum import PATCH, measure_noise_spectrum
 
 
 @pytest.mark.parametrize("sigma", [0.005, 0.05])
 def test_noise_is_estimated(sigma):
     observed = degraded(camera(300), "gaussian:1", sigma)[0]
     assert restore(observed, "none", lam=0).noise_sigma == pytest.approx(sigma, rel=0.08)
+
+
+@pytest.mark.parametrize(("softness", "is_banded"), [(0, True), (0.7, False)])
+def test_soft_stripes_are_the_scenes_and_not_banding(softness, is_banded):
+    random = np.random.default_rng(0)
+    rows = ndimage.gaussian_filter(random.normal(0, 0.03, (260, 1)), softness)
+    patches = sample_blocks(rows + random.normal(0, 0.003, (260, 271)), PATCH)
+    assert measure_noise_spectrum(patches, np.ones((PATCH, PATCH))).is_banded == is_banded
 
 
 def test_gain_and_offset_are_estimated():

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from helpers import LOPSIDED, SAMPLES, as_bytes, camera, degraded, psnr, read
 from PIL import Image
+from scipy import ndimage
+from skimage import data as scenes
 
+from benchmarks.traits import TRAITS
 from tvis_cli import restore
 
 
@@ -45,3 +48,28 @@ def test_a_scattered_mask_does_not_make_lambda_collapse():
     observed, truth = degraded(camera(150), LOPSIDED, 0.02)
     mask = np.random.default_rng(0).random(observed.shape) < 0.2
     assert psnr(restore(observed, LOPSIDED, mask=mask).image, truth) > 28.5
+
+
+def test_texture_under_white_noise_is_not_smoothed_away():
+    observed, truth = degraded(scenes.gravel()[:256, :256] / 255, "motion:15,30", 0.005)
+    assert loss_against_best(observed, truth, "motion:15,30") < 0.3
+
+
+@pytest.mark.parametrize("scene", [scenes.grass, scenes.gravel])
+def test_a_sharp_picture_of_nothing_but_texture_keeps_it(scene):
+    observed, truth = degraded(scene()[:256, :256] / 255, "none", 0.005)
+    assert psnr(restore(observed, "none").image, truth) > 40
+
+
+def test_detail_that_may_be_grain_or_texture_brings_a_warning():
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 0.1, (200, 211)), 1)
+    (warning,) = restore(0.5 + grain, "none").warnings
+    assert "--noise-sigma" in warning
+    assert not restore(0.5 + grain, "none", noise_sigma=0.01).warnings
+    assert not restore(camera(204)[:200] + grain / 2, "none").warnings
+
+
+def test_a_mild_blur_does_not_sharpen_the_errors_of_jpeg():
+    case = TRAITS["Noise reduction"](camera(220), "gaussian:1", np.random.default_rng(0))
+    restored = restore(case.observed, case.blur).image
+    assert psnr(restored, case.truth) > psnr(case.observed, case.truth) + 2

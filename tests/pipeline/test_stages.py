@@ -71,10 +71,9 @@ def test_a_huge_lambda_gives_the_mean():
 def test_a_few_missing_pixels_are_filled_and_a_blank_region_stays():
     holed = OBSERVED.copy()
     holed[10, 10], holed[50, 3], holed[0, 0], holed[60:, 70:] = np.nan, np.inf, -np.inf, np.nan
-    image = restore(holed, "disk:2").image
+    result = restore(holed, "disk:2")
+    image, whole = result.image, restore(OBSERVED, "disk:2", lam=result.lam).image
     assert np.isnan(image[60:, 70:]).all()
     assert np.isfinite(image).sum() == image.size - image[60:, 70:].size
-    assert (
-        psnr(image[:55], TRUTH[:55])
-        > psnr(restore(OBSERVED, "disk:2").image[:55], TRUTH[:55]) - 0.2
-    )
+    assert psnr(image[:55], TRUTH[:55]) > psnr(whole[:55], TRUTH[:55]) - 0.05
+    assert result.lam == pytest.approx(restore(OBSERVED, "disk:2").lam, rel=0.35)

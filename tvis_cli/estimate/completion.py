@@ -7,12 +7,11 @@ from tvis_cli.model.problem import Problem
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, unreported
 
-_OPEN, _PERIODIC = Controls(tol=0, max_iter=22), Controls(tol=0, max_iter=18)
+_OPEN, _PERIODIC = Controls(tol=0, max_iter=14), Controls(tol=0, max_iter=12)
 
 
 def can_complete(problem: Problem) -> bool:
-    is_plain = problem.is_plain_least_squares and problem.floor is None
-    return is_plain and problem.boundary == "open" and problem.kernel.size > 1
+    return problem.is_plain and problem.boundary == "open" and problem.kernel.size > 1
 
 
 class Completion:

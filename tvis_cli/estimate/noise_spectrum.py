@@ -27,8 +27,14 @@ _LEAKAGE = 1e-4
 _EVIDENCE_OF_COLOUR = (0.07, 0.12)
 # The flattest patches are blank if the next hold up to the first of these times as much.
 _UNEVEN = (1.4, 2.0)
+# Noise of over this share of the typical patch's variation would level the patches more than that.
+_LOUD, _UNEVEN_IF_LOUD = 0.5, (1.15, 1.25)
+# With this share nothing is blank, and an even texture looks just like grain.
+_ALL_OF_IT = 0.8
 # Rows that share this many times the power of their neighbouring frequencies are banded.
 _BANDED = 2.0
+# The scene's own stripes are blurred, and so fade by more than this towards high frequencies.
+_FADING = 7.0
 _FIT_STEPS = 400
 
 _CYCLES = np.arange(PATCH) / (2 * PATCH)
@@ -47,6 +53,7 @@ class NoiseSpectrum:
     row_bands: Array
     is_banded: bool
     colour: float  # from 0, where white noise explains the patches as well, to 1
+    may_be_texture: bool
 
     def cautious(self, white_sigma: float) -> Array:
         """With colour only as far as the evidence goes. Upright stripes are often the scene's."""
@@ -94,8 +101,10 @@ def _banding(flat: Array) -> Array:
     """What whole rows share: the same at every frequency down, and nothing across."""
     along, beside = flat[4:, 0], flat[4:, 1:3].mean(axis=1)
     bands = np.zeros_like(flat)
-    if np.quantile(along / (beside + 1e-30), 0.25) > _BANDED:
-        bands[:, 0] = np.minimum(np.median(along - beside), 0.95 * flat[:, 0])
+    excess = along - beside
+    is_level = excess[:4].mean() < _FADING * excess[-4:].mean()
+    if is_level and np.quantile(along / (beside + 1e-30), 0.25) > _BANDED:
+        bands[:, 0] = np.minimum(np.median(excess), 0.95 * flat[:, 0])
     return bands
 
 
@@ -139,10 +148,13 @@ def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum |
     _, white_error = _fitted(flat, [white, blur_power * radius**-_TEXTURE_SLOPE, *scenes])
     likely = np.tensordot(amounts[: len(noises)], noises, 1) + 1e-9 * flat[_MEASURED].max()
     colour = np.interp(white_error - error, _EVIDENCE_OF_COLOUR, (0, 1))
-    blankness = np.interp(_unevenness(powers, typical, count), _UNEVEN, (1, 0))
+    loudness = math.sqrt(likely.mean())
+    limits = _UNEVEN_IF_LOUD if loudness > _LOUD else _UNEVEN
+    colour *= np.interp(_unevenness(powers, typical, count), limits, (1, 0))
     return NoiseSpectrum(
         likely=(likely + row_bands + column_bands) * unit**2,
         row_bands=row_bands * unit**2,
         is_banded=bool(row_bands.any() or column_bands.any()),
-        colour=float(colour * blankness),
+        colour=float(colour),
+        may_be_texture=bool(colour * loudness > _ALL_OF_IT),
     )

@@ -42,7 +42,9 @@ def _steps(problem: Problem, wavelet: str | None) -> int:
         return 26
     if wavelet or problem.noise != "gaussian" or problem.prior == "hessian":
         return 80 if problem.noise == "impulse" else 60
-    return 30 if problem.kernel.size > 1 else 14
+    if problem.kernel.size > 1:
+        return 30
+    return 10 if problem.is_plain else 14
 
 
 def _glare(problem: Problem) -> Array:

@@ -27,6 +27,9 @@ _START = -2.5
 _TELLING_GAIN = 0.01
 # The same for white noise, whose level can be trusted further down.
 _TELLING_GAIN_IF_WHITE = 0.004
+# White noise under this share of the contrast is outweighed by the errors of a real camera and of
+# its kernel, which are coloured.
+_OUTWEIGHED = 0.015
 # The spread of a residual's log spectrum: the scene's doing up to the first, the noise's from the
 # second.
 _COLOUR_OF_RESIDUAL = (0.08, 0.2)
@@ -37,6 +40,9 @@ _WARINESS = 0.028
 _INTERPOLATING = 0.95
 # A given sigma may overlook errors, but lowers lambda by no more octaves than this.
 _TRUST_IN_SIGMA = 2
+# JPEG leaves its errors where a mild blur's fit follows them, and cross-validation is blind. Lambda
+# is at least this times their sigma and the sum of the kernel's squares, up to a mild blur's.
+_OF_BLOCKING, _MILD_BLUR = 1.7, 0.1
 # Faint noise cannot be told from a sharp picture's own grain. Smoothing too little forgoes a small
 # gain, smoothing too much does harm, so lambda is cut: sigma over contrast, and the share kept.
 _FAINT_NOISE = ((0.06, 0.13), (0.5, 1.0))
@@ -54,6 +60,8 @@ class Noise:
     cautious: Array  # coloured only where the evidence is clear
     is_coloured: bool  # whether it is
     likely: Array  # with faint texture counted as noise
+    may_be_texture: bool = False  # whether all of it could be the scene's
+    blocking: float = 0.0  # the sigma of JPEG's errors
     gain: float = 0.0  # of photon noise
 
 
@@ -104,13 +112,15 @@ def _deblurring(search: Search, kernel: Array, noise: Noise, contrast: float) ->
         (measured,) = search.pooled(spectra, [search.nearest(octave)])
         return _seen_in_residual(Spectra(*measured), shape, weights)
 
-    level = math.sqrt(np.average(noise.likely, weights=weights)) / contrast
-    first = noise.likely / noise.likely.max() if noise.likely.any() else white
+    suspects_colour = noise.is_coloured or noise.sigma < _OUTWEIGHED * contrast
+    assumed = noise.likely if suspects_colour else white * noise.cautious.mean()
+    level = math.sqrt(np.average(assumed, weights=weights)) / contrast
+    first = assumed / assumed.max() if assumed.any() else white
     start = math.log2(max(level, 1e-3)) + _START
-    octave = best(first, 1, start)
+    octave = best(first, float(suspects_colour), start)
     for _ in range(2):
         octave = best(*seen(first, octave), octave)
-    if not noise.is_coloured:
+    if suspects_colour and not noise.is_coloured:
         # Texture that is taken for noise stays in the residual, and so seems to confirm itself.
         plain = best(white, 0, octave)
         octave = float(np.interp(seen(white, plain)[1], (0, 1), (plain, octave)))
@@ -120,6 +130,9 @@ def _deblurring(search: Search, kernel: Array, noise: Noise, contrast: float) ->
         octave = max(search.best(spectra, start, risk), octave)
     if noise.is_given:
         octave = max(search.best(spectra, octave, risk), octave - _TRUST_IN_SIGMA)
+    elif noise.blocking:
+        least = _OF_BLOCKING * noise.blocking * min(float(np.sum(kernel**2)), _MILD_BLUR)
+        octave = max(octave, math.log2(least / contrast))
     return search.calmed(octave)
 
 

@@ -10,6 +10,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.blur import Blur
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.pipeline.margins import HOT_PIXELS
+from tvis_cli.pipeline.plan import Plan
 from tvis_cli.pipeline.solve import Solved
 from tvis_cli.settings import Settings
 
@@ -59,6 +60,14 @@ def _on_ringing(settings: Settings, solution: Solved) -> Iterator[str]:
         yield "lambda was raised because the first result rang; check that --blur is not too large"
 
 
+def _on_grain(plan: Plan) -> Iterator[str]:
+    if plan.planes[0].may_smooth_texture:
+        yield (
+            "nearly all of the fine detail was taken for grain and smoothed; if it is the scene's "
+            "texture, give --noise-sigma or --lambda"
+        )
+
+
 def _on_prior(canvas: Canvas, blur: Blur, light: Array | None) -> Iterator[str]:
     settings = canvas.settings
     if settings.prior or settings.method != "split" or settings.refine != "none" or light is None:
@@ -73,8 +82,8 @@ def _on_prior(canvas: Canvas, blur: Blur, light: Array | None) -> Iterator[str]:
     yield "it shows points or smooth glows, which --prior hessian restores better"
 
 
-def advice(canvas: Canvas, blur: Blur, solution: Solved) -> list[str]:
+def advice(canvas: Canvas, blur: Blur, plan: Plan, solution: Solved) -> list[str]:
     # More steps would not mend a result that has run away.
     stopping = () if solution.is_wild else _on_stopping(canvas.settings, solution)
     ringing, prior = _on_ringing(canvas.settings, solution), _on_prior(canvas, blur, solution.light)
-    return [*_on_margins(canvas), *ringing, *stopping, *prior]
+    return [*_on_margins(canvas), *ringing, *stopping, *_on_grain(plan), *prior]

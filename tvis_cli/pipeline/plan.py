@@ -23,6 +23,7 @@ class PlanePlan:
     black: float = 0.0
     signal: float = 1.0  # the mean light above the sky, from which second-order weights count
     depth_scale: float = 1.0
+    may_smooth_texture: bool = False  # which an automatic lambda could not tell from grain
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,7 +61,7 @@ def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
         white = np.full(cells.SHAPE, given**2)
         return Noise(sigma=given, is_given=True, cautious=white, likely=white, is_coloured=False)
     sigma = estimate_noise(canvas.sampled(sample_blocks, index), sample)
-    is_coloured = False
+    is_coloured = may_be_texture = False
     cautious = likely = np.full(cells.SHAPE, sigma**2)
     if canvas.settings.noise != "impulse":
         patches = canvas.sampled(
@@ -70,8 +70,9 @@ def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
         if spectrum := measure_noise_spectrum(patches, cells.folded(cells.blur_power(kernel))):
             cautious, likely = map(cells.unfolded, (spectrum.cautious(sigma), spectrum.likely))
             is_coloured = spectrum.colour > 0.5 or spectrum.is_banded
-    if canvas.settings.noise == "gaussian":
-        cautious = np.maximum(cautious, _blocking(canvas, index) ** 2)
+            may_be_texture = spectrum.may_be_texture and given is None
+    blocking = _blocking(canvas, index) if canvas.settings.noise == "gaussian" else 0.0
+    cautious = np.maximum(cautious, blocking**2)
     if given is not None:
         shape = cautious / cautious.mean() if cautious.any() else np.ones(cells.SHAPE)
         sigma, cautious = given, given**2 * shape
@@ -81,6 +82,8 @@ def _noise(canvas: Canvas, kernel: Array, index: int, sample: Array) -> Noise:
         cautious=cautious,
         likely=likely,
         is_coloured=is_coloured,
+        may_be_texture=may_be_texture,
+        blocking=blocking,
     )
 
 
@@ -117,7 +120,8 @@ def _plane_plan(canvas: Canvas, kernel: Array, index: int, crops: list[Crop]) ->
     if canvas.skies and settings.noise != "impulse" and kernel.size > 1 and is_points(sample):
         black = plan.black if settings.noise == "poisson" else None
         lam = max(lam, calming_lambda(canvas.skies[index], kernel, black))
-    return replace(plan, lam=allowed_weight(lam, trials, noise))
+    lam = allowed_weight(lam, trials, noise)
+    return replace(plan, lam=lam, may_smooth_texture=noise.may_be_texture)
 
 
 def make_plan(canvas: Canvas, kernel: Array) -> Plan:

@@ -51,6 +51,6 @@ def restore_canvas(
         lam_map=plan.planes[0].lam_map,
         lam_planes=tuple(plane.lam for plane in plan.planes),
         blur=str(blur.spec) if blur.spec else None,
-        warnings=(*blur.warnings, *advice(canvas, blur, solution)),
+        warnings=(*blur.warnings, *advice(canvas, blur, plan, solution)),
         kernel=plan.kernel,
     )
