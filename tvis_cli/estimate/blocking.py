@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, ranked_at
 
 _BLOCK = 8
 # One of the eight positions is this much rougher than the rest only where there are seams.
@@ -24,10 +24,11 @@ def _excess_at_seams(lines: Array) -> float:
     bends = np.abs(np.diff(lines.astype(float), 3))
     count = bends.shape[1] // _BLOCK
     blocks = bends[:, : count * _BLOCK].reshape(-1, _BLOCK)
-    blocks = blocks[np.isfinite(blocks).all(axis=1)]
+    if not np.isfinite(blocks).all():
+        blocks = blocks[np.isfinite(blocks).all(axis=1)]
     if count < _FEWEST_BLOCKS or len(blocks) < _FEWEST_BLOCKS**3:
         return 0.0
-    by_position = np.minimum(blocks, np.quantile(blocks, _SCENE_QUANTILE)).mean(axis=0)
+    by_position = np.minimum(blocks, ranked_at(blocks.ravel(), _SCENE_QUANTILE)).mean(axis=0)
     seam, usual = by_position.max(), np.median(by_position)
     return math.sqrt(seam**2 - usual**2) if seam > _SEAMS * usual else 0.0
 

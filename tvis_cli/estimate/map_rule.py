@@ -17,7 +17,7 @@ def gradient_lengths(plane: Array) -> Array:
     plane = plane.astype(float)
     down = np.diff(plane, axis=0, prepend=plane[:1])
     across = np.diff(plane, axis=1, prepend=plane[:, :1])
-    lengths = np.hypot(down, across)
+    lengths = np.sqrt(down**2 + across**2)
     return np.asarray(lengths[np.isfinite(lengths)])
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.transforms import cosine_basis
 
 BLOCK = 8
 _MOST_BLOCKS = 20_000
@@ -24,15 +25,7 @@ _QUIET_FREQUENCIES = 12
 _MEDIAN_OF_ABS_NORMAL = 0.6745
 
 
-def cosine_basis(size: int) -> Array:
-    index = np.arange(size)
-    basis = np.cos(np.pi * np.outer(index, index + 0.5) / size) * math.sqrt(2 / size)
-    basis[0] /= math.sqrt(2)
-    return basis
-
-
 _index = np.arange(BLOCK)
-_BASIS = cosine_basis(BLOCK)
 _ORDER = np.add.outer(_index, _index).ravel()
 _LOW, _HIGH = np.flatnonzero((_ORDER > 0) & (_ORDER < 8)), np.flatnonzero(_ORDER >= 8)
 
@@ -51,7 +44,8 @@ def sample_blocks(
 
 
 def block_spectra(blocks: Array) -> Array:
-    return (_BASIS @ blocks.astype(float) @ _BASIS.T).reshape(len(blocks), BLOCK * BLOCK)
+    basis = cosine_basis(blocks.shape[-1]).astype(blocks.dtype)
+    return (basis @ blocks @ np.ascontiguousarray(basis.T)).reshape(len(blocks), basis.size)
 
 
 def high_frequency_power(spectra: Array) -> Array:
@@ -66,12 +60,11 @@ def unclipped(blocks: Array) -> Array:
     return ~extreme.any(axis=others)
 
 
-def noise_in_blocks(blocks: Array) -> float:
-    spectra = block_spectra(blocks) ** 2
-    ranked = spectra[np.argsort(spectra[:, _LOW].sum(axis=1), kind="stable")]
-    count = min(max(round(_FLAT_SHARE * len(ranked)), 200), -(-len(ranked) // 2))
-    flat, textured = ranked[:count], ranked[count:]
-    quiet = _HIGH[np.argsort(textured[:, _HIGH].sum(axis=0), kind="stable")[:_QUIET_FREQUENCIES]]
+def _noise_in_blocks(busyness: Array, high: Array) -> float:
+    """From each block's power at its low frequencies together, and at each of its high ones."""
+    count = min(max(round(_FLAT_SHARE * len(high)), 200), -(-len(high) // 2))
+    flat = high[np.argpartition(busyness, count - 1)[:count]]
+    quiet = np.argsort(high.sum(axis=0) - flat.sum(axis=0), kind="stable")[:_QUIET_FREQUENCIES]
     # A block's mean square follows chi-squared; its median resists the odd hot pixel.
     median_of_mean_square = (1 - 2 / (9 * _QUIET_FREQUENCIES)) ** 3
     return math.sqrt(np.median(flat[:, quiet].mean(axis=1)) / median_of_mean_square)
@@ -79,11 +72,14 @@ def noise_in_blocks(blocks: Array) -> float:
 
 def _noise_at_all_levels(blocks: Array) -> float:
     """The flattest blocks are also the least noisy, so noise that grows with light is averaged."""
-    least = noise_in_blocks(blocks)
+    spectra = block_spectra(blocks.astype(float))
+    low, high = spectra.take(_LOW, axis=1), spectra.take(_HIGH, axis=1) ** 2
+    busyness = np.einsum("ij,ij->i", low, low)
+    least = _noise_in_blocks(busyness, high)
     if len(blocks) < _FEWEST_BLOCKS_FOR_LEVELS:
         return least
-    thirds = np.array_split(np.argsort(blocks.mean(axis=(1, 2)), kind="stable"), 3)
-    dark, middle, bright = sigmas = [noise_in_blocks(blocks[third]) for third in thirds]
+    thirds = np.array_split(np.argsort(spectra[:, 0]), 3)
+    dark, middle, bright = sigmas = [_noise_in_blocks(busyness[at], high[at]) for at in thirds]
     grows = _GROWING * dark < bright and dark < middle < 1.1 * bright
     return max(math.sqrt(np.mean(np.square(sigmas))), least) if grows else least
 
@@ -102,7 +98,7 @@ def usable_blocks(blocks: Array) -> Array:
     if len(complete) < _FEWEST_BLOCKS:
         return complete[:0]
     clean = complete[unclipped(blocks[complete])]
-    is_flat = np.ptp(blocks[clean], axis=(1, 2)) == 0
+    is_flat = (blocks == blocks[:, :1, :1]).all(axis=(1, 2))[clean]
     if np.sum(is_flat) < _FLATTEST_PHOTOGRAPH * len(clean):
         clean = clean[~is_flat]
     return clean if len(clean) >= max(_FEWEST_BLOCKS, len(complete) // 20) else complete

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvis_cli.estimate.noise import cosine_basis
-from tvis_cli.model.arrays import Array
+from tvis_cli.estimate.noise import block_spectra
+from tvis_cli.model.arrays import Array, ranked_at
 
 PATCH = 16
 _FLAT_SHARE, _FEWEST_FLAT, _FEWEST_PATCHES = 0.07, 40, 24
@@ -35,7 +35,7 @@ _ALL_OF_IT = 0.8
 _BANDED = 2.0
 # The scene's own stripes are blurred, and so fade by more than this towards high frequencies.
 _FADING = 7.0
-_FIT_STEPS = 400
+_FIT_STEPS, _TYPICAL_STRIDE = 400, 3
 
 _CYCLES = np.arange(PATCH) / (2 * PATCH)
 _RADIUS = np.hypot(_CYCLES[:, None], _CYCLES)
@@ -64,8 +64,11 @@ def detrended(patches: Array) -> Array:
     """Each patch less the plane that fits it best."""
     ramp = np.arange(patches.shape[-1]) - (patches.shape[-1] - 1) / 2
     level = patches - patches.mean(axis=(1, 2), keepdims=True, dtype=float)
-    across, down = (level.mean(axis=axis) @ ramp / (ramp @ ramp) for axis in (1, 2))
-    return level - across[:, None, None] * ramp - down[:, None, None] * ramp[:, None]
+    across, down = (np.einsum(f"nij,{axis}->n", level, ramp) for axis in "ji")
+    ramp /= len(ramp) * (ramp @ ramp)
+    level -= across[:, None, None] * ramp
+    level -= down[:, None, None] * ramp[:, None]
+    return np.asarray(level)
 
 
 def _usable(patches: Array) -> Array:
@@ -84,7 +87,9 @@ def _flattest(powers: Array, typical: Array, count: int) -> Array:
     for _ in range(2):
         weights = emphasis / (flat + 1e-3 * flat[_MEASURED].max() + 1e-30)
         for choosing in (_ORDER % 2 == 0, _ORDER % 2 == 1):
-            ranked = np.argsort(np.tensordot(powers, weights * choosing), kind="stable")
+            ranked = np.argsort(
+                np.einsum("nij,ij->n", powers, (weights * choosing).astype(powers.dtype))
+            )
             flat[~choosing] = powers[ranked[:count]].mean(axis=0)[~choosing]
     return flat
 
@@ -117,9 +122,10 @@ def _fitted(measured: Array, parts: list[Array]) -> tuple[Array, float]:
     target, shapes = _in_rings(measured), np.array([_in_rings(part) for part in parts])
     target, weights = target + _LEAKAGE * target.max(), np.minimum(_RING_SIZES, 8)
     amounts = (target / (shapes + 1e-30)).min(axis=1) / 2
+    wanted, weighted = shapes * weights * target, shapes * weights + 1e-30
     for _ in range(_FIT_STEPS):
-        model = amounts @ shapes
-        amounts *= (shapes @ (weights * target / model**2)) / (shapes @ (weights / model) + 1e-30)
+        inverse = 1 / amounts.dot(shapes)
+        amounts *= wanted.dot(inverse * inverse) / weighted.dot(inverse)
     return amounts, math.sqrt(np.average(np.log(target / (amounts @ shapes)) ** 2, weights=weights))
 
 
@@ -129,12 +135,13 @@ def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum |
     if len(patches) < _FEWEST_PATCHES:
         return None
     varying = detrended(patches)
-    unit, basis = float(varying.std()), cosine_basis(PATCH)
+    unit = math.sqrt(np.einsum("nij,nij", varying, varying) / varying.size)
     if unit <= 1e-12 * np.abs(patches).max():
         return None
-    powers = (basis @ (varying / unit) @ basis.T) ** 2
+    varying /= unit
+    powers = np.square(block_spectra(varying.astype(np.float32))).reshape(patches.shape)
     count = max(int(_FLAT_SHARE * len(powers)), min(_FEWEST_FLAT, len(powers) // 2))
-    typical = np.median(np.ascontiguousarray(np.moveaxis(powers, 0, 2)), axis=2)
+    typical = ranked_at(np.moveaxis(powers[::_TYPICAL_STRIDE], 0, 2), 0.5).astype(float)
     flat = _flattest(powers, typical, count)
     if flat[_MEASURED].max() < 1e-14:
         return None

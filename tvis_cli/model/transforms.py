@@ -35,6 +35,14 @@ def fast_shape(*lengths: int) -> Shape:
     return *(fast_length(n, real=False) for n in leading), fast_length(last, real=True)
 
 
+def cosine_basis(size: int) -> Array:
+    """The orthonormal DCT as a matrix, for small blocks."""
+    index = np.arange(size)
+    basis = np.cos(np.pi * np.outer(index, index + 0.5) / size) * math.sqrt(2 / size)
+    basis[0] /= math.sqrt(2)
+    return basis
+
+
 class Fourier:
     """The real DFT, for periodic frames. It works in place, band by band, on our threads.
 

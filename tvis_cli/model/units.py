@@ -29,9 +29,11 @@ def contrast(plane: Array, kernel: Array) -> float:
         lines, taps = lines_of(plane.swapaxes(axis, -1)), kernel.shape[axis]
         lag = min(max(_LAG, taps), lines.shape[1] // 2)
         if lag and span:
-            sample = lines[:: -(-len(lines) // _SAMPLED_LINES)].astype(float)
-            squares = ((sample[:, lag:] - sample[:, :-lag]) / span) ** 2 / 2
-            moments.append((squares.mean(), np.mean(squares**2)))
+            sample = lines[:: -(-len(lines) // _SAMPLED_LINES)]
+            squares = np.subtract(sample[:, lag:], sample[:, :-lag], dtype=float)
+            squares /= span * 2**0.5
+            squares *= squares
+            moments.append((squares.mean(), np.einsum("ij,ij", squares, squares) / squares.size))
     second, fourth = np.mean(moments, axis=0) if moments else (0.0, 0.0)
     # Stars on an empty sky are far brighter than the root mean square says, and a lone one can
     # fall between the sampled lines.

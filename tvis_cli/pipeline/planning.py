@@ -44,7 +44,7 @@ def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
         return laplacian_scale(gradient_lengths(canvas.plane(canvas.whole, index)))
     starts = np.linspace(0, rows - 2, max(_BETA_PIXELS // columns // 2, 8)).astype(int)
     pairs = canvas.plane((starts[:, None] + np.arange(2),), index).astype(float)
-    lengths = np.hypot(pairs[:, 1, 1:] - pairs[:, 0, 1:], np.diff(pairs[:, 1]))
+    lengths = np.sqrt((pairs[:, 1, 1:] - pairs[:, 0, 1:]) ** 2 + np.diff(pairs[:, 1]) ** 2)
     return laplacian_scale(lengths[np.isfinite(lengths)])
 
 

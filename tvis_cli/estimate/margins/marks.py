@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate.margins.outline import outlined
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, ranked_at
 from tvis_cli.runtime.threads import bands, run_all
 
 Points = tuple[Array, Array]
@@ -60,10 +60,10 @@ class _Limit:
 
 def _with_neighbours(plane: Array, offset: tuple[int, int]) -> list[Array]:
     """Views of the pixels that are _REACH inside `plane`, and of their neighbours on each side."""
-    rows, columns = (length - _REACH for length in plane.shape)
+    rows, columns = (length - _REACH for length in plane.shape[-2:])
     down, right = offset
     return [
-        plane[_REACH + n * down : rows + n * down, _REACH + n * right : columns + n * right]
+        plane[..., _REACH + n * down : rows + n * down, _REACH + n * right : columns + n * right]
         for n in (0, -1, 1)
     ]
 
@@ -90,7 +90,7 @@ def _limits(kernel: Array) -> list[_Limit]:
     return chosen
 
 
-def _values(plane: Array, ignored: Array | None, rows: slice) -> Array:
+def _values(plane: Array, ignored: Array | None, rows: slice | Array) -> Array:
     """Floating point, with NaN where ignored."""
     values = plane[rows].astype(np.result_type(plane, np.float32))
     values[np.isinf(values)] = np.nan
@@ -104,28 +104,28 @@ class _Plane:
         self._plane, self._ignored = plane, ignored
         count = math.ceil(min(_SAMPLED_PIXELS / plane.shape[1], len(plane)) / 8)
         starts = np.linspace(0, len(plane) - 8, count).astype(int)
-        self._strips = [_values(plane, ignored, slice(at, at + 8)) for at in starts]
+        self._strips = _values(plane, ignored, starts[:, None] + np.arange(8))
 
     @property
     def has_noise(self) -> bool:
         """Marks stand out by having none, which in a drawing nothing does."""
-        bends = (np.abs([_bends(strip, offset) for strip in self._strips]) for offset in _NEAR[:2])
+        bends = (np.abs(_bends(self._strips, offset)) for offset in _NEAR[:2])
         return all(np.mean(along > 0) > _LEAST_NOISY * np.isfinite(along).mean() for along in bends)
 
     @cached_property
     def _span(self) -> float:
         """Of the median of three in a row, which ignores specks."""
-        a, b, c = np.stack([_with_neighbours(strip, (0, 1)) for strip in self._strips], axis=1)
+        a, b, c = _with_neighbours(self._strips, (0, 1))
         calm = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
         calm = calm[np.isfinite(calm)]
-        return float(np.ptp(np.quantile(calm, (0.002, 0.998)))) if calm.size else 0.0
+        return float(ranked_at(calm, 0.998) - ranked_at(calm, 0.002)) if calm.size else 0.0
 
     def _threshold(self, limit: _Limit) -> float:
-        bends = np.abs([_bends(strip, limit.offset) for strip in self._strips])
+        bends = np.abs(_bends(self._strips, limit.offset))
         bends = bends[np.isfinite(bends)]
         if not bends.size:
             return math.inf
-        deviation = np.quantile(bends, 0.68)
+        deviation = ranked_at(bends, 0.68)
         return float(_SLACK * limit.bend * self._span + _DEVIATIONS * deviation) or math.inf
 
     def sharp_bends(self, limit: _Limit) -> tuple[Points, float]:

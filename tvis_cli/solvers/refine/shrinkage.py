@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.transforms import cosine_basis
 from tvis_cli.runtime.compiling import inlined, kernel
 from tvis_cli.runtime.threads import run_all
 from tvis_cli.solvers.refine.groups import PATCH, STRIDE, Groups
@@ -22,8 +23,7 @@ _AREA, _LANES, _BLOCK, _LARGEST_GROUP = PATCH * PATCH, 32, 8, 32
 # Of the Gram matrix's trace, added to its diagonal to keep float32 able to invert it.
 _LIFT = 1e-5
 
-COSINES = np.cos(np.pi * np.outer(np.arange(PATCH), np.arange(PATCH) + 0.5) / PATCH).astype(F)
-COSINES /= np.linalg.norm(COSINES, axis=1, keepdims=True)
+COSINES = cosine_basis(PATCH).astype(F)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, ranked_at
 from tvis_cli.solvers.outcome import Controls
 
 # In a drawing three quarters of the slopes are under this share of their mean, and the variation
@@ -21,7 +21,9 @@ def is_drawing(picture: Array) -> bool:
     if not slopes.any():
         return False
     mean = slopes.mean()
-    return bool(np.quantile(slopes, 0.75) < _FLAT * mean and np.mean(slopes**2) > _JUMP * mean)
+    return bool(
+        ranked_at(slopes.ravel(), 0.75) < _FLAT * mean and np.mean(slopes**2) > _JUMP * mean
+    )
 
 
 def aim_for(picture: Array, change: float, controls: Controls) -> float:
