@@ -94,11 +94,7 @@ class Settings:
         return not isinstance(self.noise, _Unchosen)
 
     def for_planes(self) -> "Settings":
-        _require(
-            self.voxel is None,
-            "--voxel does not apply to a 2-D blur; leave it out, or give a 3-D blur such as "
-            "widefield:1.4,520",
-        )
+        require_no_voxel(self.voxel)
         return replace(self, noise=str(self.noise))
 
     def for_volumes(self) -> "Settings":
@@ -326,6 +322,14 @@ def parse_bytes(text: str) -> int:
 
 def parse_pixels(text: str) -> int:
     return _with_unit(text, 1000, "p", "900M or 2G")
+
+
+def require_no_voxel(voxel: Voxel | None) -> None:
+    _require(
+        voxel is None,
+        "--voxel does not apply to a 2-D blur; leave it out, or give a 3-D blur such as "
+        "widefield:1.4,520",
+    )
 
 
 def check_noise_sigma(sigma: float | None, full_scale: float) -> None:

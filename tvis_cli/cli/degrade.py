@@ -8,7 +8,7 @@ from tvis_cli.batch.outputs import Destination, refuse_overwriting, target_for
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import emit_json, say, warn
 from tvis_cli.model.spec import BlurSpec
-from tvis_cli.settings import BOUNDARIES, NOISE_MODELS, Settings
+from tvis_cli.settings import BOUNDARIES, NOISE_MODELS, require_no_voxel
 from tvis_cli.tasks.job import Degradation
 
 
@@ -73,7 +73,7 @@ def command(
 
     loaded = load_blur(blur)
     if not loaded.is_3d:
-        Settings(voxel=wanted.voxel).for_planes()  # refuses a voxel
+        require_no_voxel(wanted.voxel)
     sigma, notes = degrade_file(source, target, loaded, wanted)
     warn(dict.fromkeys([*loaded.warnings, *notes]), source)
     if as_json:

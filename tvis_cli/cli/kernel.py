@@ -9,7 +9,7 @@ from tvis_cli.cli import options
 from tvis_cli.cli.messages import emit, emit_json, say, warn
 from tvis_cli.files.names import STREAM
 from tvis_cli.model.spec import BlurSpec
-from tvis_cli.settings import Settings, Voxel
+from tvis_cli.settings import Voxel, require_no_voxel
 
 # Of the stack that a widefield PSF is drawn for.
 _USUAL_PLANES = 32
@@ -49,7 +49,7 @@ def command(*, spec: BlurSpec, output: str | None, voxel: Voxel | None, as_json:
     if blur.is_3d:
         blur = blur.for_stack(voxel, _USUAL_PLANES)
     else:
-        Settings(voxel=voxel).for_planes()  # refuses a voxel
+        require_no_voxel(voxel)
     kernel, voxel = blur.known_kernel, voxel or blur.voxel
     warn(blur.warnings, spec.path)
     if output:

@@ -133,20 +133,20 @@ class Frame:
         )
         return np.convolve(ramp, profile, "valid").astype(self.dtype)
 
-    def _continued(self, image: Array, blurred: bool) -> Array:
+    def _continued(self, image: Array, place: Window, blurred: bool) -> Array:
         frame = np.empty(self.shape, self.dtype)
-        frame[self.observed] = image
-        for axis, length in reversed(list(enumerate(self.image_shape))):
-            lines = np.moveaxis(frame[self.observed[:axis]], axis, 0)
-            if len(lines) > length:
+        frame[place] = image
+        for axis, side in reversed(list(enumerate(place))):
+            lines = np.moveaxis(frame[place[:axis]], axis, 0)
+            gap = np.arange(side.stop, side.start + len(lines)) % len(lines)
+            if gap.size:
                 share = self._crossing(axis, blurred).reshape(-1, *[1] * (frame.ndim - 1))
-                lines[length:] = lines[length - 1] * (1 - share) + lines[0] * share
+                lines[gap] = lines[side.stop - 1] * (1 - share) + lines[side.start] * share
         return frame
 
     def first_guess(self, image: Array) -> Array:
         """The image at `picture`, with its edges repeated over the support."""
-        guess, shift = self._continued(image, False), [side.start for side in self.picture]
-        return np.roll(guess, shift, range(guess.ndim)) if any(shift) else guess
+        return self._continued(image, self.picture, blurred=False)
 
     def spread(self, level: float | Array) -> Array:
         """A level, or a picture of levels, for the whole frame."""
@@ -156,4 +156,4 @@ class Frame:
 
     def extend(self, image: Array) -> Array:
         """The image at `observed`, and elsewhere about what the first guess would be blurred to."""
-        return self._continued(image, True)
+        return self._continued(image, self.observed, blurred=True)
