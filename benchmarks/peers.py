@@ -48,14 +48,14 @@ class Race:
         tv = np.hypot(*gradient(image, wraps=True)).sum()
         return float(0.5 * np.sum((blurred - self.observed) ** 2) + LAMBDA * tv)
 
-    def tvis(self, steps: int) -> Any:
-        """Like its peers, it is not asked to measure the noise or to look for margins."""
+    def tvis(self, steps: int, estimates: bool = False) -> Any:
+        """`estimates` measures the noise and looks for margins, which no peer does."""
         return restore(
             self.observed,
             BLUR,
             lam=LAMBDA,
-            noise_sigma=SIGMA,
-            margins="restore",
+            noise_sigma=None if estimates else SIGMA,
+            margins="keep" if estimates else "restore",
             directions=np.inf,
             boundary="periodic",
             tol=0,

@@ -23,6 +23,7 @@ from benchmarks.common import (
     table,
     through_jpeg,
 )
+from benchmarks.traits import shapes
 from tvis_cli import restore
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.colour import to_encoded, to_linear
@@ -130,20 +131,16 @@ def automatic_loss(images: list[Array]) -> Rows:
     )
 
 
-def stopping(images: list[Array]) -> Rows:
-    runs = defaultdict(list)
-    for (index, blur), sigma in product(enumerate(BLURS), SIGMAS):
-        for observed, truth, kernel in synthetic(images[index::4], blur, sigma):
-            result = restore(observed, kernel)
-            converged = restore(observed, kernel, lam=result.lam, tol=0, max_iter=1000)
-            quick = restore(observed, kernel, lam=result.lam, tol=0.005)
-            for name, run in (("default", result), ("0.005", quick)):
-                runs[name].append(
-                    (abs(psnr(run.image, truth) - psnr(converged.image, truth)), run.iterations)
-                )
-    for name, measured in runs.items():
-        gaps, steps = np.transpose(measured)
-        yield name, len(gaps), f"{gaps.mean():.3f}", f"{gaps.max():.3f}", int(np.median(steps))
+def stopping(sets: dict[str, list[Array]]) -> Rows:
+    for name, images in sets.items():
+        gaps, steps = [], []
+        for (index, blur), sigma in product(enumerate(BLURS), SIGMAS):
+            for observed, truth, kernel in synthetic(images[index::4], blur, sigma):
+                result = restore(observed, kernel)
+                converged = restore(observed, kernel, lam=result.lam, tol=0, max_iter=1000)
+                gaps.append(psnr(converged.image, truth) - psnr(result.image, truth))
+                steps.append(result.iterations)
+        yield name, len(gaps), f"{np.mean(gaps):.3f}", f"{max(gaps):.3f}", int(np.median(steps))
 
 
 def colour() -> Rows:
@@ -188,11 +185,14 @@ def main() -> None:
     table("Denoising, mean PSNR", ("Method", *sets), compared(denoisers, sets))
     header = ("Blur", *(f"sigma {sigma}" for sigma in SIGMAS), "Worst", "JPEG 85, sigma 0.01")
     table("Loss of automatic lambda against the best, dB", header, automatic_loss(images))
-    table(
-        "Distance from 1000 steps, dB",
-        ("--tol", "Cases", "Mean", "Worst", "Median steps"),
-        stopping(images),
-    )
+    whole = [*photographs("grey"), *map(grey, photographs("colour"))]
+    scenes = {
+        "Photographs, 256x256": images,
+        "Photographs that stop sooner": [image for image in whole if min(image.shape) > 350],
+        "Drawings, 400x400": [shapes(seed, 400) for seed in range(20, 24)],
+    }
+    header = ("Pictures", "Cases", "Mean", "Worst", "Median steps")
+    table("Loss against 1000 steps, dB", header, stopping(scenes))
     table("Colour, mean PSNR", ("Channels", "PSNR"), colour())
     table(
         "Linear light, mean PSNR",

@@ -76,13 +76,13 @@ def against_peers() -> Rows:
             for label, (setting, count) in entries.items():
                 name = f"{NAMES[peer]}, {label}"
                 if count is None:
-                    yield size, name, "", f"not there in {PATIENCE} s", ours, "", ""
+                    yield size, name, "", f"not there in {PATIENCE} s", ours, "", "", ""
                     continue
                 rounds = 1 if is_large or setting is None else 5
-                times = race(
-                    partial(solver, setting, count), partial(problem.tvis, ours), rounds=rounds
-                )
-                yield size, name, count, times[0], ours, times[1], f"{times[0] / times[1]:.1f}"
+                bare, full = (partial(problem.tvis, ours, flag) for flag in (False, True))
+                theirs, *times = race(partial(solver, setting, count), bare, full, rounds=rounds)
+                ratios = (f"{theirs / seconds:.1f}" for seconds in times)
+                yield size, name, count, theirs, ours, f"{times[0]:.3f}", *ratios
 
 
 def cost_of_a_step() -> Rows:
@@ -168,7 +168,8 @@ def whole_processes(folder: Path) -> Rows:
 def main() -> None:
     describe_machine()
     header = ("Size", "Peer", "Its steps", "Its seconds", "Our steps", "Our seconds", "Ratio")
-    table(f"Time to an objective within {EXCESS:g} of the minimum", header, against_peers())
+    title = f"Time to an objective within {EXCESS:g} of the minimum"
+    table(title, (*header, "With estimates"), against_peers())
     with tempfile.TemporaryDirectory() as folder:
         rows = (
             row
