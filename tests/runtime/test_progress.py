@@ -14,3 +14,10 @@ def test_stages_are_named_in_order_and_their_shares_reach_the_end(tvis):
     shares = np.array([share for _, share in heard])
     assert shares[-1] == 1
     assert np.diff(np.maximum.accumulate(shares)).max() < 0.25
+
+
+def test_a_given_blur_is_not_said_to_be_looked_for(tvis):
+    heard = set()
+    with listening(lambda names, _: heard.update(names)):
+        tvis("restore", save("a.png", coffee(60)[..., 0]), "--blur", "disk:2")
+    assert heard == {"reading", "choosing λ", "writing"}

@@ -234,7 +234,8 @@ model = together(
         "--tol",
         type=float,
         help="When to stop; 0 runs --max-iter steps.  "
-        f"[default: {s.DEFAULT_TOL['split']}, or {s.HESSIAN_TOL} for hessian]",
+        f"[default: {s.DEFAULT_TOL['split']}, or {s.HESSIAN_TOL} for hessian; "
+        "large photographs stop sooner]",
     ),
     click.option(
         "--max-iter",

@@ -138,8 +138,10 @@ class Pages:
         if given.is_3d:
             given = with_file_optics(given, self.page(part))
             return given.for_stack(self.voxel(part), len(part.pages))
+        if given.kernel is not None:
+            return given
         with stage("finding the blur", 0, 0):
-            return given if given.kernel is not None else settled_blur(self.canvas(part), given)
+            return settled_blur(self.canvas(part), given)
 
     def blur(self, part: Part) -> Blur:
         """With this file's warnings only: those of a given blur are said once for all files."""
