@@ -93,7 +93,7 @@ def _shrink_band(
     estimate: Array,
     source: Array,
     state: Array,
-    seam: Array,
+    lines: Array,
     start: int,
     stop: int,
     counted: Any,
@@ -106,12 +106,13 @@ def _shrink_band(
     """Rows `start:stop` of one step. Returns their TV and their change to the fourth power.
 
     `source` comes in as the previous estimate and leaves as -div(z - y), with z the shrunk
-    gradient and y what was removed. `seam` takes the share that belongs to the row above the band.
+    gradient and y what was removed. The first of `lines` takes the share that belongs to the row
+    above the band, and two more are scratch: allocating here would make Numba slower to load.
     """
     row_inside, row_difference, row_shown, column_inside, column_difference, column_shown = counted
     uptake, relaxation, threshold, carry = weights
     columns = estimate.shape[1]
-    down, across = np.empty(columns, F), np.empty(columns + 1, F)
+    seam, down, across = lines[0], lines[1], lines[2]
     across_next = across[1:]
     tv = change = 0.0
     for i in range(start, stop):
@@ -187,12 +188,12 @@ class TotalVariation:
         self._uptake = RELAXATION
 
         def work(band: slice) -> tuple[Any, Array]:
-            seam = np.zeros(estimate.shape[1], F)
+            lines = np.zeros((3, estimate.shape[1] + 1), F)
             sums = _shrink_band(
                 estimate,
                 source,
                 self._state,
-                seam,
+                lines,
                 band.start,
                 band.stop,
                 self._counted,
@@ -201,7 +202,7 @@ class TotalVariation:
                 weights,
                 *self._polygon,
             )
-            return sums, seam
+            return sums, lines[0, :-1]
 
         sums, seams = zip(*run_all(work, self._bands), strict=True)
         for band, seam in zip(self._bands, seams, strict=True):
