@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from helpers import LOPSIDED, SAMPLES, as_bytes, camera, degraded, psnr, read
+from helpers import LOPSIDED, SAMPLES, as_bytes, camera, degraded, hook, psnr, read
 from PIL import Image
 from scipy import ndimage
 from skimage import data as scenes
@@ -73,3 +73,13 @@ def test_a_mild_blur_does_not_sharpen_the_errors_of_jpeg():
     case = TRAITS["Noise reduction"](camera(220), "gaussian:1", np.random.default_rng(0))
     restored = restore(case.observed, case.blur).image
     assert psnr(restored, case.truth) > psnr(case.observed, case.truth) + 2
+
+
+def test_an_exact_shake_is_not_smoothed_for_errors_that_it_lacks():
+    observed, truth = degraded(camera(220), hook(), 0)
+    assert psnr(restore(as_bytes(observed), hook()).image / 255, truth) > 34.3
+
+
+def test_a_found_shake_is_smoothed_for_its_errors(data):
+    path = sorted(data.glob("shake/*_blurred.png"))[4]
+    assert restore(read(path), "shake").lam > 2.5e-4  # cross-validation alone gives 0.9e-4

@@ -16,7 +16,7 @@ def test_real_camera_shake(data):
         truth = read(str(path).replace("blurred", "sharp"))
         scores.append(psnr(result.image[15:-15, 15:-15], truth[15:-15, 15:-15]))
     assert len(scores) == 16
-    assert np.mean(scores) >= 33.3
+    assert np.mean(scores) >= 33.6
 
 
 def test_opponent_planes_beat_separate_channels(data):

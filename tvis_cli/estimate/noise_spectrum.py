@@ -33,8 +33,8 @@ _LOUD, _UNEVEN_IF_LOUD = 0.5, (1.15, 1.25)
 _ALL_OF_IT = 0.8
 # Rows that share this many times the power of their neighbouring frequencies are banded.
 _BANDED = 2.0
-# The scene's own stripes are blurred, and so fade by more than this towards high frequencies.
-_FADING = 7.0
+# The scene's own stripes fade by more than this towards high frequencies, even when sharp.
+_FADING = 3.0
 _FIT_STEPS, _TYPICAL_STRIDE = 400, 3
 
 _CYCLES = np.arange(PATCH) / (2 * PATCH)

@@ -1,6 +1,7 @@
 """One crop, solved at any lambda, and the measures by which lambdas are compared."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -208,3 +209,7 @@ class Trial:
         _, blurred = self._solved(replace(self.problem, missing=held_out | ~self._known), lam)
         errors = np.minimum(np.abs(blurred - self.problem.observed), 0.5) * (held_out & self._known)
         return float(errors.mean(dtype=float)) * self.units.contrast
+
+
+def pooled_contrast(trials: Sequence[Trial]) -> float:
+    return math.sqrt(sum(trial.share * trial.units.contrast**2 for trial in trials))

@@ -16,7 +16,7 @@ import numpy as np
 
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.search import Search
-from tvis_cli.estimate.trial import Spectra, Trial
+from tvis_cli.estimate.trial import Spectra, Trial, pooled_contrast
 from tvis_cli.model.arrays import Array
 
 # Of lambda over contrast. Outside this range nothing more is gained or smoothed.
@@ -95,17 +95,17 @@ def _seen_in_residual(fit: Spectra, shape: Array, weights: Array) -> tuple[Array
     return np.exp((corrected - corrected.max()) * colour), colour
 
 
-def _weights(blur_power: Array, colour: float) -> Array:
+def telling_weights(blur_power: Array, colour: float) -> Array:
     gain = np.interp(colour, (0, 1), (_TELLING_GAIN_IF_WHITE, _TELLING_GAIN))
     return np.asarray(blur_power / (blur_power + gain) ** 2)
 
 
 def _deblurring(search: Search, kernel: Array, noise: Noise, contrast: float) -> float:
     power, white = cells.blur_power(kernel), np.ones(cells.SHAPE)
-    weights, spectra = _weights(power, 1), partial(Trial.spectra, sigma=noise.sigma)
+    weights, spectra = telling_weights(power, 1), partial(Trial.spectra, sigma=noise.sigma)
 
     def best(shape: Array, colour: float, start: float) -> float:
-        criterion = partial(_cross_validation, shape=shape, weights=_weights(power, colour))
+        criterion = partial(_cross_validation, shape=shape, weights=telling_weights(power, colour))
         return search.best(spectra, start, criterion)
 
     def seen(shape: Array, octave: float) -> tuple[Array, float]:
@@ -168,7 +168,7 @@ def search_weight(trials: list[Trial], noise: Noise) -> float:
         return search.lam(search.best(Trial.prediction_error, _IMPULSE_START))
     if is_noiseless:
         return 0.0
-    contrast = math.sqrt(sum(trial.share * trial.units.contrast**2 for trial in trials))
+    contrast = pooled_contrast(trials)
     if problem.noise == "poisson":
         return _counting(trials, noise, contrast)
     search = Search(trials, contrast, _OCTAVES)
