@@ -43,9 +43,7 @@ def _steps(problem: Problem, wavelet: str | None) -> int:
         return 26
     if wavelet or problem.noise != "gaussian" or problem.prior == "hessian":
         return 80 if problem.noise == "impulse" else 60
-    if problem.kernel.size > 1:
-        return 30
-    return 10 if problem.is_plain else 14
+    return 30 if problem.kernel.size > 1 else 14
 
 
 def _glare(problem: Problem) -> Array:
