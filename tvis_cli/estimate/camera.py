@@ -23,7 +23,7 @@ class Camera:
 
 def _variance_by_level(blocks: Array) -> tuple[Array, Array, Array]:
     means = blocks.mean(axis=(1, 2), dtype=float)
-    power = high_frequency_power(block_spectra(blocks.astype(float)))
+    power = high_frequency_power(block_spectra(blocks))
     # Levels evenly spaced in the square root, so that rare bright blocks get levels of their own.
     roots = np.sqrt(means - means.min())
     level = np.minimum(roots / (roots.max() or 1) * _LEVELS, _LEVELS - 1).astype(int)

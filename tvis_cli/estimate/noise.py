@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import DTypeLike
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.transforms import cosine_basis
@@ -43,8 +44,8 @@ def sample_blocks(
     return blocks.reshape(-1, *blocks.shape[2:])
 
 
-def block_spectra(blocks: Array) -> Array:
-    basis = cosine_basis(blocks.shape[-1]).astype(blocks.dtype)
+def block_spectra(blocks: Array, dtype: DTypeLike = float) -> Array:
+    blocks, basis = blocks.astype(dtype, copy=False), cosine_basis(blocks.shape[-1]).astype(dtype)
     return (basis @ blocks @ np.ascontiguousarray(basis.T)).reshape(len(blocks), basis.size)
 
 
@@ -72,7 +73,7 @@ def _noise_in_blocks(busyness: Array, high: Array) -> float:
 
 def _noise_at_all_levels(blocks: Array) -> float:
     """The flattest blocks are also the least noisy, so noise that grows with light is averaged."""
-    spectra = block_spectra(blocks.astype(float))
+    spectra = block_spectra(blocks)
     low, high = spectra.take(_LOW, axis=1), spectra.take(_HIGH, axis=1) ** 2
     busyness = np.einsum("ij,ij->i", low, low)
     least = _noise_in_blocks(busyness, high)

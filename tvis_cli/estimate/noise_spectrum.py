@@ -139,7 +139,7 @@ def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum |
     if unit <= 1e-12 * np.abs(patches).max():
         return None
     varying /= unit
-    powers = np.square(block_spectra(varying.astype(np.float32))).reshape(patches.shape)
+    powers = np.square(block_spectra(varying, np.float32)).reshape(patches.shape)
     count = max(int(_FLAT_SHARE * len(powers)), min(_FEWEST_FLAT, len(powers) // 2))
     typical = ranked_at(np.moveaxis(powers[::_TYPICAL_STRIDE], 0, 2), 0.5).astype(float)
     flat = _flattest(powers, typical, count)

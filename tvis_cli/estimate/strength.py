@@ -8,6 +8,7 @@ import numpy as np
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.trial import Trial
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import energy
 from tvis_cli.solvers.refine.rounds import Strength
 
 # TV's residual over sigma: the noise alone up to the first, the model's errors from the second.
@@ -38,7 +39,7 @@ def _photon_loudness(signal: float, black: float) -> tuple[Array, Array]:
 
 def _damping(kernel: Array, noise: float, squared_slope: float) -> float:
     share = noise / (math.sqrt(squared_slope) + _LEVELLING * noise)
-    return float(_DAMPING * share * np.sum(kernel**2) ** _OF_WIDTH)
+    return float(_DAMPING * share * energy(kernel) ** _OF_WIDTH)
 
 
 def measure_strength(

@@ -18,6 +18,7 @@ from tvis_cli.estimate import cells
 from tvis_cli.estimate.search import Search
 from tvis_cli.estimate.trial import Spectra, Trial, pooled_contrast
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import energy
 
 # Of lambda over contrast. Outside this range nothing more is gained or smoothed.
 _OCTAVES = range(-16, 4)
@@ -131,7 +132,7 @@ def _deblurring(search: Search, kernel: Array, noise: Noise, contrast: float) ->
     if noise.is_given:
         octave = max(search.best(spectra, octave, risk), octave - _TRUST_IN_SIGMA)
     elif noise.blocking:
-        least = _OF_BLOCKING * noise.blocking * min(float(np.sum(kernel**2)), _MILD_BLUR)
+        least = _OF_BLOCKING * noise.blocking * min(energy(kernel), _MILD_BLUR)
         octave = max(octave, math.log2(least / contrast))
     return search.calmed(octave)
 

@@ -52,3 +52,8 @@ def counted_differences(frame: Frame) -> Array:
 
 def soft_threshold(values: Array, threshold: Array | float) -> Array:
     return values - np.clip(values, -threshold, threshold)
+
+
+def slopes_between(above: Array, rows: Array) -> Array:
+    """The gradient's length in `rows`, from the second column on, given the row above each."""
+    return np.asarray(np.sqrt((rows - above)[:, 1:] ** 2 + np.diff(rows) ** 2))

@@ -198,3 +198,8 @@ def condition_number(kernel: Array) -> float:
     size = [max(256 if kernel.ndim == 2 else 64, taps) for taps in kernel.shape]
     gain = np.abs(np.fft.rfftn(kernel, size, range(kernel.ndim)))
     return float(gain.max() / gain.min()) if gain.min() > 1e-14 * gain.max() else math.inf
+
+
+def energy(kernel: Array) -> float:
+    """The sum of its squares, about one over its area."""
+    return float(np.sum(kernel**2))

@@ -18,6 +18,7 @@ from tvis_cli.estimate.scene import is_points
 from tvis_cli.estimate.weight import Noise, search_weight
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import require_solvable
+from tvis_cli.model.gradient import slopes_between
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
 from tvis_cli.pipeline.canvas import Canvas
@@ -44,7 +45,7 @@ def _beta(canvas: Canvas, index: int, crops: list[Crop]) -> float:
         return laplacian_scale(gradient_lengths(canvas.plane(canvas.whole, index)))
     starts = np.linspace(0, rows - 2, max(_BETA_PIXELS // columns // 2, 8)).astype(int)
     pairs = canvas.plane((starts[:, None] + np.arange(2),), index).astype(float)
-    lengths = np.sqrt((pairs[:, 1, 1:] - pairs[:, 0, 1:]) ** 2 + np.diff(pairs[:, 1]) ** 2)
+    lengths = slopes_between(pairs[:, 0], pairs[:, 1])
     return laplacian_scale(lengths[np.isfinite(lengths)])
 
 

@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import energy
 from tvis_cli.pipeline.canvas import Canvas
 from tvis_cli.solvers.outcome import Controls, Step
 
@@ -30,7 +29,7 @@ def photograph_tolerance(canvas: Canvas, kernel: Array, noise: float, index: int
     is_usual = settings.tol is None and settings.method == "split" and settings.allows_opponent
     if not is_usual or _settles_late(canvas) or math.prod(canvas.shape) < _FEWEST_PIXELS:
         return 0.0
-    unseen = min(_OF_NOISE * noise, _OF_CONTRAST) / float(np.sum(kernel**2)) ** 0.25
+    unseen = min(_OF_NOISE * noise, _OF_CONTRAST) / energy(kernel) ** 0.25
     tol = max(unseen, settings.effective_tol)
     return tol * _FOR_COLOUR if index and canvas.is_opponent else tol
 

@@ -36,7 +36,7 @@ def closing_threshold(step: int) -> float:
 
 def plain_threshold(step: int, kernel_energy: float) -> float:
     """The same where every pixel is known, so that edges have no further to go than the blur took
-    them. `kernel_energy` is the sum of its squares, about one over its area."""
+    them."""
     return 0.2 + max(-math.log(kernel_energy), 0) * math.exp(-((step / 8) ** 2))
 
 

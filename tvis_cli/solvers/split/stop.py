@@ -3,6 +3,7 @@
 import numpy as np
 
 from tvis_cli.model.arrays import Array, ranked_at
+from tvis_cli.model.gradient import slopes_between
 from tvis_cli.solvers.outcome import Controls
 
 # In a drawing three quarters of the slopes are under this share of their mean, and the variation
@@ -16,8 +17,7 @@ _NEAR_THE_END = 3
 def is_drawing(picture: Array) -> bool:
     """Flat areas and hard edges. TV is then the truth's own model, and its last steps count."""
     stride = -(-len(picture) // _SAMPLED_ROWS)
-    here, below = picture[:-1:stride], picture[1::stride]
-    slopes = np.sqrt((below - here)[:, 1:] ** 2 + np.diff(below) ** 2)
+    slopes = slopes_between(picture[:-1:stride], picture[1::stride])
     if not slopes.any():
         return False
     mean = slopes.mean()

@@ -11,6 +11,7 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
+from tvis_cli.model.kernels import energy
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.compiling import inlined, kernel
 from tvis_cli.runtime.threads import bands, run_all
@@ -174,7 +175,7 @@ class TotalVariation:
         self._bands = bands(rows, columns)
         self._uptake = 1.0  # the first step has no history to relax against
         self._is_plain = problem.is_plain
-        self._kernel_energy = float(np.sum(problem.kernel**2))
+        self._kernel_energy = energy(problem.kernel)
 
     def threshold(self, step: int) -> float:
         if self._is_plain:
