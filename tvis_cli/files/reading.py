@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from tvis_cli.errors import UnsupportedError
+from tvis_cli.files.codecs import codec_of
 from tvis_cli.files.faults import while_reading
 from tvis_cli.files.formats import FORMATS
 from tvis_cli.files.formats.record import Format
@@ -74,7 +75,7 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
             cause = "is empty" if path.stat().st_size == 0 else "is not an image that tvis knows"
             raise UnsupportedError(f"the file {cause}; give {FORMAT_LABELS}")
         limits = Limits(max_pixels=max_pixels)
-        picture = form.codec().read(path, resources, limits)
+        picture = codec_of(form).read(path, resources, limits)
         for rows, columns, _ in {page.shape for page in picture.pages}:
             limits.check(rows, columns, len(picture.pages))
         if not all(math.prod(page.shape) for page in picture.pages):

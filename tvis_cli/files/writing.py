@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from tvis_cli.files.codecs import codec_of
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.files.publishing import Draft
@@ -14,7 +15,7 @@ _GZIP_LEVEL = 6
 
 
 def write_picture(draft: Draft, picture: Picture[Any], frames: Frames) -> None:
-    write = picture.format.codec().write
+    write = codec_of(picture.format).write
     with while_writing(draft.path):
         if not draft.path.lower().endswith(".gz"):
             write(draft.stream, picture, frames)

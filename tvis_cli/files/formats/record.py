@@ -4,36 +4,18 @@ from __future__ import annotations
 
 import importlib.util
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from tvis_cli.errors import MissingExtraError
 
 if TYPE_CHECKING:
-    from tvis_cli.files.limits import Limits
-    from tvis_cli.files.picture import Frames, Picture
     from tvis_cli.model.samples import Storage
-
-Native = TypeVar("Native")
 
 ALL_METADATA = ("icc", "exif", "xmp", "dpi")
 ALL_COLOURS = ("grey", "rgb", "cmyk", "channels")
 ALL_TYPES = ("uint8", "uint16", "float32", "float64")
-
-
-class Codec(Protocol[Native]):
-    """A module with a format's reader and writer."""
-
-    def read(self, path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
-        """Read the header only. `resources` stays open while pages may be loaded.
-
-        The pages are checked against `limits` afterwards. Check sooner if listing them is costly.
-        """
-
-    def write(self, stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
-        """`frames` gives each page's samples in turn, so a stack never has to fit in memory."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,12 +38,12 @@ class Capacity:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Format:
-    name: str
+    name: str  # of its package too
     label: str
     extensions: tuple[str, ...]  # the usual one first
     signature: bytes  # a regular expression for the start of the file
     holds: Capacity
-    codec: Callable[[], Codec[Any]]  # imports it
+    shares_codec_of: str | None = None  # the format whose package reads and writes this one too
     confirms: Callable[[Path], bool] = lambda path: True  # where the signature is not enough
     written_instead: str | None = None  # the format for its results, if it is only read
     extra: tuple[str, str] | None = None  # the extra that it needs, and that one's module

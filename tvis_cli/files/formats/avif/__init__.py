@@ -1,15 +1,6 @@
 """AVIF."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.avif import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import Capacity, Format
 
 FORMAT = Format(
     name="avif",
@@ -19,5 +10,4 @@ FORMAT = Format(
     holds=Capacity(
         alpha=True, pages=True, animation=True, metadata=("icc", "exif", "xmp"), longest_side=16384
     ),
-    codec=_codec,
 )

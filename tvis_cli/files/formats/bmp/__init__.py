@@ -1,15 +1,6 @@
 """Windows bitmaps."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.bmp import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import Capacity, Format
 
 FORMAT = Format(
     name="bmp",
@@ -17,5 +8,4 @@ FORMAT = Format(
     extensions=(".bmp",),
     signature=rb"BM",
     holds=Capacity(metadata=("dpi",)),
-    codec=_codec,
 )

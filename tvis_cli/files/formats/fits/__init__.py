@@ -1,15 +1,6 @@
 """FITS images and cubes."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import ALL_COLOURS, ALL_TYPES, Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.fits import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import ALL_COLOURS, ALL_TYPES, Capacity, Format
 
 FORMAT = Format(
     name="fits",
@@ -26,5 +17,4 @@ FORMAT = Format(
     ),
     may_be_gzipped=True,
     written_as={".fits.fz": ".fits"},
-    codec=_codec,
 )

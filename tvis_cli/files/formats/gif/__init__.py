@@ -1,15 +1,6 @@
 """GIF, with animation."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.gif import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import Capacity, Format
 
 FORMAT = Format(
     name="gif",
@@ -17,5 +8,4 @@ FORMAT = Format(
     extensions=(".gif",),
     signature=rb"GIF8[79]a",
     holds=Capacity(alpha=True, pages=True, animation=True, longest_side=65535),
-    codec=_codec,
 )

@@ -1,15 +1,6 @@
 """HEIC, as phones write it. It is only read."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.heic import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import Capacity, Format
 
 FORMAT = Format(
     name="heic",
@@ -19,5 +10,4 @@ FORMAT = Format(
     holds=Capacity(),
     written_instead="png",
     extra=("heic", "pi_heif"),
-    codec=_codec,
 )

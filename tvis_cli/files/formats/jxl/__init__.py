@@ -1,15 +1,6 @@
 """JPEG XL, which is written lossless."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.jxl import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import Capacity, Format
 
 FORMAT = Format(
     name="jxl",
@@ -22,5 +13,4 @@ FORMAT = Format(
         metadata=("exif", "xmp"),
         turns_by_exif=False,
     ),
-    codec=_codec,
 )

@@ -1,15 +1,6 @@
 """PBM, PGM, PPM and PAM."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.netpbm import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import Capacity, Format
 
 FORMAT = Format(
     name="netpbm",
@@ -23,5 +14,4 @@ FORMAT = Format(
         alpha=True,
         pages=True,
     ),
-    codec=_codec,
 )

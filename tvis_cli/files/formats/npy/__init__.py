@@ -1,15 +1,6 @@
 """NumPy arrays."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import ALL_COLOURS, ALL_TYPES, Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.npy import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import ALL_COLOURS, ALL_TYPES, Capacity, Format
 
 FORMAT = Format(
     name="npy",
@@ -24,5 +15,4 @@ FORMAT = Format(
         extra_channels=True,
         pages=True,
     ),
-    codec=_codec,
 )

@@ -1,15 +1,6 @@
 """Portable float maps."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.pfm import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import Capacity, Format
 
 FORMAT = Format(
     name="pfm",
@@ -17,5 +8,4 @@ FORMAT = Format(
     extensions=(".pfm",),
     signature=rb"P[fF][ \t\r\n#]",
     holds=Capacity(types=("float32",)),
-    codec=_codec,
 )

@@ -1,21 +1,14 @@
 """Camera raw files. They are only read."""
 
 from pathlib import Path
-from typing import Any
 
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.raw import codec
-
-    return codec
+from tvis_cli.files.formats.record import Capacity, Format
 
 
 def _confirms(path: Path) -> bool:
     from tvis_cli.files.formats.raw.recognition import is_raw
 
-    return is_raw(path)
+    return is_raw(path, FORMAT.extensions)
 
 
 FORMAT = Format(
@@ -41,5 +34,4 @@ FORMAT = Format(
     holds=Capacity(),
     written_instead="tiff",
     extra=("raw", "rawpy"),
-    codec=_codec,
 )

@@ -5,8 +5,6 @@ from pathlib import Path
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from tvis_cli.files.formats.raw import FORMAT
-
 _TIFF = (b"II*\0", b"MM\0*")
 _SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 
@@ -16,7 +14,7 @@ def is_tiff(path: Path) -> bool:
         return stream.read(4) in _TIFF
 
 
-def is_raw(path: Path) -> bool:
+def is_raw(path: Path, extensions: tuple[str, ...]) -> bool:
     with path.open("rb") as stream:
         start = stream.read(10)
     if start[:4] not in _TIFF or start[8:] == b"CR":
@@ -26,7 +24,7 @@ def is_raw(path: Path) -> bool:
         if "DNGVersion" in first.tags:
             return True
         by_camera = "Make" in first.tags
-        named_raw = by_camera and path.suffix.lower() in FORMAT.extensions
+        named_raw = by_camera and path.suffix.lower() in extensions
         return named_raw or (
             by_camera
             and any(

@@ -1,22 +1,6 @@
 """TIFF and BigTIFF, with ImageJ and OME stacks."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import (
-    ALL_COLOURS,
-    ALL_METADATA,
-    ALL_TYPES,
-    Capacity,
-    Codec,
-    Format,
-)
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.tiff import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import ALL_COLOURS, ALL_METADATA, ALL_TYPES, Capacity, Format
 
 FORMAT = Format(
     name="tiff",
@@ -34,5 +18,4 @@ FORMAT = Format(
         premultiplied=True,
         metadata=ALL_METADATA,
     ),
-    codec=_codec,
 )

@@ -1,15 +1,6 @@
 """WebP, which is written lossless."""
 
-from typing import Any
-
-from tvis_cli.files.formats.record import Capacity, Codec, Format
-
-
-def _codec() -> Codec[Any]:
-    from tvis_cli.files.formats.webp import codec
-
-    return codec
-
+from tvis_cli.files.formats.record import Capacity, Format
 
 FORMAT = Format(
     name="webp",
@@ -19,5 +10,4 @@ FORMAT = Format(
     holds=Capacity(
         alpha=True, pages=True, animation=True, metadata=("icc", "exif", "xmp"), longest_side=16383
     ),
-    codec=_codec,
 )

@@ -1,0 +1,28 @@
+"""A format's reader and writer, which are imported only when a file needs them."""
+
+import importlib
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol
+
+from tvis_cli.files.formats.record import Format
+from tvis_cli.files.limits import Limits
+from tvis_cli.files.picture import Frames, Native, Picture
+
+
+class Codec(Protocol[Native]):
+    """A module with a format's reader and writer."""
+
+    def read(self, path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
+        """Read the header only. `resources` stays open while pages may be loaded.
+
+        The pages are checked against `limits` afterwards. Check sooner if listing them is costly.
+        """
+
+    def write(self, stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
+        """`frames` gives each page's samples in turn, so a stack never has to fit in memory."""
+
+
+def codec_of(form: Format) -> Codec[Any]:
+    package = form.shares_codec_of or form.name
+    return importlib.import_module(f"tvis_cli.files.formats.{package}.codec")
