@@ -66,7 +66,7 @@ def filling(shape: Sequence[int], name: str = "camera.png") -> Array:
 
 
 def kernel_of(blur: Any) -> Array:
-    return load_blur(blur).known_kernel
+    return load_blur(blur).kernel
 
 
 def degraded(

@@ -25,7 +25,7 @@ from benchmarks.common import (
     table,
 )
 from tvis_cli import Result, restore
-from tvis_cli.estimate.map_rule import gradient_lengths, laplacian_scale
+from tvis_cli.estimate.weight.map_rule import gradient_lengths, laplacian_scale
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.degradation import sigma_for_psnr
 from tvis_cli.model.frame import Frame

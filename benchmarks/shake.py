@@ -24,11 +24,11 @@ from benchmarks.common import (
 from tvis_cli import restore
 from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.drafting import drafted
 from tvis_cli.model.kernels import draw_kernel
-from tvis_cli.model.samples import UINT8, Scale
+from tvis_cli.model.observation import Observation
 from tvis_cli.model.spec import parse_blur
-from tvis_cli.pipeline.canvas import Canvas
-from tvis_cli.pipeline.stages import settled_blur
+from tvis_cli.pipeline.decide import decide
 from tvis_cli.settings import Settings
 
 BORDER = 15
@@ -142,17 +142,10 @@ def _times() -> Iterator[tuple[object, ...]]:
     for shape, length in (((866, 1155), 25), ((3000, 4000), 70)):
         kernel = curved_path(np.random.default_rng(1), length)
         observed = as_bytes(degraded(filling(shape, "camera.png"), kernel, 0.005)[0])
-        canvas = Canvas(
-            pixels=observed[..., None],
-            storage=UINT8,
-            scale=Scale.usual(UINT8),
-            is_rgb=False,
-            settings=Settings(),
-        )
+        picture = Observation.of_array(observed[..., None])
+        draft = drafted(Settings(lam=0.01), load_blur("auto"), None)
         finding, restoring = race(
-            partial(settled_blur, canvas, load_blur("auto")),
-            partial(restore, observed, kernel),
-            rounds=1,
+            partial(decide, picture, draft, None), partial(restore, observed, kernel), rounds=1
         )
         yield round(observed.size / 1e6), finding, restoring, finding / restoring
 

@@ -1,29 +1,35 @@
-# An experiment: degrade every image, restore it, and score the result.
+# A burst: blur some frames alike, decide on the first, apply that plan to the folder, and score it.
 #
 #   make -j2 -C examples BLUR=motion:15,30 NOISE=2%
 
 TVIS ?= tvis
-IMAGES ?= ../sample_images
-NAMES ?= camera phantom text_chart
+IMAGE ?= ../sample_images/camera.png
+FRAMES ?= 1 2 3
 BLUR ?= disk:3
 NOISE ?= 1%
 OUT ?= out
+
+BURST := $(FRAMES:%=$(OUT)/burst/%.png)
 
 .PHONY: all clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
-all: $(NAMES:%=$(OUT)/%.score.txt)
+all: $(FRAMES:%=$(OUT)/%.score.txt)
 	@cat $^
 
-$(OUT)/%.degraded.png: $(IMAGES)/%.png
-	$(TVIS) degrade $< -o $@ --blur $(BLUR) --noise-sigma $(NOISE)
+$(OUT)/burst/%.png: $(IMAGE)
+	$(TVIS) degrade $< -o $@ --blur $(BLUR) --noise-sigma $(NOISE) --seed $*
 
-$(OUT)/%.restored.png: $(OUT)/%.degraded.png
-	$(TVIS) restore $< -o $@ --blur $(BLUR)
+$(OUT)/plan.json: $(firstword $(BURST))
+	$(TVIS) estimate $< --save-plan $@
 
-$(OUT)/%.score.txt: $(IMAGES)/%.png $(OUT)/%.restored.png $(OUT)/%.degraded.png
-	$(TVIS) compare $< $(word 2,$^) --degraded $(word 3,$^) > $@
+$(OUT)/sharp.done: $(OUT)/plan.json $(BURST)
+	$(TVIS) restore $(OUT)/burst -o $(OUT)/sharp/ --plan $<
+	touch $@
+
+$(OUT)/%.score.txt: $(OUT)/sharp.done
+	$(TVIS) compare $(IMAGE) $(OUT)/sharp/$*.png --degraded $(OUT)/burst/$*.png > $@
 
 clean:
 	rm -rf $(OUT)

@@ -58,7 +58,7 @@ def save(path, values, **options):
 
 
 def kernel_of(blur):
-    return load_blur(blur).known_kernel
+    return load_blur(blur).kernel
 
 
 def hook(length=15):

@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
-from helpers import kernel_of
+from helpers import kernel_of, read
 
 import tvis_cli
 from tvis_cli.cli import main
@@ -59,8 +59,8 @@ def test_arguments_of_restore(release):
     then = recorded(release, "python.json")["restore"]
     parameters = inspect.signature(tvis_cli.restore).parameters.values()
     now = [[p.name, p.kind.name, repr(p.default)] for p in parameters]
-    assert now[:2] == then[:2]
-    assert all(parameter in now for parameter in then)
+    assert [p[:2] for p in now[:2]] == [p[:2] for p in then[:2]]  # which may gain a default
+    assert all(parameter in now for parameter in then[2:])
     assert all(p.kind == p.KEYWORD_ONLY and p.default is not p.empty for p in list(parameters)[2:])
 
 
@@ -84,12 +84,23 @@ def test_json_records_and_the_log(release, tvis):
 
 
 def test_a_stored_record_is_still_a_recipe(release, tvis):
-    for line in (release / "records.jsonl").read_text().splitlines():
-        then = json.loads(line)["record"]
-        if "lambda_planes" in then:
-            flags = ("--blur", then["blur"], "--lambda", ",".join(map(str, then["lambda_planes"])))
-            (now,) = tvis("estimate", release / "input.png", *flags, "--json").records
-            assert (now["blur"], now["lambda_planes"]) == (then["blur"], then["lambda_planes"])
+    """Its values, as flags, give the picture of the command that it came from."""
+    shutil.copy(release / "input.png", ".")
+    stored = map(json.loads, (release / "records.jsonl").read_text().splitlines())
+    recipes = [one for one in stored if "--lambda" in one["command"] and "blur" in one["record"]]
+    assert recipes
+    for then in recipes:
+        record, pictures = then["record"], []
+        flags = ["--lambda", ",".join(map(str, record["lambda_planes"]))]
+        for key in record.keys() & {"blur", "noise", "prior", "refine", "gain", "offset"}:
+            flags += [f"--{key}", record[key]]
+        steps = ("--tol", 0, "--max-iter", record["iterations"])
+        for command in (then["command"].split(), ["restore", "input.png", *flags, *steps]):
+            tvis(*command)
+            pictures.append(read(record["output"]))
+            Path(record["output"]).unlink()
+        assert np.abs(pictures[0] - read("input.png")).max() > 0.01
+        assert pictures[1] == pytest.approx(pictures[0], abs=1.01 / 255)
 
 
 def test_kernel_files(release):

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from tvis_cli.api import restore
     from tvis_cli.pipeline.result import Iteration, Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Iteration", "Result", "TvisError", "__version__", "restore"]
 
 

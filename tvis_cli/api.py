@@ -3,22 +3,35 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tvis_cli.errors import InputError
 from tvis_cli.files.kernel_file import load_blur
+from tvis_cli.files.plan_file import load_plan
+from tvis_cli.files.plan_format import as_json
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.samples import Scale, Storage
-from tvis_cli.pipeline.blur import Blur
-from tvis_cli.pipeline.canvas import Canvas
-from tvis_cli.pipeline.channels import restore_channels, settings_for
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.observation import Observation
+from tvis_cli.model.plan import Place
 from tvis_cli.pipeline.memory import PROCESS_BYTES
-from tvis_cli.pipeline.result import Iteration, Result
-from tvis_cli.pipeline.stages import restore_canvas
+from tvis_cli.pipeline.request import Layout, Request
+from tvis_cli.pipeline.result import Iteration, Progress, Result
+from tvis_cli.pipeline.run import run
 from tvis_cli.runtime.machine import free_memory
-from tvis_cli.settings import DEFAULT_DIRECTIONS, USUAL_NOISE, Settings
+from tvis_cli.settings import (
+    AUTO,
+    DEFAULT_DIRECTIONS,
+    KEEP,
+    NONE,
+    OPEN,
+    SPLIT,
+    USUAL_NOISE,
+    Settings,
+    is_given,
+)
 
 
 def _channels_last(image: Array, channel_axis: int | None, axes: int) -> Array:
@@ -42,15 +55,53 @@ def _blurs(blur: object) -> list[Blur]:
     return [load_blur(one) for one in (blur if is_several and blur else [blur])]  # type: ignore[attr-defined]
 
 
+def _restored(pixels: Array, request: Request, progress: Progress | None, budget: int) -> Result:
+    count = pixels.shape[-1]
+    request, notes = request.for_channels(count)
+    width = 1 if request.parts_channels else count
+    places = [Place(0, channel) for channel in range(0, count, width)]
+    drafts = request.drafts(Layout(places, [width] * len(places), count))
+    notes += [warning for blur in request.blurs for warning in blur.warnings]
+    plans, results, history = [], [], list[Iteration]()
+    for (_, first), draft in zip(places, drafts, strict=True):
+
+        def renumbered(row: Iteration, first: int = first) -> Iteration:
+            return row._replace(plane=first + row.plane)
+
+        observation = Observation.of_array(pixels[..., first : first + width])
+        report = progress and (lambda row: progress(renumbered(row)))
+        outcome = run(observation, draft, max_memory=budget, progress=report)
+        assert outcome.solved
+        plans.append(outcome.plan)
+        results.append(outcome.solved)
+        history += map(renumbered, outcome.solved.history)
+        notes += outcome.warnings
+    images, blur = [result.image for result in results], plans[0].blur
+    return Result(
+        image=np.concatenate(images, axis=-1) if images[1:] else images[0],
+        lam=plans[0].lams[0],
+        noise_sigma=plans[0].camera.planes[0].sigma,
+        iterations=max(result.iterations for result in results),
+        converged=all(result.converged for result in results),
+        history=history,
+        lam_map=plans[0].map_lams[0],
+        lam_planes=tuple(lam for plan in plans for lam in plan.lams),
+        blur=str(blur.spec) if blur.spec else None,
+        warnings=tuple(dict.fromkeys(notes)),
+        kernel=blur.kernel,
+        plan=as_json(list(zip(places, plans, strict=True))),
+    )
+
+
 def restore(
     image: ArrayLike,
-    blur: str | os.PathLike[str] | ArrayLike | Sequence[str | os.PathLike[str]],
+    blur: str | os.PathLike[str] | ArrayLike | Sequence[str | os.PathLike[str]] | None = None,
     *,
-    lam: str | float | Sequence[float] = "auto",
+    lam: str | float | Sequence[float] = AUTO,
     noise_sigma: float | None = None,
     directions: float = DEFAULT_DIRECTIONS,
-    boundary: str = "open",
-    method: str = "split",
+    boundary: str = OPEN,
+    method: str = SPLIT,
     tol: float | None = None,
     max_iter: int | None = None,
     channel_axis: int | None = None,
@@ -66,10 +117,11 @@ def restore(
     accelerate: str | None = None,
     wavelet: str | None = None,
     max_memory: int | None = None,
-    margins: str = "keep",
-    refine: str = "none",
+    margins: str = KEEP,
+    refine: str = NONE,
     prior: str | None = None,
     voxel: tuple[float, float] | None = None,
+    plan: dict[str, Any] | str | os.PathLike[str] | None = None,
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -85,6 +137,8 @@ def restore(
         tol, max_iter: Stopping; None is the method's default. `tol=0` runs `max_iter` steps.
         progress: Called with each `Iteration`.
         mask: Non-zero where a pixel is to be ignored and filled in.
+        plan: An earlier `Result.plan`, or a plan file, in place of `blur`. Any other argument
+            that is given overrules that part of it.
         max_memory: Bytes beyond which the image is solved in tiles. None means what is free.
 
     The others are the options of `tvis restore` with the same names.
@@ -92,10 +146,12 @@ def restore(
     Raises:
         TvisError: For an unusable image, blur or setting. It is then a ValueError too.
     """
-    blurs = _blurs(blur)
-    # The default L cannot be told from a chosen one, and some problems have no L to choose.
-    has_no_directions = method in ("mld", "swis") or prior == "hessian" or blurs[0].is_3d
-    unchosen = directions == DEFAULT_DIRECTIONS and has_no_directions
+    blurs = () if blur is None else tuple(_blurs(blur))
+    # Some problems have no L to choose, and the usual one is let pass for them.
+    has_no_directions = (
+        method in ("mld", "swis") or prior == "hessian" or any(b.is_3d for b in blurs)
+    )
+    unchosen = not is_given(directions) or (directions == DEFAULT_DIRECTIONS and has_no_directions)
     settings = Settings(
         lam=tuple(lam) if isinstance(lam, list | tuple | np.ndarray) else lam,  # type: ignore[arg-type]
         noise_sigma=noise_sigma,
@@ -118,22 +174,14 @@ def restore(
         wavelet=wavelet,
         voxel=None if voxel is None else tuple(np.ravel(voxel).tolist()),  # type: ignore[arg-type]
     )
-    settings = settings_for(blurs, settings)
-    pixels = _channels_last(np.asarray(image), channel_axis, 3 if blurs[0].is_3d else 2)
-    storage = Storage.of(pixels.dtype)
-    canvas = Canvas(
-        pixels=pixels,
-        storage=storage,
-        scale=Scale.usual(storage),
-        is_rgb=pixels.shape[2:] == (3,),
+    request = Request(
+        blurs=blurs,
         settings=settings,
         mask=None if mask is None else np.asarray(mask) != 0,
+        saved=() if plan is None else tuple(load_plan(plan)),
     )
-    budget = max_memory or free_memory() + PROCESS_BYTES
-    if len(blurs) > 1 or (canvas.is_volume and canvas.plane_count > 1):
-        result = restore_channels(canvas, blurs, progress, budget)
-    else:
-        result = restore_canvas(canvas, blurs[0], progress=progress, max_memory=budget)
+    pixels = _channels_last(np.asarray(image), channel_axis, 3 if request.is_3d else 2)
+    result = _restored(pixels, request, progress, max_memory or free_memory() + PROCESS_BYTES)
     if channel_axis is None:
         return replace(result, image=result.image[..., 0])
     return replace(result, image=np.moveaxis(result.image, -1, channel_axis))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -19,9 +19,10 @@ ACCELERATIONS = ("none", "backtrack", "linesearch", "twist", "precondition", "fi
 _TVIS_ONLY = ("backtrack", "linesearch", "twist", "precondition")
 WAVELETS = ("sym1", "sym4")
 
-DEFAULT_DIRECTIONS = 3
 DEFAULT_TOL = {"split": 6e-4, "tvis": 2e-3, "mld": 6e-4, "swis": 2.5e-4}
-HESSIAN_TOL, _VOLUME_TV_TOL = 0.01, 0.004
+HESSIAN_TOL = 0.01
+VOLUME_TV_TOL = 0.004
+DEFAULT_WAVELET = "sym4"
 DEFAULT_MAX_ITER = {"split": 500, "tvis": 2000, "mld": 300, "swis": 1000}
 # Above an A4 page scanned at 2400 dpi.
 DEFAULT_MAX_PIXELS = 600_000_000
@@ -37,12 +38,26 @@ class Voxel(NamedTuple):
     z: float
 
 
-class _Unchosen(str):
-    """A default that can be told from the same value, given."""
+class _Usual:
+    """Marks a default, so that it can be told from the same value, given."""
 
 
+class UsualText(_Usual, str):
+    pass
+
+
+class UsualNumber(_Usual, int):
+    pass
+
+
+def is_given(value: object) -> bool:
+    return value is not None and value is not False and not isinstance(value, _Usual)
+
+
+DEFAULT_DIRECTIONS = UsualNumber(3)
+AUTO, OPEN, KEEP, NONE, SPLIT = map(UsualText, ("auto", "open", "keep", "none", "split"))
 # Gaussian for planes. A volume's is measured.
-USUAL_NOISE = _Unchosen("gaussian")
+USUAL_NOISE = UsualText("gaussian")
 
 
 def _is_number(value: Any, least: float = -math.inf) -> bool:
@@ -60,16 +75,16 @@ def _require(condition: object, complaint: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """None means "not given", so that an option which does not apply can be refused."""
+    """What the user asked for. Defaults are marked, so that a plan can stand in for them."""
 
-    lam: Lambda = "auto"
+    lam: Lambda = AUTO
     noise_sigma: float | None = None
     directions: float | None = None
-    boundary: str = "open"
-    margins: str = "keep"
+    boundary: str = OPEN
+    margins: str = KEEP
     prior: str | None = None
-    refine: str = "none"
-    method: str = "split"
+    refine: str = NONE
+    method: str = SPLIT
     tol: float | None = None
     max_iter: int | None = None
     channels: str | None = None
@@ -85,19 +100,22 @@ class Settings:
 
     def __post_init__(self) -> None:
         self._check_values()
-        self._check_method()
-        self._check_noise_model()
-        self._check_prior()
 
     @property
-    def noise_is_chosen(self) -> bool:
-        return not isinstance(self.noise, _Unchosen)
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if is_given(value)}
 
-    def for_planes(self) -> "Settings":
-        require_no_voxel(self.voxel)
-        return replace(self, noise=str(self.noise))
+    def check(self, is_3d: bool | None) -> None:
+        """Refuse options that contradict each other. None is for a blur that is not yet read."""
+        self._check_method()
+        self._check_noise_model(is_3d is not False)
+        self._check_prior()
+        if is_3d:
+            self._check_for_volumes()
+        elif is_3d is not None:
+            require_no_voxel(self.voxel)
 
-    def for_volumes(self) -> "Settings":
+    def _check_for_volumes(self) -> None:
         for flag, given in (
             (f"--method {self.method}", self.method != "split"),
             (f"--refine {self.refine}", self.refine != "none"),
@@ -113,29 +131,10 @@ class Settings:
                 f"{flag} does not apply to a 3-D blur; leave it out, or give a 2-D blur to restore "
                 "plane by plane",
             )
-        noise = self.noise
-        if not self.noise_is_chosen and (self.gain, self.offset, self.noise_sigma) != (None,) * 3:
-            noise = "poisson" if self.noise_sigma is None else "gaussian"
-        voxel = self.voxel and Voxel(*self.voxel)
-        tol = _VOLUME_TV_TOL if self.tol is None and self.prior == "tv" else self.tol
-        return replace(self, noise=noise, prior=self.prior or "hessian", voxel=voxel, tol=tol)
-
-    @property
-    def effective_directions(self) -> float:
-        return math.inf if self.method == "mld" else self.directions or DEFAULT_DIRECTIONS
-
-    @property
-    def effective_tol(self) -> float:
-        usual = HESSIAN_TOL if self.prior == "hessian" else DEFAULT_TOL[self.method]
-        return usual if self.tol is None else self.tol
-
-    @property
-    def effective_max_iter(self) -> int:
-        return int(self.max_iter or DEFAULT_MAX_ITER[self.method])
-
-    @property
-    def effective_wavelet(self) -> str | None:
-        return self.wavelet or "sym4" if self.method == "swis" else None
+        _require(
+            self.noise_sigma is None or (self.gain, self.offset) == (None, None),
+            "--gain and --offset do not apply with --noise-sigma; give one kind of noise",
+        )
 
     @property
     def given_lambdas(self) -> tuple[float, ...]:
@@ -220,7 +219,7 @@ class Settings:
             "--method mld minimises isotropic TV only; leave -L out, or use --method split",
         )
         _require(
-            self.method != "tvis" or self.effective_directions <= _MOST_STORED_DIRECTIONS,
+            self.method != "tvis" or (self.directions or 1) <= _MOST_STORED_DIRECTIONS,
             f"--method tvis stores 2L planes, so L is {_MOST_STORED_DIRECTIONS} at most; "
             "lower -L, or use --method split",
         )
@@ -230,7 +229,7 @@ class Settings:
             "use --boundary periodic or replicate",
         )
 
-    def _check_noise_model(self) -> None:
+    def _check_noise_model(self, is_3d: bool) -> None:
         for flag, given, model in (
             ("--noise-sigma", self.noise_sigma is not None, "gaussian"),
             ("--lambda map", self.lam == "map", "gaussian"),
@@ -238,7 +237,7 @@ class Settings:
             ("--offset", self.offset is not None, "poisson"),
         ):
             _require(
-                not given or self.noise == model or not self.noise_is_chosen,
+                not given or self.noise == model or (is_3d and not is_given(self.noise)),
                 f"{flag} does not apply to --noise {self.noise}; "
                 f"leave it out, or use --noise {model}",
             )

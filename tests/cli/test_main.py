@@ -43,18 +43,17 @@ def test_a_closed_pipe_is_quiet(blurred, flags):
 
 
 def test_the_example_makefile_under_two_jobs(tmp_path):
-    for name in ("one", "two"):
-        save(tmp_path / f"{name}.png", camera(64))
+    save(tmp_path / "scene.png", camera(128))
     variables = [
         f"TVIS={sys.executable} -m tvis_cli",
-        f"IMAGES={tmp_path}",
+        f"IMAGE={tmp_path}/scene.png",
         f"OUT={tmp_path}/out",
-        "NAMES=one two",
+        "FRAMES=1 2",
     ]
     make = ["make", "-j2", "-C", ROOT / "examples", *variables]
     subprocess.run(make, check=True, capture_output=True)
-    for name in ("one", "two"):
-        assert float((tmp_path / f"out/{name}.score.txt").read_text().split()[-1]) > 2
+    for frame in (1, 2):
+        assert float((tmp_path / f"out/{frame}.score.txt").read_text().split()[-1]) > 2
     assert b" restore " not in subprocess.run(make, check=True, capture_output=True).stdout
 
 

@@ -7,9 +7,10 @@ from PIL import Image
 from scipy import ndimage
 
 from tvis_cli import restore
-from tvis_cli.estimate.camera import estimate_camera
-from tvis_cli.estimate.noise import sample_blocks
-from tvis_cli.estimate.noise_spectrum import PATCH, measure_noise_spectrum
+from tvis_cli.estimate.camera.photons import fit_photons
+from tvis_cli.estimate.camera.spectrum import PATCH, measure_noise_spectrum
+from tvis_cli.estimate.camera.white_noise import blocks_of
+from tvis_cli.model.arrays import sample_blocks
 
 
 @pytest.mark.parametrize("sigma", [0.005, 0.05])
@@ -22,16 +23,16 @@ def test_noise_is_estimated(sigma):
 def test_soft_stripes_are_the_scenes_and_not_banding(softness, is_banded):
     random = np.random.default_rng(0)
     rows = ndimage.gaussian_filter(random.normal(0, 0.03, (260, 1)), softness)
-    patches = sample_blocks(rows + random.normal(0, 0.003, (260, 271)), PATCH)
+    patches = sample_blocks(rows + random.normal(0, 0.003, (260, 271)), PATCH, 20_000, 3)
     assert measure_noise_spectrum(patches, np.ones((PATCH, PATCH))).is_banded == is_banded
 
 
 def test_gain_and_offset_are_estimated():
     counts = np.random.default_rng(0).poisson(20 + 200 * degraded(camera(300), "gaussian:2", 0)[0])
     stored = 3.0 * counts + 500
-    found = estimate_camera(sample_blocks(stored), stored.min(), None, None)
-    assert found.gain == pytest.approx(3, rel=0.08)
-    assert found.offset == pytest.approx(500, abs=25)
+    gain, offset = fit_photons(blocks_of(stored), stored.min(), None, None)
+    assert gain == pytest.approx(3, rel=0.08)
+    assert offset == pytest.approx(500, abs=25)
 
 
 @pytest.mark.parametrize("taps", [(1, 1), (1, 2, 1), (1, 4, 6, 4, 1)])

@@ -76,8 +76,9 @@ def test_a_mild_blur_does_not_sharpen_the_errors_of_jpeg():
 
 
 def test_an_exact_shake_is_not_smoothed_for_errors_that_it_lacks():
-    observed, truth = degraded(camera(220), hook(), 0)
-    assert psnr(restore(as_bytes(observed), hook()).image / 255, truth) > 34.3
+    cases = [degraded(camera(side), hook(), 0) for side in (200, 220, 256)]
+    scores = [psnr(restore(as_bytes(seen), hook()).image / 255, truth) for seen, truth in cases]
+    assert np.mean(scores) > 34.7
 
 
 def test_a_found_shake_is_smoothed_for_its_errors(data):

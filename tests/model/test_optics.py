@@ -5,13 +5,14 @@ from helpers import kernel_of
 from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.model.beads import resampled
 from tvis_cli.model.kernels import depth_width, full_width
+from tvis_cli.model.volume_blur import in_voxels
 from tvis_cli.settings import Voxel
 
 VOXEL = Voxel(0.08, 0.2)
 
 
 def drawn(blur, voxel=VOXEL, planes=8):
-    return load_blur(blur).for_stack(voxel, planes).kernel
+    return in_voxels(load_blur(blur), voxel, planes).kernel
 
 
 @pytest.mark.parametrize(("immersion", "sample"), [(1.333, 1.333), (1.515, 1.38)])

@@ -17,6 +17,7 @@ def gain(observed, truth, blur, effort="fast", where=np.s_[:], **options):
     plain = restore(observed, blur, **options)
     refined = restore(observed, blur, refine=effort, **options | {"lam": plain.lam_planes})
     assert [row.objective for row in refined.history] == [row.objective for row in plain.history]
+    assert not np.allclose(refined.image, plain.image, atol=1e-3)
     return psnr(refined.image[where], truth[where]) - psnr(plain.image[where], truth[where])
 
 
@@ -93,7 +94,7 @@ def test_blank_paper_stays_blank(data):
 
 
 def test_an_inexact_kernel_costs_little():
-    assert gain(*degraded(SCENE, "disk:4", 0.005), "disk:4.4") > -0.2
+    assert gain(*degraded(SCENE, "disk:4", 0.005), "disk:4.4") > 0.1
 
 
 @pytest.mark.parametrize(("blur", "lam"), [(LOPSIDED, 0.003), ("none", 0.01)], ids=["blur", "none"])

@@ -135,7 +135,10 @@ def test_masks_missing_voxels_and_borders():
 @pytest.mark.parametrize("spread", [0, 1])
 def test_tiny_and_flat_volumes(shape, spread):
     volume = 50 + spread * np.random.default_rng(0).standard_normal(shape)
-    assert restore(volume, "gaussian3d:1,1").image == pytest.approx(volume, abs=12 * spread + 0.01)
+    image = restore(volume, "gaussian3d:1,1").image
+    assert image == pytest.approx(volume, abs=12 * spread + 0.01)
+    if volume.size > 100:  # enough to tell that it is all noise
+        assert image.std() < 0.6 * spread + 0.01
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from tvis_cli.errors import TvisError
 from tvis_cli.files.reading import open_picture
 from tvis_cli.pipeline.memory import resident_bytes, solver_bytes
@@ -12,23 +10,18 @@ from tvis_cli.tasks.job import Job, Recipe
 from tvis_cli.tasks.parts import parts_of
 
 _PARENT_BYTES = 60 * 2**20
-_TAPS_IF_UNKNOWN = 129
 
 
 def _need(job: Job, recipe: Recipe) -> int:
-    kernel = recipe.blurs[0].kernel
-    if kernel is None:
-        kernel = np.broadcast_to(0, (_TAPS_IF_UNKNOWN,) * (3 if recipe.is_3d else 2))
+    request = recipe.request
     try:
         with open_picture(job.input, recipe.max_pixels) as picture:
-            parts = parts_of(picture, recipe.is_3d, apart=False)
+            parts = parts_of(picture, request.is_3d, apart=False)
             layouts = {part.layout(picture) for part in parts}
     except TvisError:
         return 0  # the job will report it
     return max(
-        resident_bytes(shape, storage)
-        + solver_bytes(shape, storage, kernel, recipe.settings, recipe.mask is not None)
-        for shape, storage in layouts
+        resident_bytes(*layout) + solver_bytes(*layout, request.first_draft) for layout in layouts
     )
 
 

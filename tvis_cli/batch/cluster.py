@@ -13,7 +13,7 @@ from tvis_cli import __version__
 from tvis_cli.errors import MissingExtraError, SettingsError, TvisError, first_line
 from tvis_cli.files.publishing import remove_leftovers
 from tvis_cli.files.streams import descriptor_of
-from tvis_cli.tasks.job import Job, Outcome, Recipe
+from tvis_cli.tasks.job import COMPANIONS, Job, Outcome, Recipe
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 120
@@ -24,7 +24,7 @@ _SHARING = "the workers must share this file system, under the same paths"
 def _absolute(job: Job) -> Job:
     paths: dict[str, Any] = {
         name: os.path.abspath(path)
-        for name in ("input", "log", "plot", "side_by_side", "save_kernel")
+        for name in ("input", *COMPANIONS)
         if (path := getattr(job, name))
     }
     return replace(job, target=replace(job.target, path=os.path.abspath(job.target.path)), **paths)

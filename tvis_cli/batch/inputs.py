@@ -13,6 +13,7 @@ from tvis_cli.files.names import FORMAT_LABELS, STREAM, format_of, split_name
 RESTORED = "_restored"
 LOG_SUFFIX = ".log.csv"
 KERNEL_SUFFIX = ".kernel.txt"  # a table, which no later search for images picks up
+PLAN_SUFFIX = ".plan.json"
 _MOST_REASONS = 5
 
 
@@ -29,8 +30,8 @@ class Inputs:
     passed_over: list[str] = field(default_factory=list)  # for each such file, why
 
     def admits(self, path: Path) -> bool:
-        """Hidden files, which include macOS's ._ files, and our logs are not even counted."""
-        if path.name.startswith(".") or path.name.endswith(LOG_SUFFIX):
+        """Hidden files, such as macOS's ._ files, and our logs and plans are not even counted."""
+        if path.name.startswith(".") or path.name.endswith((LOG_SUFFIX, PLAN_SUFFIX)):
             return False
         form, (stem, extension) = format_of(path), split_name(path)
         if form is None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tvis_cli.batch.inputs import KERNEL_SUFFIX, LOG_SUFFIX, RESTORED, Found, Inputs
+from tvis_cli.batch.inputs import KERNEL_SUFFIX, LOG_SUFFIX, PLAN_SUFFIX, RESTORED, Found, Inputs
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import (
     FORMAT_OF_EXTENSION,
@@ -38,6 +38,7 @@ class Companions:
     plot: str | None
     side_by_side: str | None
     save_kernel: str | None
+    save_plan: str | None
 
     def __post_init__(self) -> None:
         if self.log and self.no_log:
@@ -121,6 +122,7 @@ def _job(found: Found, destination: Destination, companions: Companions, many: b
         plot=_beside(companions.plot, target, found.within, many, ".plot.png"),
         side_by_side=_beside(companions.side_by_side, target, found.within, many, ".pair.png"),
         save_kernel=_beside(companions.save_kernel, target, found.within, many, KERNEL_SUFFIX),
+        save_plan=_beside(companions.save_plan, target, found.within, many, PLAN_SUFFIX),
     )
 
 
@@ -159,20 +161,22 @@ def refuse_overwriting(source: str, output: str, other_inputs: Iterable[str | No
     refuse_collisions([Job(input=source, target=Target(path=output))], other_inputs)
 
 
-def kernel_paths(
-    inputs: Inputs, path: str | None, helpers: Sequence[str | None]
-) -> list[str | None]:
-    """For each input of a command that writes nothing but the kernel."""
+def estimate_paths(
+    inputs: Inputs, kernel: str | None, plan: str | None, helpers: Sequence[str | None]
+) -> list[tuple[str | None, str | None]]:
+    """Where each input's kernel and plan go, for a command that writes nothing else."""
     many = _are_many(inputs.found)
-    paths = [
-        _beside(path, Target(path=one.path), one.within, many, KERNEL_SUFFIX)
+    jobs = [
+        Job(
+            input=one.path,
+            target=Target(path=os.devnull),
+            save_kernel=_beside(kernel, Target(path=one.path), one.within, many, KERNEL_SUFFIX),
+            save_plan=_beside(plan, Target(path=one.path), one.within, many, PLAN_SUFFIX),
+        )
         for one in inputs.found
     ]
-    pairs = zip(inputs.found, paths, strict=True)
-    refuse_collisions(
-        [Job(input=one.path, target=Target(path=p)) for one, p in pairs if p], helpers
-    )
-    return paths
+    refuse_collisions(jobs, helpers)
+    return [(job.save_kernel, job.save_plan) for job in jobs]
 
 
 def _are_many(found: Sequence[Found]) -> bool:
@@ -182,7 +186,7 @@ def _are_many(found: Sequence[Found]) -> bool:
 def make_jobs(
     inputs: Inputs, destination: Destination, companions: Companions, helpers: Sequence[str | None]
 ) -> list[Job]:
-    """`helpers` are the kernel and mask files, which are inputs too, but not to be restored."""
+    """`helpers` are the kernel, mask and plan files: inputs too, but not to be restored."""
     helper_files = {_identity(path) for path in helpers if path}
     found = [
         one for one in inputs.found if one.within is None or _identity(one.path) not in helper_files

@@ -6,10 +6,19 @@ import click
 
 from tvis_cli import __version__
 from tvis_cli.batch.inputs import find_inputs
-from tvis_cli.batch.outputs import kernel_paths
+from tvis_cli.batch.outputs import estimate_paths
 from tvis_cli.cli import options
 from tvis_cli.cli.help import GroupedCommand
-from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, say, star_note, warn
+from tvis_cli.cli.messages import (
+    CompileNotice,
+    complain,
+    emit,
+    emit_json,
+    explained,
+    say,
+    star_note,
+    warn,
+)
 from tvis_cli.errors import TvisError
 from tvis_cli.files.streams import descriptor_of
 
@@ -24,6 +33,8 @@ def _as_text(record: dict[str, Any]) -> str:
         "noise-sigma": f"{record['noise_sigma']:.4g}",
         "lambda": ",".join(f"{lam:.4g}" for lam in record["lambda_planes"]),
     } | {key: f"{record[key]:.4g}" for key in ("gain", "offset") if key in record}
+    if record["clipped"]:
+        lines["clipped"] = "yes"
     return "\n".join(f"{key + ':':<13}{value}" for key, value in lines.items())
 
 
@@ -31,24 +42,29 @@ def _as_text(record: dict[str, Any]) -> str:
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
 @options.blur(default="auto")
 @options.model
+@options.save_plan
 @options.save_kernel
 @options.recursive
 @options.as_json
 @options.quiet
+@options.verbose
 def command(
     *,
     inputs: tuple[str, ...],
     model: options.Model,
+    save_plan: str | None,
     save_kernel: str | None,
     recursive: bool,
     as_json: bool,
     quiet: bool,
+    verbose: bool,
 ) -> int:
     """Print the noise level, the blur and the lambda that 'restore' would use.
 
     \b
     Examples:
       tvis estimate photo.jpg
+      tvis estimate first.jpg --save-plan burst.plan.json
       tvis estimate first.jpg --blur shake --save-kernel shake.txt
       tvis estimate cell.tif --blur gaussian:auto --json
     """
@@ -57,12 +73,12 @@ def command(
     from tvis_cli.tasks.estimate import estimate_file
 
     files = find_inputs(inputs, recursive, output="")
-    found, kernels = files.found, kernel_paths(files, save_kernel, model.files)
-    options.require_free_stdout(as_json, kernels, "kernel")
+    found, paths = files.found, estimate_paths(files, save_kernel, save_plan, model.files)
+    options.require_free_stdout(as_json, [save_kernel, save_plan], "kernel or plan")
     with announcing_compilation(CompileNotice(quiet)):
-        for one, kernel in zip(found, kernels, strict=True):
+        for one, saved in zip(found, paths, strict=True):
             try:
-                record, warnings = estimate_file(one.path, recipe, kernel)
+                record, warnings = estimate_file(one.path, recipe, *saved)
                 warn(warnings, one.path)
             except TvisError as error:
                 status = error.exit_code if len(found) == 1 else 1
@@ -71,5 +87,8 @@ def command(
             if as_json:
                 emit_json(record)
             elif "error" not in record:
-                (say if kernel and descriptor_of(kernel) == 1 else emit)(_as_text(record))
+                takes_stdout = any(path and descriptor_of(path) == 1 for path in saved)
+                (say if takes_stdout else emit)(_as_text(record))
+            if verbose and "error" not in record:
+                say(explained(record))
     return status

@@ -4,11 +4,11 @@ import click
 
 # An option that is not listed joins the first group.
 _GROUPS = {
-    "Common options": "--blur --output --refine --lambda --side-by-side",
+    "Common options": "--blur --plan --output --refine --lambda --side-by-side",
     "Stars and stacks": "--prior --voxel --noise --gain --offset",
     "What the picture is like": "--noise-sigma --linear --clipped --mask --margins --nonnegative "
     "--boundary --channels",
-    "Outputs": "--format --depth --normalize --save-kernel --log --no-log --plot",
+    "Outputs": "--format --depth --normalize --save-plan --save-kernel --log --no-log --plot",
     "Many or large files": "--recursive --skip-existing --jobs --max-memory --max-pixels "
     "--scheduler",
     "The solver": "--directions --tol --max-iter --method --accelerate --wavelet",

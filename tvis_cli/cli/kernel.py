@@ -44,13 +44,14 @@ def command(*, spec: BlurSpec, output: str | None, voxel: Voxel | None, as_json:
     from tvis_cli.files.kernel_file import load_blur, write_kernel
     from tvis_cli.model.arrays import size_text
     from tvis_cli.model.kernels import condition_number, depth_width, full_width
+    from tvis_cli.model.volume_blur import in_voxels
 
     blur = load_blur(spec)
     if blur.is_3d:
-        blur = blur.for_stack(voxel, _USUAL_PLANES)
+        blur = in_voxels(blur, voxel, _USUAL_PLANES)
     else:
         require_no_voxel(voxel)
-    kernel, voxel = blur.known_kernel, voxel or blur.voxel
+    kernel, voxel = blur.kernel, voxel or blur.voxel
     warn(blur.warnings, spec.path)
     if output:
         write_kernel(output, kernel, voxel)

@@ -119,3 +119,31 @@ def describe(record: dict[str, Any]) -> str:
         voxel = record["voxel"]
         found += f", voxel {voxel[0]:.3g},{voxel[1]:.3g}, " if voxel else ", voxel not known, "
     return f"{found}σ = {record['noise_sigma']:.3g}, λ = {record['lambda']:.3g}"  # noqa: RUF001
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {one}" for key, one in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_in_words, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def explained(record: dict[str, Any]) -> str:
+    """A line for each decision. Those that were left at their default share one."""
+    lines = []
+    for part in record.get("parts", [record]):
+        if "page" in part:
+            lines.append(f"  from page {part['page']}, channel {part['channel']}:")
+        indent, defaults = "    " if "page" in part else "  ", []
+        for decision in part["decisions"]:
+            said = f"{decision['name']}: {_in_words(decision['value'])}"
+            if decision["reason"] == "the default":
+                defaults.append(said.replace(":", ""))
+            else:
+                lines.append(f"{indent}{said}  [{decision['source']}: {decision['reason']}]")
+        if defaults:
+            lines.append(f"{indent}by default: {', '.join(defaults)}")
+    return "\n".join(lines)

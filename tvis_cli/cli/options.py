@@ -87,11 +87,13 @@ class Model:
     blurs: tuple[BlurSpec, ...]
     settings: s.Settings
     mask: str | None
+    plan: str | None
     max_pixels: int
 
     def __post_init__(self) -> None:
-        if not any(blur.family in ("file", "gaussian3d", *OPTICAL) for blur in self.blurs):
-            self.settings.for_planes()  # refuses what only a volume takes
+        if not self.plan:  # which may hold what makes the other options agree
+            may_be_3d = any(blur.family in ("file", "gaussian3d", *OPTICAL) for blur in self.blurs)
+            self.settings.check(is_3d=None if may_be_3d else False)
         if self.mask and self.settings.method != "split":
             raise SettingsError(
                 f"--mask does not apply to --method {self.settings.method}; use --method split"
@@ -99,42 +101,58 @@ class Model:
 
     @property
     def files(self) -> list[str | None]:
-        return [*(blur.file for blur in self.blurs), self.mask]
+        return [*(blur.file for blur in self.blurs), self.mask, self.plan]
 
     def recipe(self) -> Recipe:
         """Check everything that does not depend on an image, so that a mistake is said once."""
         from tvis_cli.files.kernel_file import load_blur
         from tvis_cli.files.mask_file import read_mask
-        from tvis_cli.model.frame import require_solvable
-        from tvis_cli.pipeline.channels import settings_for
+        from tvis_cli.files.plan_file import load_plan
+        from tvis_cli.pipeline.request import Request
 
-        blurs = tuple(map(load_blur, self.blurs))
-        settings = settings_for(blurs, self.settings)
-        for loaded in blurs:
-            if loaded.kernel is not None:
-                require_solvable(loaded.kernel, settings.boundary)
-        mask = read_mask(self.mask, self.max_pixels) if self.mask else None
-        for spec, loaded in zip(self.blurs, blurs, strict=True):
+        request = Request(
+            blurs=tuple(map(load_blur, self.blurs)),
+            settings=self.settings,
+            mask=read_mask(self.mask, self.max_pixels) if self.mask else None,
+            saved=tuple(load_plan(self.plan)) if self.plan else (),
+        )
+        for spec, loaded in zip(self.blurs, request.blurs, strict=True):
             warn(loaded.warnings, spec.path)
-        return Recipe(blurs=blurs, settings=settings, mask=mask, max_pixels=self.max_pixels)
+        return Recipe(request=request, max_pixels=self.max_pixels)
+
+
+def _is_default(context: click.Context, option: click.Parameter) -> bool:
+    return context.get_parameter_source(option.name or "") == click.core.ParameterSource.DEFAULT
 
 
 def blur(default: str | None) -> Decorator:
+    """A plan stands in for it. --plan is eager, and so already known."""
+
+    def unless_planned(context: click.Context, option: click.Parameter, blurs: Any) -> Any:
+        if context.params.get("plan"):
+            return () if _is_default(context, option) else blurs
+        if not blurs and not context.resilient_parsing:
+            raise click.MissingParameter("Give it, or --plan.", context, option)
+        return blurs
+
     more = (
         " auto finds the blur; shake, stars, gaussian:auto, disk:auto and motion:auto fix its kind."
         " Give it once, or once for each channel."
     )
-    presence: dict[str, Any] = (
-        {"default": [default], "show_default": True} if default else {"required": True}
-    )
     return click.option(
-        "--blur", "blurs", type=SPEC, multiple=True, help=BLUR_HELP + more, **presence
+        "--blur",
+        "blurs",
+        type=SPEC,
+        multiple=True,
+        default=[default] if default else [],
+        show_default=bool(default),
+        callback=unless_planned,
+        help=BLUR_HELP + more,
     )
 
 
-def _unless_default(context: click.Context, _: click.Parameter, noise: str) -> str:
-    is_default = context.get_parameter_source("noise") == click.core.ParameterSource.DEFAULT
-    return s.USUAL_NOISE if is_default else noise
+def _marking_default(context: click.Context, option: click.Parameter, value: Any) -> Any:
+    return s.UsualText(value) if _is_default(context, option) else value
 
 
 voxel = click.option(
@@ -145,6 +163,10 @@ voxel = click.option(
 save_kernel = click.option(
     "--save-kernel", type=PATH, help="Write the kernel, for --blur: a table, .npy or an image."
 )
+save_plan = click.option(
+    "--save-plan", type=PATH, help="Write every decision, and the kernel, as JSON for --plan."
+)
+verbose = click.option("-v", "--verbose", is_flag=True, help="Every decision, with its reason.")
 max_pixels = click.option(
     "--max-pixels",
     type=Parsed("size", s.parse_pixels),
@@ -155,11 +177,18 @@ max_pixels = click.option(
 
 model = together(
     click.option(
+        "--plan",
+        type=PATH,
+        is_eager=True,
+        help="Decide as this saved plan does, in place of --blur. Other options overrule it.",
+    ),
+    click.option(
         "--lambda",
         "lam",
         type=Parsed("x", s.parse_lambda),
         default="auto",
         show_default=True,
+        callback=_marking_default,
         help="Smoothing; larger is smoother. A number, one for each plane (A,B,C), map or auto.",
     ),
     click.option(
@@ -178,6 +207,7 @@ model = together(
         type=click.Choice(s.REFINEMENTS),
         default="none",
         show_default=True,
+        callback=_marking_default,
         help="A second stage that brings back texture. Use fast for photographs.",
     ),
     click.option(
@@ -191,6 +221,7 @@ model = together(
         type=click.Choice(s.BOUNDARIES),
         default="open",
         show_default=True,
+        callback=_marking_default,
         help="What lies outside the frame; open assumes nothing.",
     ),
     click.option(
@@ -198,6 +229,7 @@ model = together(
         type=click.Choice(s.MARGINS),
         default="keep",
         show_default=True,
+        callback=_marking_default,
         help="Borders, captions and hot pixels: keep them unchanged, or restore them as picture.",
     ),
     click.option(
@@ -209,7 +241,7 @@ model = together(
         "--noise",
         type=click.Choice(s.NOISE_MODELS),
         default="gaussian",
-        callback=_unless_default,
+        callback=_marking_default,
         help="poisson for photon counts; impulse for hot pixels, dust and cosmic rays.  "
         "[default: gaussian, or as measured for a volume]",
     ),
@@ -224,6 +256,7 @@ model = together(
         type=click.Choice(s.METHODS),
         default="split",
         show_default=True,
+        callback=_marking_default,
         help="split is the fast one; tvis is as published; mld and swis are its references.",
     ),
     click.option(

@@ -18,6 +18,7 @@ from tvis_cli.cli.messages import (
     complain,
     describe,
     emit_json,
+    explained,
     progress_bar,
     say,
     stage_bar,
@@ -106,7 +107,8 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
         effort = f"{record['iterations']} iterations, {record['seconds']:.1f} s"
         say(f"{job.input} -> {job.target.path}: {describe(record)}, {effort}")
     if verbose:
-        say("\n".join(f"  {key}: {value}" for key, value in (record | {"log": job.log}).items()))
+        facts = {"converged": record["converged"], "log": job.log}
+        say("\n".join([explained(record), *(f"  {key}: {value}" for key, value in facts.items())]))
 
 
 @click.command("restore", cls=GroupedCommand)
@@ -131,6 +133,7 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
 @click.option("--no-log", is_flag=True, help="Write no log.")
 @click.option("--plot", type=options.PATH, help="A chart of the log: .png, .svg or .pdf.")
 @click.option("--side-by-side", type=options.PATH, help="Before and after in one picture.")
+@options.save_plan
 @options.save_kernel
 @options.recursive
 @click.option("--skip-existing", is_flag=True, help="Pass over inputs whose output exists.")
@@ -150,7 +153,7 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @options.as_json
 @options.quiet
-@click.option("-v", "--verbose", is_flag=True, help="Every estimate, for each image.")
+@options.verbose
 @options.gathered("companions", Companions)
 @options.gathered("running", _Running)
 def command(
@@ -176,6 +179,7 @@ def command(
       tvis restore cell.tif -o sharp.tif --blur gaussian:1.2 --noise-sigma 2% -L 3
       tvis restore stars.fits --blur stars --prior hessian
       tvis restore cells.ome.tif --blur widefield:1.4,520
+      tvis restore burst/ -o sharp/ --plan first.plan.json
       tvis restore scans/ -r -o restored/ --blur disk:4 --jobs 2 --skip-existing
       cat in.png | tvis restore - -o - --blur none --lambda 0.02 > out.png
     """
@@ -186,7 +190,7 @@ def command(
     budget = running.memory_budget()
     recipe = replace(model.recipe(), normalize=normalize, max_memory=budget)
     if wanted:
-        _check_companions(wanted[0], recipe.is_3d)
+        _check_companions(wanted[0], recipe.request.is_3d)
     if running.scheduler:
         from tvis_cli.batch.cluster import run_on_cluster
 

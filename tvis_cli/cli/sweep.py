@@ -78,11 +78,9 @@ def command(
     output = output or (STREAM if source == STREAM else str(beside))
     refuse_overwriting(source, output, model.files)
     recipe = model.recipe()
-    # Making such settings refuses those that the others rule out.
+    # Making such a request refuses what the other options rule out.
     varied = {"refine": {"refine": "fast"}, "L": {"directions": 1}}.get(sweep.vary, {})
-    settings = replace(model.settings, **varied)  # type: ignore[arg-type]
-    if recipe.is_3d:
-        settings.for_volumes()
+    replace(recipe.request, settings=replace(model.settings, **varied))  # type: ignore[arg-type]
     from tvis_cli.reports.sheet import sheet_extension
     from tvis_cli.runtime.compiling import announcing_compilation
     from tvis_cli.tasks.sweep import sweep_file

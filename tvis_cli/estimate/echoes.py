@@ -7,20 +7,27 @@ import math
 
 import numpy as np
 
-from tvis_cli.estimate.noise import sample_blocks
-from tvis_cli.estimate.noise_spectrum import PATCH, detrended
-from tvis_cli.model.arrays import Array
+from tvis_cli.estimate.camera.spectrum import PATCH, detrended
+from tvis_cli.model.arrays import Array, sample_blocks
+from tvis_cli.model.planes import Planes
 
 # A patch is blank if it is no rougher than this many times the noise.
 _BLANK = 2.0
 # Fewer blank patches than this prove nothing. Under this share they may be the faintest parts of
 # a texture, and count in proportion.
 _FEWEST_BLANK, _AMPLE_BLANK_SHARE = 8, 0.2
+_FEWEST_PATCHES = 250
 _MOST_PATCHES = 2000
+_LEAST_STRIDE = 7
 
 
-def patches_of(image: Array, most: int = _MOST_PATCHES) -> Array:
-    return sample_blocks(image, PATCH, most, least_stride=7)
+def patches_of(image: Array) -> Array:
+    return sample_blocks(image, PATCH, _MOST_PATCHES, _LEAST_STRIDE)
+
+
+def patches_in(planes: Planes, index: int) -> Array:
+    most = np.clip(math.prod(planes.shape) / PATCH**2, _FEWEST_PATCHES, _MOST_PATCHES)
+    return planes.blocks(index, PATCH, int(most), _LEAST_STRIDE)
 
 
 def roughness(patches: Array) -> Array:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tvis_cli.estimate.sky import binned
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.sky import binned
 from tvis_cli.model.units import filled
 
 _CELL, _RARE = 4, 0.002

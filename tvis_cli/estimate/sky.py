@@ -1,17 +1,15 @@
-"""The sky: a smooth floor that all of a picture's light stands on."""
+"""Find the sky between a picture's sources."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.sky import SKY_SMOOTHING, Sky, binned
 from tvis_cli.model.units import filled
 
-# The sky is smoothed over this many cells, in so many rounds that each take up what the last left.
-SKY_SMOOTHING, _ROUNDS = 8.0, 6
+# Of smoothing. Each takes up what the last one left.
+_ROUNDS = 6
 # In deviations of the noise: what stands out this far is a source, or a hole in the sky.
 _SOURCE, _HOLE = 2.5, 3.5
 # A hole is this many times as deep once it is sharp.
@@ -21,50 +19,6 @@ _GAP = 0.5
 # Light up to this far above the sky gets the sky's weight, or noise would sharpen into stars.
 _RIPPLES = 1.0
 _WIDEST_POINT = 5  # cells
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Sky:
-    cell: int  # pixels a side
-    level: Array  # in the middle of each cell
-    floor: Array  # a little lower, and lower still wherever the picture dips
-    signal: float  # the picture's mean light above the level, or a cell's noise if that is more
-    noise: float  # of a cell
-    corner: tuple[int, int] = (0, 0)  # of a crop, in the whole picture
-
-    def cropped(self, window: Window) -> "Sky":
-        top, left = self.corner
-        return replace(self, corner=(top + window[0].start, left + window[1].start))
-
-    def at(self, rows: Array, columns: Array, dtype: DTypeLike) -> tuple[Array, Array]:
-        """The level and the floor."""
-        places = rows + self.corner[0], columns + self.corner[1]
-        level, floor = (
-            unbinned(v.astype(dtype), self.cell, places) for v in (self.level, self.floor)
-        )
-        return level, floor
-
-
-def unbinned(cells: Array, cell: int, pixels: Sequence[Array]) -> Array:
-    """Interpolated at these rows and columns."""
-    for axis, along in enumerate(pixels):
-        last = cells.shape[axis] - 1
-        places = np.clip((along + 0.5) / cell - 0.5, 0, last)
-        before = places.astype(int)
-        share = np.expand_dims(places - before, 1 - axis).astype(cells.dtype)
-        low, high = (cells.take(at, axis) for at in (before, np.minimum(before + 1, last)))
-        cells = low + share * (high - low)
-    return cells
-
-
-def binned(plane: Array, cell: int) -> Array:
-    """The mean of each cell's known pixels, or NaN."""
-    known, starts = ~np.isnan(plane), [np.arange(0, length, cell) for length in plane.shape]
-    sums, counts = (
-        np.add.reduceat(np.add.reduceat(values, starts[0], 0, float), starts[1], 1)
-        for values in (np.where(known, plane, 0), known)
-    )
-    return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
 
 
 def _scatter(cells: Array) -> float:

@@ -21,10 +21,10 @@ from tvis_cli.files.tables import parse_table
 from tvis_cli.files.volumes import stack_of, volumes_in
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.blur import Blur
 from tvis_cli.model.kernels import checked_kernel, require_modest_size
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
 from tvis_cli.model.spec import BlurSpec, file_and_part, parse_blur
-from tvis_cli.pipeline.blur import Blur
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
 
 _DELIMITERS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}

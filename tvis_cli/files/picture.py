@@ -53,7 +53,8 @@ class Page:
     load: Callable[[], Array]
     colour: str  # grey, rgb, cmyk, or channels (unrelated ones, as in microscopy)
     colours: int  # leading samples that are restored; the rest, such as alpha, pass through
-    group: Hashable = 0  # pages of one group show one channel, and share a lambda
+    group: Hashable = 0  # pages of one group show one channel, and share a plan
+    stands_alone: bool = False  # but a document's pages have a plan each
     orientation: int = 1  # as in EXIF
     alpha_hides: bool = True  # False if the last sample passes through, but is not an opacity
     premultiplied: bool = False

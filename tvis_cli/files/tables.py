@@ -1,6 +1,5 @@
 """Tables of numbers as MATLAB, NumPy and spreadsheets save them."""
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -9,33 +8,16 @@ from itertools import islice
 import numpy as np
 
 from tvis_cli.errors import InputError
+from tvis_cli.files.text import decoded
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.spec import LARGEST_KERNEL
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, and a % after a number is no comment either.
 _COMMENT = re.compile(r"(^\s*(%|//)|(^|\s)#(?!N/A|NV\b|[A-Z/0]+[!?])).*")
 _LONGEST_ROW = 100 * LARGEST_KERNEL  # characters
 _QUOTED = "commas outside quotes"
 _ROW = re.compile(r"(?:^|(?<=[\r\n]))[ \t,;|\"'\[]*[-+.]*\d[^\r\n]*")
-
-
-def _decoded(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    if b"\0" in data[:64]:  # UTF-16 without a mark: the zeros are the high bytes of digits
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")  # only a title can depend on the code page
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
@@ -95,7 +77,7 @@ def _value(cell: str, line: int) -> float:
 
 
 def parse_table(data: bytes) -> Array:
-    text = _decoded(data)
+    text = decoded(data)
     _refuse_excess(text)
     lines = _lines(text)
     while lines and _is_title(lines[0][1]):

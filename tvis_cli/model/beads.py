@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.measured import background_warning
 from tvis_cli.settings import Voxel
 
 # A smaller kernel was designed, and is taken as it is.
@@ -83,6 +84,21 @@ def centred(kernel: Array) -> tuple[Array, tuple[int, ...]]:
         return kernel, (0, 0, 0)
     offsets = tuple(at - n // 2 for at, n in zip(_brightest(kernel), kernel.shape, strict=True))
     return np.pad(kernel, [(max(-2 * by, 0), max(2 * by, 0)) for by in offsets]), offsets
+
+
+def cleaned(kernel: Array) -> tuple[Array, list[str]]:
+    """A measured one without its background and centred, and what to say of that."""
+    kernel, background = without_offset(kernel)
+    kernel, (deep, down, right) = centred(kernel)
+    notes = []
+    if abs(background) >= 0.01:
+        notes.append(background_warning(background))
+    if deep or down or right:
+        notes.append(
+            f"the kernel's brightest point was {right:+}, {down:+}, {deep:+} voxels off centre "
+            "(right, down, deep), and was moved to the middle"
+        )
+    return kernel, notes
 
 
 def differ(own: Voxel, wanted: Voxel) -> bool:

@@ -123,6 +123,16 @@ def _trimmed(kernel: Array) -> Array:
     return kernel
 
 
+def without_zeros(kernel: Array) -> Array:
+    """Less the zeros around it, as far as its centre allows."""
+    for axis, taps in enumerate(kernel.shape):
+        others = tuple(other for other in range(kernel.ndim) if other != axis)
+        used, centre = np.flatnonzero(kernel.any(axis=others)), taps // 2
+        reach = max(centre - used[0], used[-1] - centre)
+        kernel = kernel[(*[slice(None)] * axis, slice(centre - reach, centre + reach + 1))]
+    return kernel
+
+
 def checked_kernel(values: object) -> Array:
     """A user's array as a kernel that sums to 1."""
     try:

@@ -13,6 +13,8 @@ _SMALLEST_SIDE = 9
 _FLAT_OF_ITSELF, _FLAT_OF_PEAK = 0.2, 0.03
 # A background that holds less of the light than this is not worth a word.
 _NEGLIGIBLE = 0.01
+# The share of a lens's kernel that its half turn may leave uncovered.
+_MAX_UNMATCHED_LIGHT = 0.25
 # In standard deviations of the background's noise.
 _SIGNIFICANT = 4
 # Pixels off centre that are worth a warning: this share of the side, within these limits.
@@ -59,6 +61,21 @@ def without_background(kernel: Array) -> tuple[Array, float]:
     if light.sum() < 0.5 * np.abs(light).sum():  # a dark point on white, or no point at all
         return kernel, 0.0
     return light / light.sum(), level * kernel.size
+
+
+def is_optical(kernel: Array) -> bool:
+    """Whether it matches its own half turn, wherever it lies in its array.
+
+    A table does not say where it came from. Formulas and lenses pass, and a hand's path does not.
+    """
+    kernel = kernel.sum(axis=0) if kernel.ndim == 3 else kernel
+    sizes = [2 * taps - 1 for taps in kernel.shape]
+    spectrum = np.fft.rfft2(kernel, sizes)
+    overlaps = np.fft.irfft2(spectrum * spectrum, sizes)
+    best = np.unravel_index(overlaps.argmax(), overlaps.shape)
+    padded = np.pad(kernel, [(0, taps - 1) for taps in kernel.shape])
+    turned = np.roll(np.flip(padded), np.add(best, 1), (0, 1))
+    return bool(np.abs(padded - turned).sum() / 2 <= _MAX_UNMATCHED_LIGHT)
 
 
 def placement_warning(kernel: Array) -> str | None:

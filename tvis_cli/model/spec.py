@@ -79,6 +79,11 @@ class BlurSpec:
         )
 
     @property
+    def is_drawn(self) -> bool:
+        """Whether it says all that there is to know of the kernel."""
+        return self.family == "none" or (self.family in FORMS and bool(self.parameters))
+
+    @property
     def file(self) -> str:
         return file_and_part(self.path)[0]
 
@@ -97,19 +102,24 @@ def file_and_part(path: str) -> tuple[str, str | None]:
     return (match[1], match[2]) if match and not os.path.exists(path) else (path, None)
 
 
-def parse_blur(text: str) -> BlurSpec:
+def parse_spec(text: str) -> BlurSpec | None:
+    """None if it does not begin with the name of a blur."""
     name, colon, arguments = text.strip().lower().partition(":")
     family = _ALIASES.get(name, name)
-    if name in ("none", "auto") and not colon:
+    if name in ("none", "auto", *_FOUND, *OPTICAL) and not colon:
         return BlurSpec(name)
-    if name in _FOUND and not colon and not os.path.isfile(text):
-        return BlurSpec(name)
-    if family in FORMS and (colon or not os.path.isfile(text)):
-        if family in OPTICAL and not colon:
-            return BlurSpec(family)
-        if arguments.strip() == "auto" and family in ESTIMABLE:
-            return BlurSpec(family)
-        return BlurSpec(family, _parameters(text, family, arguments))
+    if family not in FORMS:
+        return None
+    if arguments.strip() == "auto" and family in ESTIMABLE:
+        return BlurSpec(family)
+    return BlurSpec(family, _parameters(text, family, arguments))
+
+
+def parse_blur(text: str) -> BlurSpec:
+    name, colon, _ = text.strip().lower().partition(":")
+    is_file_of_that_name = not colon and name not in ("none", "auto") and os.path.isfile(text)
+    if not is_file_of_that_name and (spec := parse_spec(text)):
+        return spec
     looks_like_path = os.sep in text or (os.path.splitext(text)[1] and len(name) * len(colon) < 2)
     if os.path.exists(text) or looks_like_path:
         return BlurSpec("file", path=text)

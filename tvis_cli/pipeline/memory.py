@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.frame import margins_of
+from tvis_cli.model.plan import Plan
 from tvis_cli.model.samples import Storage, working_dtype
-from tvis_cli.settings import Settings
 
 # Python, NumPy and Numba with its compiler at work, and the search for lambda.
 PROCESS_BYTES = 330 * 2**20
@@ -13,6 +15,7 @@ _FFT_PADDING = 1.06
 # Bytes a pixel of the frame.
 _PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING, _SECOND_ORDER = 40, 64, 24, 76, 28
 _VOLUME = 84
+_TAPS_IF_UNKNOWN = 129
 
 
 def resident_bytes(shape: tuple[int, ...], storage: Storage) -> int:
@@ -26,26 +29,29 @@ def frame_pixels(shape: Shape, kernel: Array) -> float:
     return _FFT_PADDING ** (len(shape) - 1) * math.prod(n + margin + 1 for n, margin in sides)
 
 
-def bytes_per_pixel(settings: Settings, storage: Storage, masked: bool, axes: int) -> int:
+def bytes_per_pixel(plan: Plan, storage: Storage, masked: bool) -> int:
     """Of the frame being solved."""
-    if axes == 3:
+    method, clipped = plan.solver.method, plan.camera.clipped
+    if plan.blur.is_3d:
         return _VOLUME + working_dtype(storage.dtype).itemsize
-    if settings.method != "split":
-        planes = {"tvis": 20 + 20 * int(min(settings.effective_directions, 64)), "mld": 24}
-        return 8 * planes.get(settings.method, 90)
+    if method != "split":
+        return 8 * {"tvis": 20 + 20 * int(min(plan.directions, 64)), "mld": 24}.get(method, 90)
     copies = 3 * working_dtype(storage.dtype).itemsize
-    is_plain = settings.allows_opponent and not (masked or storage.is_float or settings.clipped)
+    is_plain = plan.is_plain and not (masked or storage.is_float or clipped)
     solving = _PLAIN_FIT if is_plain else _POINTWISE_FIT
-    if settings.prior == "hessian":
+    if plan.prior == "hessian":
         solving += _SECOND_ORDER
-    if settings.refine != "none":
+    if plan.refine != "none":
         solving = max(solving, _REFINING)
-    return copies + solving + (_UNCLIPPING if settings.clipped else 0)
+    return copies + solving + (_UNCLIPPING if clipped else 0)
 
 
-def solver_bytes(
-    shape: tuple[int, ...], storage: Storage, kernel: Array, settings: Settings, masked: bool
-) -> int:
+def solver_bytes(shape: tuple[int, ...], storage: Storage, draft: Plan) -> int:
     """Added to `resident_bytes` when the image is solved whole."""
+    kernel = (
+        draft.kernel
+        if draft.blur.is_known
+        else np.broadcast_to(0, [_TAPS_IF_UNKNOWN] * (len(shape) - 1))
+    )
     pixels = frame_pixels(shape[:-1], kernel)
-    return int(pixels * bytes_per_pixel(settings, storage, masked, kernel.ndim))
+    return int(pixels * bytes_per_pixel(draft, storage, draft.mask is not None))

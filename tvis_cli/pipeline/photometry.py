@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvis_cli.estimate.sky import SKY_SMOOTHING, binned, unbinned
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.problem import Problem
+from tvis_cli.model.sky import SKY_SMOOTHING, binned, unbinned
 from tvis_cli.solvers.outcome import Solution
 
 # In cells, which are about as wide as a star: the Gaussian sigma of the aperture.

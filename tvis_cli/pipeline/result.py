@@ -1,8 +1,8 @@
 """What a restoration returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from tvis_cli.model.arrays import Array
 
@@ -38,3 +38,4 @@ class Result:
     blur: str | None = None  # as a SPEC; None when it was given as an array
     warnings: tuple[str, ...] = ()
     kernel: Array | None = None  # as it was used, whether drawn, given or found
+    plan: dict[str, Any] | None = field(default=None, repr=False)  # what --save-plan writes

@@ -2,9 +2,9 @@
 
 import math
 
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Shape
 from tvis_cli.model.kernels import energy
-from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.model.plan import Plan
 from tvis_cli.solvers.outcome import Controls, Step
 
 # Once steps are under this share of the noise, or of the contrast, the rest is lost in a
@@ -16,22 +16,21 @@ _FOR_COLOUR = 2
 _FEWEST_PIXELS = 100_000
 
 
-def _settles_late(canvas: Canvas) -> bool:
+def _settles_late(plan: Plan) -> bool:
     """Holes, lamps, linear light's shadows, and the false edge where a picture wraps around."""
-    settings = canvas.settings
-    wraps = settings.boundary == "periodic"
-    return canvas.mask is not None or settings.clipped or settings.linear or wraps
+    wraps = plan.boundary == "periodic"
+    return plan.mask is not None or plan.camera.clipped or plan.camera.linear or wraps
 
 
-def photograph_tolerance(canvas: Canvas, kernel: Array, noise: float, index: int) -> float:
+def photograph_tolerance(plan: Plan, shape: Shape, noise: float, index: int) -> float:
     """`noise` is over the contrast. 0 where only the full tolerance will do."""
-    settings = canvas.settings
-    is_usual = settings.tol is None and settings.method == "split" and settings.allows_opponent
-    if not is_usual or _settles_late(canvas) or math.prod(canvas.shape) < _FEWEST_PIXELS:
+    solver = plan.solver
+    is_usual = solver.stops_early and solver.method == "split" and plan.is_plain and len(shape) == 2
+    if not is_usual or _settles_late(plan) or math.prod(shape) < _FEWEST_PIXELS:
         return 0.0
-    unseen = min(_OF_NOISE * noise, _OF_CONTRAST) / energy(kernel) ** 0.25
-    tol = max(unseen, settings.effective_tol)
-    return tol * _FOR_COLOUR if index and canvas.is_opponent else tol
+    unseen = min(_OF_NOISE * noise, _OF_CONTRAST) / energy(plan.kernel) ** 0.25
+    tol = max(unseen, solver.tol)
+    return tol * _FOR_COLOUR if index and plan.channels == "opponent" else tol
 
 
 def share_done(step: Step, iteration: int, controls: Controls) -> float:

@@ -1,7 +1,7 @@
 """Overlapping tiles for an image that is too large to solve whole."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.kernels import full_width
-from tvis_cli.pipeline.canvas import Canvas
+from tvis_cli.model.plan import Plan, Tiling
+from tvis_cli.model.planes import Planes
 from tvis_cli.pipeline.memory import bytes_per_pixel, frame_pixels, resident_bytes
 
 # Beyond this, what a tile does not see moves its core by far less than a grey level.
@@ -19,6 +20,10 @@ _WIDE_MARGIN_IN_KERNELS, _MARGIN_SHARE = 9, 0.2
 _SMALLEST_CORE = 256
 # A volume's haze reaches far, but the open boundary accounts for it. In widths of its core.
 _VOLUME_MARGIN, _VOLUME_MARGIN_IN_WIDTHS, _SMALLEST_COLUMN = 16, 6, 48
+_OVER_BUDGET = (
+    "the plan's tiles need more memory than is allowed, and are kept so that the pixels repeat; "
+    'for smaller ones, set its "tiles" to null'
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +33,7 @@ class Tile:
     core: Window  # where the core belongs in the image
 
 
-def margin_for(kernel: Array) -> int:
+def _margin_for(kernel: Array) -> int:
     if kernel.ndim == 3:
         return _VOLUME_MARGIN + round(_VOLUME_MARGIN_IN_WIDTHS * full_width(kernel))
     return _MARGIN + _MARGIN_IN_KERNELS * max(kernel.shape)
@@ -36,7 +41,9 @@ def margin_for(kernel: Array) -> int:
 
 def _spans(side: slice, count: int, margin: int, boundary: str) -> list[tuple[Array, slice, slice]]:
     length, spans = side.stop - side.start, []
-    for start, stop in pairwise(np.linspace(0, length, count + 1).astype(int).tolist()):
+    for start, stop in pairwise(
+        np.linspace(0, length, min(count, length) + 1).astype(int).tolist()
+    ):
         first, last = start - margin, stop + margin
         if boundary != "periodic":
             first, last = max(first, 0), min(last, length)
@@ -51,39 +58,67 @@ def _spans(side: slice, count: int, margin: int, boundary: str) -> list[tuple[Ar
     return spans
 
 
-def _cut_into_tiles(whole: Window, kernel: Array, boundary: str, most_pixels: float) -> list[Tile]:
-    """One tile if the image fits. The margins of a periodic image's tiles wrap around its edges.
+def _solved_window(planes: Planes, plan: Plan) -> Window:
+    """Only the open boundary can end where the picture does."""
+    return planes.bounds if plan.boundary == "open" else planes.observation.whole
 
-    A volume's tiles run through all its planes.
-    """
-    through, sides = whole[:-2], whole[-2:]
-    *depth, rows, columns = (side.stop - side.start for side in whole)
-    shape, margin, smallest = (rows, columns), margin_for(kernel), _SMALLEST_COLUMN
-    if not through:
+
+def _tiling_within(max_memory: int | None, planes: Planes, plan: Plan) -> Tiling:
+    """A volume's tiles run through all its planes."""
+    if not max_memory:
+        return Tiling()
+    kernel, storage = plan.kernel, planes.observation.storage
+    spare = max_memory - resident_bytes(planes.pixels.shape, storage)
+    most_pixels = spare / bytes_per_pixel(plan, storage, planes.missing is not None)
+    *depth, rows, columns = (side.stop - side.start for side in _solved_window(planes, plan))
+    margin, smallest, counts = _margin_for(kernel), _SMALLEST_COLUMN, [1, 1]
+    if not depth:
         affordable = _MARGIN_SHARE * math.sqrt(max(most_pixels, 0))
         margin = max(margin, int(min(_WIDE_MARGIN_IN_KERNELS * max(kernel.shape), affordable)))
         smallest = _SMALLEST_CORE
-    counts = [1, 1]
 
     def cores() -> Shape:
-        return math.ceil(shape[0] / counts[0]), math.ceil(shape[1] / counts[1])
+        return math.ceil(rows / counts[0]), math.ceil(columns / counts[1])
 
     def needed() -> float:
+        wraps = plan.boundary == "periodic" and counts != [1, 1]
         spans = zip(cores(), counts, strict=True)
-        wraps = boundary == "periodic" and counts != [1, 1]
-        return frame_pixels(
-            (
-                *depth,
-                *(core + margin * (2 if wraps else min(count - 1, 2)) for core, count in spans),
-            ),
-            kernel,
-        )
+        sides = (core + margin * (2 if wraps else min(count - 1, 2)) for core, count in spans)
+        return frame_pixels((*depth, *sides), kernel)
 
     while needed() > most_pixels and max(cores()) > 2 * max(smallest, margin):
         counts[int(np.argmax(cores()))] += 1
-    if counts == [1, 1]:
+    return Tiling() if counts == [1, 1] else Tiling(counts[0], counts[1], margin)
+
+
+def with_tiling(planes: Planes, plan: Plan, max_memory: int | None) -> Plan:
+    """Tiles move the pixels a little, so on its own picture a plan keeps them at any cost."""
+    affordable, survey = _tiling_within(max_memory, planes, plan), planes.survey
+    if plan.tiling and plan.fingerprint and plan.fingerprint.shape == planes.pixels.shape:
+        if plan.tiling.tile_count >= affordable.tile_count:
+            return plan
+        if not survey.is_foreign:
+            warnings = dict.fromkeys((*survey.warnings, _OVER_BUDGET))
+            return replace(plan, survey=replace(survey, warnings=tuple(warnings)))
+    if affordable.tile_count > 1 and plan.solver.method != "split":
+        raise InputError(
+            f"--method {plan.solver.method} needs more memory than is allowed, and does not tile; "
+            "raise --max-memory, or use --method split"
+        )
+    verdict = "does not fit" if affordable.tile_count > 1 else "fits"
+    return replace(plan, tiling=affordable).because("measured", f"it {verdict} in memory", "tiles")
+
+
+def tiles_of(planes: Planes, plan: Plan) -> list[Tile]:
+    """The margins of a periodic image's tiles wrap around its edges."""
+    whole, tiling = _solved_window(planes, plan), plan.tiling or Tiling()
+    if tiling.tile_count == 1:
         return [Tile(source=whole, keep=(slice(None),), core=whole)]
-    down, across = (_spans(sides[axis], counts[axis], margin, boundary) for axis in (0, 1))
+    through = whole[:-2]
+    down, across = (
+        _spans(side, count, tiling.overlap, plan.boundary)
+        for side, count in zip(whole[-2:], tiling[:2], strict=True)
+    )
     return [
         Tile(
             source=(*through, *np.ix_(lines, places)),
@@ -95,17 +130,9 @@ def _cut_into_tiles(whole: Window, kernel: Array, boundary: str, most_pixels: fl
     ]
 
 
-def tiles_within(max_memory: int | None, canvas: Canvas, kernel: Array) -> list[Tile]:
-    settings, most_pixels = canvas.settings, math.inf
-    if max_memory:
-        spare = max_memory - resident_bytes(canvas.pixels.shape, canvas.storage)
-        most_pixels = spare / bytes_per_pixel(
-            settings, canvas.storage, canvas.missing is not None, kernel.ndim
-        )
-    tiles = _cut_into_tiles(canvas.bounds, kernel, settings.boundary, most_pixels)
-    if len(tiles) > 1 and settings.method != "split":
-        raise InputError(
-            f"--method {settings.method} needs more memory than is allowed, and does not tile; "
-            "raise --max-memory, or use --method split"
-        )
-    return tiles
+def surroundings(crop: Window, shape: Shape, plan: Plan) -> tuple[Window, Window]:
+    """The window to solve for a crop's sake, and where the crop lies in it."""
+    margin = _margin_for(plan.kernel) if plan.boundary == "open" else max(shape)
+    around = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in crop)
+    pairs = zip(crop, around, strict=True)
+    return around, tuple(slice(c.start - a.start, c.stop - a.start) for c, a in pairs)

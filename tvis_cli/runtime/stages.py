@@ -33,6 +33,10 @@ def listening(listener: Listener) -> AbstractContextManager[None]:
     return _within(_Span(listener, (), 0, 1))
 
 
+def unheard() -> AbstractContextManager[None]:
+    return _within(None)
+
+
 def stage(name: str, start: float, stop: float) -> AbstractContextManager[None]:
     """A part of the stage around it, between those shares of that. `name` may be empty."""
     span: _Span | None = getattr(_local, "span", None)

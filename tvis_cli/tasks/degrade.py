@@ -14,15 +14,16 @@ from tvis_cli.files.publishing import Drafts
 from tvis_cli.files.reading import open_picture
 from tvis_cli.files.volumes import as_measurements, load_volume, stack_of
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.blur import Blur
 from tvis_cli.model.colour import to_encoded, to_linear
 from tvis_cli.model.degradation import Noise, blurred, sigma_for_psnr
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
-from tvis_cli.pipeline.blur import Blur
+from tvis_cli.model.volume_blur import in_voxels, with_optics
 from tvis_cli.settings import check_noise_sigma
 from tvis_cli.tasks.compare import fractions, peak_of
 from tvis_cli.tasks.job import Degradation, Target
-from tvis_cli.tasks.parts import Part, page_by_page, parts_of, with_file_optics
+from tvis_cli.tasks.parts import Part, page_by_page, parts_of
 from tvis_cli.tasks.storing import Processed, output_picture, store
 
 _USUAL_PHOTONS, _USUAL_DENSITY = 100.0, 0.1
@@ -78,10 +79,10 @@ class _Degrader:
         samples = load_volume(self._picture, part.pages, part.samples)
         if blur.is_3d:
             voxel = self._wanted.voxel or stack_of(page).voxel
-            blur = with_file_optics(blur, page).for_stack(voxel, len(part.pages))
+            blur = in_voxels(with_optics(blur, stack_of(page).optics), voxel, len(part.pages))
         self.warnings += blur.warnings
         values = fractions(page, samples if blur.is_3d else samples[0])
-        return self._degraded(values, blur.known_kernel, peak_of(page, values)) * page.scale.unit
+        return self._degraded(values, blur.kernel, peak_of(page, values)) * page.scale.unit
 
     def __iter__(self) -> Iterator[Processed]:
         picture = self._picture

@@ -4,21 +4,29 @@ import time
 from typing import Any
 
 from tvis_cli import __version__
-from tvis_cli.files.kernel_file import kernel_format, write_kernel
+from tvis_cli.files.kernel_file import kernel_format
+from tvis_cli.files.plan_file import store_plan
+from tvis_cli.files.publishing import Drafts
 from tvis_cli.tasks.job import Recipe
-from tvis_cli.tasks.pages import open_pages
+from tvis_cli.tasks.record import record_of, save_kernel
+from tvis_cli.tasks.runs import open_runs
 
 
 def estimate_file(
-    path: str, recipe: Recipe, save_kernel: str | None
+    path: str, recipe: Recipe, kernel_path: str | None, plan_path: str | None
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     """Returns its JSON record, and any warnings."""
     started = time.perf_counter()
-    if save_kernel:
-        kernel_format(save_kernel)
-    with open_pages(path, recipe) as pages:
-        record = {"input": path, **pages.record(save_kernel)}
-        if save_kernel:
-            write_kernel(save_kernel, *pages.only_kernel())
+    if kernel_path:
+        kernel_format(kernel_path)
+    with open_runs(path, recipe) as runs, Drafts() as drafts:
+        for number in range(len(runs.series)):
+            runs.settle(number, only_plan=True)
+        warnings = runs.warnings
+        if kernel_path:
+            warnings += save_kernel(drafts.open(kernel_path), runs)
+        if plan_path:
+            store_plan(drafts.open(plan_path), runs.placed_plans)
+    record = {"input": path, **record_of(runs, kernel_path)}
     record |= {"seconds": round(time.perf_counter() - started, 3), "version": __version__}
-    return record, tuple(pages.all_warnings)
+    return record, tuple(warnings)

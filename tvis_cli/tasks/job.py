@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from tvis_cli.errors import SettingsError
-from tvis_cli.settings import DEFAULT_MAX_PIXELS, Settings, Voxel
+from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
 
 if TYPE_CHECKING:
-    from tvis_cli.model.arrays import Array
-    from tvis_cli.pipeline.blur import Blur
+    from tvis_cli.pipeline.request import Request
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,17 +25,11 @@ class Target:
 class Recipe:
     """What all files of a command share."""
 
-    blurs: "tuple[Blur, ...]"  # one, or one for each channel
-    settings: Settings
-    mask: "Array | None" = None  # read once, since it may come through a pipe
+    request: "Request"  # with its files read once, since they may come through a pipe
     normalize: str = "preserve"
     max_memory: int | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
     batch: str = field(default_factory=lambda: os.urandom(4).hex())  # marks its temporary files
-
-    @property
-    def is_3d(self) -> bool:
-        return self.blurs[0].is_3d
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +84,9 @@ class Degradation:
                 )
 
 
+COMPANIONS = ("log", "plot", "side_by_side", "save_kernel", "save_plan")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Job:
     input: str
@@ -99,11 +95,12 @@ class Job:
     plot: str | None = None
     side_by_side: str | None = None
     save_kernel: str | None = None
+    save_plan: str | None = None
 
     @property
     def outputs(self) -> list[str]:
-        paths = (self.target.path, self.log, self.plot, self.side_by_side, self.save_kernel)
-        return [path for path in paths if path]
+        companions = (getattr(self, name) for name in COMPANIONS)
+        return [path for path in (self.target.path, *companions) if path]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,43 +1,60 @@
-"""What of a file is restored in one go: a page, one channel of a page, or one of a volume."""
+"""What of a file is restored in one go, and which such parts share a plan."""
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvis_cli.files.picture import Page, Picture
-from tvis_cli.files.volumes import stack_of, volumes_in
+from tvis_cli.files.picture import Picture
+from tvis_cli.files.volumes import volumes_in
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.plan import Place
 from tvis_cli.model.samples import Storage
-from tvis_cli.pipeline.blur import Blur
+from tvis_cli.pipeline.request import Layout
 
 
 class Part(NamedTuple):
+    """A page, one channel of a page, or one channel of a volume."""
+
     pages: tuple[int, ...]
     first: int  # of the pages' samples
     width: int
-    channel: int  # the number in the file of its first channel. Parts that share it share a lambda
+    channel: int  # the number in the file of its first channel
 
     @property
     def samples(self) -> slice:
         return slice(self.first, self.first + self.width)
 
+    @property
+    def place(self) -> Place:
+        return Place(self.pages[0], self.channel)
+
     def layout(self, picture: Picture[Any]) -> tuple[tuple[int, ...], Storage]:
-        """The shape and the storage of its canvas."""
+        """The shape and the storage of its observation."""
         page, planes = picture.pages[self.pages[0]], (len(self.pages),) if self.pages[1:] else ()
         return (*planes, *page.shape[:2], self.width), page.storage
 
 
-def with_file_optics(blur: Blur, page: Page) -> Blur:
-    """`widefield` alone stands for what the file says."""
-    if blur.kernel is not None or not blur.spec or blur.spec.parameters:
-        return blur
-    return replace(blur, spec=replace(blur.spec, parameters=stack_of(page).optics))
+# Parts that share a plan, so that they do not flicker: one channel of a stack or an animation.
+Series = tuple[Part, ...]
 
 
 def channel_count(picture: Picture[Any]) -> int:
     return sum({page.group: page.colours for page in picture.pages}.values())
+
+
+def series_in(picture: Picture[Any], parts: list[Part]) -> list[Series]:
+    """In the order of their first parts."""
+    members: dict[Hashable, list[Part]] = {}
+    for part in parts:
+        stands_alone = picture.pages[part.pages[0]].stands_alone and not part.pages[1:]
+        members.setdefault(part if stands_alone else part.channel, []).append(part)
+    return [tuple(series) for series in members.values()]
+
+
+def layout_of(picture: Picture[Any], series: list[Series]) -> Layout:
+    firsts = [one[0] for one in series]
+    return Layout([p.place for p in firsts], [p.width for p in firsts], channel_count(picture))
 
 
 def parts_of(picture: Picture[Any], as_volumes: bool, apart: bool) -> list[Part]:

@@ -7,56 +7,45 @@ from dataclasses import dataclass, field
 from tvis_cli import __version__
 from tvis_cli.errors import TvisError, first_line
 from tvis_cli.files.faults import while_writing
-from tvis_cli.files.kernel_file import store_kernel
 from tvis_cli.files.names import display_name
+from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.model.arrays import Array
-from tvis_cli.pipeline.result import Iteration, Result
-from tvis_cli.pipeline.stages import restore_canvas
+from tvis_cli.pipeline.result import Iteration
 from tvis_cli.reports import chart, log
 from tvis_cli.runtime.compiling import announcing_compilation
-from tvis_cli.runtime.machine import free_memory, resident_memory
 from tvis_cli.runtime.stages import announce, one_of, stage
 from tvis_cli.tasks.job import Job, Outcome, Recipe
-from tvis_cli.tasks.pages import Pages, open_pages
 from tvis_cli.tasks.parts import Part, page_by_page
+from tvis_cli.tasks.record import record_of, save_kernel
+from tvis_cli.tasks.runs import Runs, open_runs
 from tvis_cli.tasks.storing import Processed, output_picture, store, store_unclipped
 
-_CHOOSING_SHARE = 0.2
+_DECIDING_SHARE = 0.2
 
 
 @dataclass(kw_only=True)
 class _Course:
     """Restores the pages as the writer asks for them, and keeps what the other outputs need."""
 
-    pages: Pages
+    runs: Runs
     job: Job
     log_draft: Draft | None
     iterations: int = 0
     converged: bool = True
-    warnings: list[str] = field(default_factory=list)
     history: list[Iteration] = field(default_factory=list)
     before_and_after: list[Array] = field(default_factory=list)
     parts_done: int = 0
     planes_done: int = 0
 
-    def _result(self, part: Part, held: int) -> Result:
-        pages = self.pages
-        budget = pages.recipe.max_memory or free_memory() + resident_memory()
-        blur, choosing = pages.blur(part), _CHOOSING_SHARE if pages.lacks_plan(part) else 0
-        with stage("choosing \u03bb", 0, choosing):
-            plan, canvas = pages.plan(part), pages.picture_canvas(part)
-        with stage("", choosing, 1):
-            return restore_canvas(canvas, blur, plan=plan, max_memory=max(budget - held, 1))
-
     def _restored(self, part: Part, held: int) -> Array:
-        pages = self.pages
-        with one_of("volume" if pages.recipe.is_3d else "page", self.parts_done, len(pages.parts)):
-            result = self._result(part, held)
-        pages.adopt(part, result.lam_planes)
+        runs = self.runs
+        with one_of(runs.noun, self.parts_done, len(runs.parts)):
+            outcome = runs.restored(part, held)
+        result = outcome.solved
+        assert result
         self.iterations = max(self.iterations, result.iterations)
         self.converged &= result.converged
-        self.warnings += result.warnings
         rows = [row._replace(plane=row.plane + self.planes_done) for row in result.history]
         self.parts_done, self.planes_done = self.parts_done + 1, self.planes_done + part.width
         if self.log_draft:
@@ -64,20 +53,20 @@ class _Course:
                 log.write_rows(self.log_draft.stream, rows)
         if self.job.plot:
             self.history += rows
-        if self.job.side_by_side and part == pages.main_part:
+        if self.job.side_by_side and part == runs.main(0):
             from tvis_cli.reports.display import Viewer
 
-            before = pages.canvas(part).pixels
-            viewer = Viewer(pages.page(part), before, pages.plan(part).planes[0].depth_scale)
+            before = runs.pages.observation(part).pixels
+            viewer = Viewer(runs.pages.page(part), before, outcome.plan.depth_scale or 1.0)
             self.before_and_after = [viewer.shown(before), viewer.shown(result.image)]
         return result.image
 
     def __iter__(self) -> Iterator[Processed]:
-        pages = self.pages
-        for index, colours in enumerate(page_by_page(pages.picture, pages.parts, self._restored)):
-            if self.parts_done == len(pages.parts):
+        runs = self.runs
+        for index, colours in enumerate(page_by_page(runs.picture, runs.parts, self._restored)):
+            if self.parts_done == len(runs.parts):
                 announce("writing", 1)
-            yield Processed(colours, pages.passing_through(index))
+            yield Processed(colours, runs.pages.passing_through(index))
 
 
 def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: Array) -> None:
@@ -92,33 +81,35 @@ def _restore(job: Job, recipe: Recipe) -> Outcome:
     started, name = time.perf_counter(), display_name(job.input)
     stretch = recipe.normalize == "stretch"
     announce("reading", 0)
-    with open_pages(job.input, recipe) as pages, Drafts(recipe.batch) as drafts:
-        output = output_picture(pages.picture, job.input, job.target, stretch)
-        # Bad pixels, a bad mask or a blur that does not suit must not leave even a folder.
-        pages.picture_canvas(pages.main_part)
-        saved = pages.only_kernel() if job.save_kernel else None
+    with open_runs(job.input, recipe) as runs, Drafts(recipe.batch) as drafts:
+        output = output_picture(runs.picture, job.input, job.target, stretch)
+        with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
+            runs.decide_first()
         image = drafts.open(job.target.path)
-        log_draft, plot, pair, kernel = (
-            drafts.open(p) if p else None
-            for p in (job.log, job.plot, job.side_by_side, job.save_kernel)
+        log_draft, plot, pair, kernel, plan = (
+            drafts.open(path) if path else None
+            for path in (job.log, job.plot, job.side_by_side, job.save_kernel, job.save_plan)
         )
         if log_draft:
             log.write_header(log_draft.stream)
-        course = _Course(pages=pages, job=job, log_draft=log_draft)
-        if recipe.is_3d and not (stretch or job.target.depth):
-            output = store_unclipped(image, pages.picture, output, course, name)
-        else:
-            store(image, pages.picture, output, course, stretch)
-        record = pages.record(job.save_kernel)
-        if kernel and saved:
-            store_kernel(kernel, *saved)
+        course = _Course(runs=runs, job=job, log_draft=log_draft)
+        with stage("", _DECIDING_SHARE / len(runs.parts), 1):
+            if recipe.request.is_3d and not (stretch or job.target.depth):
+                output = store_unclipped(image, runs.picture, output, course, name)
+            else:
+                store(image, runs.picture, output, course, stretch)
+        record, warnings = record_of(runs, job.save_kernel), runs.warnings
+        if kernel:
+            warnings += save_kernel(kernel, runs)
+        if plan:
+            store_plan(plan, runs.placed_plans)
         if plot:
             with while_writing(plot.path):
                 chart.write_chart(plot.stream, plot.path, course.history, name)
         if pair:
             before, after = course.before_and_after
             _write_pair(
-                pair, before, after, f"after: --blur {record['blur']}", pages.blurs[0].known_kernel
+                pair, before, after, f"after: --blur {record['blur']}", runs.plans[0].blur.kernel
             )
     record |= {
         "iterations": course.iterations,
@@ -126,8 +117,7 @@ def _restore(job: Job, recipe: Recipe) -> Outcome:
         "seconds": round(time.perf_counter() - started, 3),
         "version": __version__,
     }
-    warnings = dict.fromkeys(pages.warnings + course.warnings + output.notes)
-    return Outcome(job=job, record=record, warnings=tuple(warnings))
+    return Outcome(job=job, record=record, warnings=tuple(dict.fromkeys(warnings + output.notes)))
 
 
 def run_job(job: Job, recipe: Recipe, on_compile: Callable[[], None] = lambda: None) -> Outcome:

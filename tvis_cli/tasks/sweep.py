@@ -11,20 +11,18 @@ from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.publishing import Drafts
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.kernels import draw_kernel
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.drafting import overruled
+from tvis_cli.model.observation import Observation
+from tvis_cli.model.plan import DEFAULT, Plan
+from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import FORMS, OPTICAL, BlurSpec, parse_blur
-from tvis_cli.pipeline.blur import Blur
-from tvis_cli.pipeline.canvas import Canvas
-from tvis_cli.pipeline.plan import Plan
-from tvis_cli.pipeline.planning import make_plan
-from tvis_cli.pipeline.refine import with_strengths
-from tvis_cli.pipeline.stages import restore_canvas
-from tvis_cli.pipeline.tiles import margin_for
+from tvis_cli.pipeline.run import run
 from tvis_cli.reports.display import Viewer
 from tvis_cli.reports.sheet import Panel, write_sheet
-from tvis_cli.settings import REFINEMENTS, Settings
+from tvis_cli.settings import DEFAULT_DIRECTIONS, REFINEMENTS, Settings
 from tvis_cli.tasks.job import Recipe, Sweep
-from tvis_cli.tasks.pages import Pages, open_pages
+from tvis_cli.tasks.runs import Runs, open_runs
 
 _CROP_SIDE, _COLUMN_SIDE = 300, 96
 _LAMBDA_FACTORS = (1 / 27, 1 / 9, 1 / 3, 1, 3, 9, 27)
@@ -35,18 +33,19 @@ _DIRECTIONS = (1, 2, 3, 6, math.inf)
 
 @dataclass(frozen=True, kw_only=True)
 class _Variant:
-    spec: BlurSpec
-    kernel: Array
+    blur: Blur
     lams: tuple[float, ...]
     directions: float | None
     refine: str
+    adds_clipped: bool  # which a given lambda would not do by itself
 
     def flags(self) -> str:
         lams = self.lams if len(set(self.lams)) > 1 else self.lams[:1]
         directions = f" -L {self.directions:g}" if self.directions else ""
         refine = "" if self.refine == "none" else f" --refine {self.refine}"
         listed = ",".join(f"{lam:.10g}" for lam in lams)
-        return f"--blur {self.spec}{directions}{refine}\n--lambda {listed}"
+        blur = f"--blur {self.blur.spec}" if self.blur.spec else "the plan's kernel"
+        return f"{blur}{directions}{refine}\n--lambda {listed}{' --clipped' * self.adds_clipped}"
 
 
 def _rounded(value: float) -> float:
@@ -57,16 +56,17 @@ def _rounded(value: float) -> float:
 def _blur_axis(
     base: _Variant, vary: str
 ) -> tuple[float, Sequence[float], Callable[[float], _Variant]]:
-    family, parameters = base.spec.family, base.spec.parameters
+    named = base.blur.spec or BlurSpec("kernel")
+    family, parameters = named.family, named.parameters
     position = {"size": 0, "angle": {"motion": 1, "gaussian": 2}.get(family, 3)}[vary]
     if family not in FORMS or family in OPTICAL or position >= len(parameters):
         example = "motion:15,30" if vary == "angle" else "disk:4"
-        raise SettingsError(f"blur '{base.spec}' has no {vary} to vary; give one such as {example}")
+        raise SettingsError(f"blur '{named}' has no {vary} to vary; give one such as {example}")
 
     def variant(value: float) -> _Variant:
         changed = (*parameters[:position], value, *parameters[position + 1 :])
         spec = parse_blur(str(BlurSpec(family, changed)))
-        return replace(base, spec=spec, kernel=draw_kernel(spec))
+        return replace(base, blur=Blur.described(spec))
 
     own = parameters[position]
     if vary == "angle":
@@ -75,13 +75,17 @@ def _blur_axis(
 
 
 def _axis(
-    base: _Variant, vary: str, settings: Settings, fallback_lam: float
+    base: _Variant, vary: str, fallback_lam: float
 ) -> tuple[float, Sequence[float], Callable[[float], _Variant]]:
     """The value that `restore` would use, a range around it, and the variant for any value."""
     if vary == "L":
-        return settings.effective_directions, _DIRECTIONS, lambda v: replace(base, directions=v)
+        return (
+            base.directions or DEFAULT_DIRECTIONS,
+            _DIRECTIONS,
+            lambda v: replace(base, directions=v),
+        )
     if vary == "refine":
-        own, numbers = REFINEMENTS.index(settings.refine), range(len(REFINEMENTS))
+        own, numbers = REFINEMENTS.index(base.refine), range(len(REFINEMENTS))
         return own, numbers, lambda number: replace(base, refine=REFINEMENTS[int(number)])
     if vary != "lambda":
         return _blur_axis(base, vary)
@@ -95,12 +99,12 @@ def _axis(
     )
 
 
-def _window(canvas: Canvas, crop: tuple[int, ...] | None) -> Window:
-    rows, columns = canvas.shape[-2:]
-    if crop is None and canvas.is_volume:
-        return most_detailed(np.fmax.reduce(canvas.pixels), None, _COLUMN_SIDE)[0]
+def _window(planes: Planes, crop: tuple[int, ...] | None) -> Window:
+    rows, columns = planes.shape[-2:]
+    if crop is None and planes.observation.is_volume:
+        return most_detailed(np.fmax.reduce(planes.pixels), None, _COLUMN_SIDE)[0]
     if crop is None:
-        return most_detailed(canvas.pixels, canvas.missing, _CROP_SIDE)[0]
+        return most_detailed(planes.pixels, planes.missing, _CROP_SIDE)[0]
     left, top, width, height = crop
     if top + height > rows or left + width > columns:
         raise SettingsError(
@@ -110,69 +114,57 @@ def _window(canvas: Canvas, crop: tuple[int, ...] | None) -> Window:
     return slice(top, top + height), slice(left, left + width)
 
 
-def _restored_crop(canvas: Canvas, plan: Plan, window: Window, variant: _Variant) -> Array:
-    """Solved with its surroundings, so that it looks as it will in the whole picture."""
-    settings = replace(
-        canvas.settings, directions=variant.directions, lam=variant.lams, refine=variant.refine
-    )
-    margin = margin_for(variant.kernel) if settings.boundary == "open" else max(canvas.shape)
-    around = [slice(max(side.start - margin, 0), side.stop + margin) for side in window]
-    part = replace(canvas.cropped(tuple(around)), settings=settings)
-    if part.kept is not None and part.kept.all():
-        return canvas.pixels[window]
-    inner = tuple(
-        slice(w.start - a.start, w.stop - a.start) for w, a in zip(window, around, strict=True)
-    )
-    blur = Blur(spec=variant.spec, kernel=variant.kernel)
-    plan = replace(plan, kernel=variant.kernel).with_lambdas(variant.lams)
-    plan = with_strengths(replace(canvas, settings=settings), plan)
-    return restore_canvas(part, blur, plan=plan).image[inner]
+def _restored_crop(
+    observation: Observation, plan: Plan, window: Window, variant: _Variant
+) -> Array:
+    options = Settings(directions=variant.directions, lam=variant.lams, refine=variant.refine)
+    draft = overruled(plan, options, None if variant.blur is plan.blur else variant.blur, None)
+    # Every panel has the same margins and sky.
+    draft = replace(draft, survey=plan.survey, fingerprint=plan.fingerprint)
+    solved = run(observation, draft, only_crop=window).solved
+    assert solved
+    return solved.image
 
 
-def _panels(pages: Pages, sweep: Sweep) -> Iterator[Panel]:
+def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
     """The input first. The choice that `restore` would make is always among the rest, marked."""
-    page, canvas = pages.page(pages.main_part), pages.picture_canvas(pages.main_part)
-    rows, columns = _window(canvas, sweep.crop)
-    window, blur, vary = (*canvas.whole[:-2], rows, columns), pages.blurs[0], sweep.vary
-    plan = make_plan(canvas, blur.known_kernel)
-    lams = tuple(p.lam if canvas.settings.given_lambdas else _rounded(p.lam) for p in plan.planes)
+    plan, vary = runs.settle(0, only_plan=True).plan, sweep.vary
+    page, observation = runs.pages.page(runs.main(0)), runs.pages.observation(runs.main(0))
+    planes, pixels = plan.planes_of(observation), observation.pixels
+    rows, columns = _window(planes, sweep.crop)
+    window = (*observation.whole[:-2], rows, columns)
+    has_own_directions = given.directions or plan.directions != DEFAULT_DIRECTIONS
     base = _Variant(
-        spec=blur.spec or BlurSpec("none"),
-        kernel=plan.kernel,
-        lams=lams,
-        directions=canvas.settings.directions,
-        refine=canvas.settings.refine,
+        blur=plan.blur,
+        lams=plan.lams if plan.lam_rule == "fixed" else tuple(map(_rounded, plan.lams)),
+        directions=plan.directions if has_own_directions else None,
+        refine=plan.refine,
+        adds_clipped=plan.reasons.get("clipped", DEFAULT).source == "retry",
     )
-    own, usual, variant_for = _axis(
-        base, vary, canvas.settings, 1e-3 * (canvas.extremes[1] or 1) / page.scale.unit
-    )
+    fallback_lam = 1e-3 * (planes.survey.highest or 1) / page.scale.unit
+    own, usual, variant_for = _axis(base, vary, fallback_lam)
     variants = {value: variant_for(value) for value in sorted({own, *(sweep.values or usual)})}
-    viewer = Viewer(page, canvas.pixels[window], plan.planes[0].depth_scale, canvas.pixels)
+    viewer = Viewer(page, pixels[window], plan.depth_scale or 1.0, pixels)
     where = f"{columns.start},{rows.start},{columns.stop - columns.start},{rows.stop - rows.start}"
-    yield Panel(viewer.shown(canvas.pixels[window]), f"input\n--crop {where}")
-    was_given = {
-        "lambda": bool(canvas.settings.given_lambdas),
-        "L": canvas.settings.directions is not None,
-        "refine": canvas.settings.refine != "none",
-    }.get(vary, blur.confidence is None)
+    yield Panel(viewer.shown(pixels[window]), f"input\n--crop {where}")
+    reason = plan.reasons.get({"L": "directions", "size": "blur", "angle": "blur"}.get(vary, vary))
+    was_given = reason and reason.source in ("given", "file")
     mark = "\n(as given)" if was_given else "\n(the automatic choice)"
     for value, variant in variants.items():
-        pixels = viewer.shown(_restored_crop(canvas, plan, window, variant))
-        if value == own:
-            yield Panel(pixels, variant.flags() + mark, marked=True, kernel=variant.kernel)
-        else:
-            yield Panel(pixels, variant.flags(), kernel=variant.kernel)
+        shown = viewer.shown(_restored_crop(observation, plan, window, variant))
+        label = variant.flags() + (mark if value == own else "")
+        yield Panel(shown, label, marked=value == own, kernel=variant.blur.kernel)
 
 
 def sweep_file(
     path: str, output: str, recipe: Recipe, sweep: Sweep, on_panel: Callable[[], None]
 ) -> tuple[int, tuple[str, ...]]:
     """Returns how many values the sheet shows, and any warnings."""
-    with open_pages(path, recipe) as pages, Drafts() as drafts:
+    with open_runs(path, recipe) as runs, Drafts() as drafts:
         draft, panels = drafts.open(output), []
-        for panel in _panels(pages, sweep):
+        for panel in _panels(runs, sweep, recipe.request.settings):
             panels.append(panel)
             on_panel()
         with while_writing(output):
             write_sheet(draft.stream, output, panels, 3 if len(panels) in (5, 6, 9) else 4)
-    return len(panels) - 1, tuple(pages.all_warnings)
+    return len(panels) - 1, tuple(runs.warnings)

@@ -14,7 +14,7 @@ from tvis_cli.files.reading import open_picture
 @pytest.mark.parametrize("count", [3, 20])
 def test_grey_pages_stay_pages_and_share_one_lambda(tvis, count):
     pages = [as_bytes(degraded(camera(48), "gaussian:1", 0.02, seed)[0]) for seed in range(count)]
-    tifffile.imwrite("stack.tif", np.array(pages), photometric="minisblack", metadata=None)
+    tifffile.imwrite("stack.tif", np.array(pages), photometric="minisblack")
     tvis("restore", "stack.tif", "--blur", "gaussian:1")
     with tifffile.TiffFile("stack_restored.tif") as file:
         assert [(page.shape, page.photometric) for page in file.pages] == [

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from tvis_cli.estimate.blur.patch import Patch
-from tvis_cli.estimate.noise import estimate_noise, sample_blocks
+from tvis_cli.estimate.camera.white_noise import blocks_of, estimate_noise
 from tvis_cli.model.arrays import Array, Shape, Window
 
 # Gives the brightness from 0 and, as 0 or 1, what is burnt out: (2, rows, columns).
@@ -80,7 +80,7 @@ class Pyramid:
         self.patch = cache(self._patch)
         self._sums = self._edge_sums()
         middle = read(self._window(min(2 * LARGE, *shape), min(2 * LARGE, shape[1])))[0]
-        self._sigma = estimate_noise(sample_blocks(middle), middle)
+        self._sigma = estimate_noise(blocks_of(middle), middle)
 
     def whole(self, most_pixels: float) -> tuple[Array, float]:
         """The brightness of all the picture, and its scale."""

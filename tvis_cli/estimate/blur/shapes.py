@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
-from tvis_cli.estimate.margins.areas import bounds
+from tvis_cli.model.areas import bounds
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import centre_offset
 

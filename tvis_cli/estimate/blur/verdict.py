@@ -1,17 +1,12 @@
 """What the search for a blur answers."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.blur import StarCount
 from tvis_cli.model.spec import BlurSpec
 
 DECIDED = 0.5
-
-
-class StarCount(NamedTuple):
-    used: int
-    fwhm: float
 
 
 @dataclass(frozen=True, kw_only=True)

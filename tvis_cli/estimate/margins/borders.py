@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tvis_cli.estimate.margins.areas import bounds
+from tvis_cli.model.areas import bounds
 from tvis_cli.model.arrays import Array, Window
 
 _LINES_SAMPLED, _FEWEST_LINES = 256, 8

@@ -6,6 +6,7 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
+from tvis_cli.model.plan import Strength
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.stages import reached
 from tvis_cli.solvers.outcome import Solution
@@ -28,17 +29,6 @@ EFFORTS = {
     "fast": Effort(rounds=5, group=16, radius=12, rounds_a_matching=5, caution=1.0),
     "best": Effort(rounds=8, group=32, radius=16, rounds_a_matching=2, caution=1.2),
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class Strength:
-    """How hard a plane is smoothed. It is the same in every tile."""
-
-    noise: float  # the deviation of all that the model leaves unexplained
-    damping: float  # what the last round's filter adds to the blur's squared gain
-    doubt: float  # 0 where the model fits, and 1 where its errors outweigh the noise
-    # Where noise depends on brightness: levels, and the variance at each over the usual one.
-    loudness: tuple[Array, Array] | None = None
 
 
 # From the first round to the last the filter grows more cautious, and the shrinkage less.

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from tvis_cli.estimate.sky import background, binned, unbinned
+from tvis_cli.estimate.sky import background
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.sky import binned, unbinned
 
 _SKY_CELL = 6
 # The Gaussian sigmas of the filters that are tried, and how many peaks vote between them.

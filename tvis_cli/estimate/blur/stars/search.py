@@ -4,8 +4,9 @@ import numpy as np
 
 from tvis_cli.estimate.blur.stars.finding import find_stars
 from tvis_cli.estimate.blur.stars.stacking import stacked
-from tvis_cli.estimate.blur.verdict import FoundBlur, StarCount, clearance
+from tvis_cli.estimate.blur.verdict import FoundBlur, clearance
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.blur import StarCount
 from tvis_cli.model.kernels import full_width
 from tvis_cli.model.spec import NO_BLUR, STARS
 

@@ -106,6 +106,7 @@ def _pages(hdu: Any, header: Any, number: int) -> list[Page]:
             is_packed=_storage(header).is_float
             and (header["BITPIX"] > 0 or scaling(header) != (1, 0)),
             group=number,
+            stands_alone=not at,
             stack=stack._replace(key=at[:-1]),
             unlike_channels=is_colour,
             may_be_mosaic=not is_colour and any(header.get(card) for card in _MOSAIC_CARDS),

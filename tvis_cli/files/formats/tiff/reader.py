@@ -185,6 +185,8 @@ def _page(
         alpha_hides=any(directory.extrasamples[-1:]),
         nodata=nodata,
         stack=stack,
+        # Where the file does not say, deep grey pages are a camera's frames, and others a scan's.
+        stands_alone=stack is None and (colour != "grey" or source.storage.bits <= 8),
         premultiplied=EXTRASAMPLE.ASSOCALPHA in directory.extrasamples[-1:],
         white_is_zero=_white_is_zero(directory) and not source.inverted,
     )

@@ -1,0 +1,76 @@
+"""The blur of a picture, for a SPEC that leaves it to be found."""
+
+from functools import partial
+
+import numpy as np
+
+from tvis_cli.estimate.blur.choice import with_shake
+from tvis_cli.estimate.blur.families import SMALLEST_SIDE, find_parametric, without_impulses
+from tvis_cli.estimate.blur.pyramid import Pyramid
+from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
+from tvis_cli.estimate.crops import most_detailed
+from tvis_cli.estimate.scene import is_points
+from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.blur import Blur, even
+from tvis_cli.model.kernels import draw_kernel
+from tvis_cli.model.planes import Planes
+from tvis_cli.model.spec import SHAKE
+from tvis_cli.model.units import filled
+
+_STAR_WINDOW = 1600
+
+
+def _brightness(planes: Planes, window: Window) -> Array:
+    summed = range(1 if planes.is_opponent else planes.count)
+    return np.asarray(np.sum([planes.plane(window, index) for index in summed], axis=0))
+
+
+def _from_stars(planes: Planes, insist: bool) -> FoundBlur | None:
+    window = most_detailed(planes.pixels, planes.missing, _STAR_WINDOW)[0]
+    brightness = _brightness(planes, window)
+    if not (insist or is_points(brightness)):
+        return None
+    from tvis_cli.estimate.blur.stars.search import measure_stars
+
+    burnt = np.asarray(planes.saturated(planes.pixels[window]).any(axis=2))
+    found = measure_stars(brightness, burnt)
+    return found if insist or found.confidence >= DECIDED else None
+
+
+def _found(planes: Planes, family: str) -> FoundBlur:
+    if min(planes.shape) >= SMALLEST_SIDE and family in ("auto", "stars"):
+        stars = _from_stars(planes, insist=family == "stars")
+        if stars:
+            return stars
+    brightness = partial(_brightness, planes)
+    has_impulses, is_free = planes.camera.has_impulses, family in ("auto", "shake")
+    black, white = planes.light(np.array([planes.survey.lowest, planes.survey.highest]))
+
+    def brightness_and_saturation(window: Window) -> Array:
+        values = (brightness(window) - level) / (white - black)
+        values = filled(values, np.isnan(values))
+        if has_impulses:
+            return np.array([without_impulses(values), np.zeros_like(values)], np.float32)
+        return np.array([values, planes.saturated(planes.pixels[window]).all(axis=2)], np.float32)
+
+    asked = "auto" if is_free else family
+    families = partial(
+        find_parametric, planes.pixels, planes.missing, brightness, asked, has_impulses
+    )
+    if not is_free or min(planes.shape) < SMALLEST_SIDE or white == black:
+        return families()
+    level = black * planes.mixing[: 1 if planes.is_opponent else None].sum()
+    pyramid = Pyramid(brightness_and_saturation, planes.shape)
+    return with_shake(pyramid, families, insist=family == "shake")
+
+
+def find_blur(planes: Planes, family: str) -> Blur:
+    found = _found(planes, family)
+    return Blur(
+        spec=found.spec,
+        grid=even(draw_kernel(found.spec) if found.kernel is None else found.kernel),
+        is_exact=found.spec != SHAKE,
+        confidence=found.confidence,
+        stars=found.stars,
+        warnings=found.warnings,
+    )

@@ -1,0 +1,88 @@
+"""The camera's noise, for every plane of a picture or a volume."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tvis_cli.estimate import cells
+from tvis_cli.estimate.camera.blocking import blocking_sigma
+from tvis_cli.estimate.camera.photons import fit_photons, follows_brightness
+from tvis_cli.estimate.camera.spectrum import PATCH, measure_noise_spectrum
+from tvis_cli.estimate.camera.white_noise import estimate_noise, noise_blocks
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.camera import Noise, Spectrum
+from tvis_cli.model.planes import Planes
+
+_MOST_PATCHES = 4000
+_PATCH_STRIDE = 5
+_SEAM_PIXELS = 150_000
+
+
+def noise_model(planes: Planes) -> str:
+    return "poisson" if follows_brightness(noise_blocks(planes, 0)) else "gaussian"
+
+
+def _white(sigma: float) -> Spectrum:
+    variances = np.full(cells.SHAPE, sigma**2)
+    return Spectrum(white_sigma=sigma, cautious=variances, likely=variances)
+
+
+def _blocking(planes: Planes, index: int) -> float:
+    step = math.ceil(math.prod(planes.shape) / _SEAM_PIXELS) | 1
+    return blocking_sigma(
+        planes.plane(np.s_[::step, :], index), planes.plane(np.s_[:, ::step], index).T
+    )
+
+
+def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spectrum:
+    patches = planes.blocks(index, PATCH, _MOST_PATCHES, _PATCH_STRIDE)
+    spectrum = white
+    if found := measure_noise_spectrum(patches, cells.folded(cells.blur_power(kernel))):
+        spectrum = replace(
+            white,
+            cautious=cells.unfolded(found.cautious(white.white_sigma)),
+            likely=cells.unfolded(found.likely),
+            is_coloured=found.colour > 0.5 or found.is_banded,
+            may_be_texture=found.may_be_texture,
+        )
+    blocking = _blocking(planes, index) if planes.camera.is_gaussian else 0.0
+    return replace(spectrum, cautious=np.maximum(spectrum.cautious, blocking**2), blocking=blocking)
+
+
+def _at_level(spectrum: Spectrum, sigma: float) -> Spectrum:
+    cautious = spectrum.cautious
+    shape = cautious / cautious.mean() if cautious.any() else np.ones(cells.SHAPE)
+    return replace(spectrum, white_sigma=sigma, cautious=sigma**2 * shape, may_be_texture=False)
+
+
+def _photon_noise(planes: Planes, blocks: Array, sample: Array, spectrum: Spectrum) -> Noise:
+    unit, given, white = planes.observation.scale.unit, planes.camera.given, spectrum.white_sigma
+    gain, offset = (None if value is None else value / unit for value in (given.gain, given.offset))
+    if gain is not None and white:  # which then stands for all frequencies
+        spectrum = replace(spectrum, white_sigma=math.sqrt(spectrum.cautious.mean()))
+    values = blocks if np.isfinite(blocks).any() else sample
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    gain, offset = fit_photons(blocks, float(values.min()), gain, offset)
+    signal = max(float(values.mean(dtype=float)) - offset, 0.0)
+    gain = gain or (white**2 / signal if signal else 0.0)
+    return Noise(sigma=math.sqrt(gain * signal), gain=gain, offset=offset, spectrum=spectrum)
+
+
+def measure_noise(
+    planes: Planes, kernel: Array, index: int, sample: Array, needs_colour: bool
+) -> Noise:
+    """`sample` is a piece of plane `index`, for a picture too small to hold blocks."""
+    camera, given = planes.camera, planes.camera.given.sigma
+    is_white = camera.has_impulses or planes.observation.is_volume
+    if given is not None and (is_white or not needs_colour):
+        return Noise(sigma=given, spectrum=_white(given))
+    blocks = noise_blocks(planes, index)
+    spectrum = _white(estimate_noise(blocks, sample))
+    if not is_white:
+        spectrum = _coloured(planes, kernel, index, spectrum)
+    if camera.counts_photons:
+        return _photon_noise(planes, blocks, sample, spectrum)
+    if given is not None:
+        return Noise(sigma=given, spectrum=_at_level(spectrum, given))
+    return Noise(sigma=math.sqrt(spectrum.cautious.mean()), spectrum=spectrum)

@@ -1,0 +1,91 @@
+"""How hard the second stage smooths. Sigma alone would overlook JPEG and an inexact kernel."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tvis_cli.estimate import cells
+from tvis_cli.estimate.camera.levels import LEVELS, loudness
+from tvis_cli.estimate.weight.sampling import crops_of, trials_on
+from tvis_cli.estimate.weight.trial import Trial
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.camera import Noise, photon_variance
+from tvis_cli.model.kernels import energy
+from tvis_cli.model.plan import Plan, Strength
+from tvis_cli.model.planes import Planes
+
+# TV's residual over sigma: the noise alone up to the first, the model's errors from the second.
+_DOUBTFUL = (0.9, 1.32)
+# The noise that lambda implies, over sqrt(lambda * mean slope), without doubt and with it.
+_OF_LAMBDA = (1.35, 1.85)
+_OF_DOUBTFUL_RESIDUAL, _OF_COLOUR = 1.7, 1.4
+# A residual under half of sigma is a small lambda's, which asks for a rough picture.
+_MOST_OF_RESIDUAL = 2.0
+# The filter's damping grows with noise over slope, levels off, and is less for a wide blur.
+_DAMPING, _LEVELLING, _OF_WIDTH = 11.5, 2.0, 0.8
+_FEWEST_A_LEVEL = 50
+_QUIETEST = 0.02  # of the mean variance
+
+
+def _measured_loudness(levels: Array, residual: Array) -> tuple[Array, Array] | None:
+    found = loudness(levels, residual) if len(levels) >= _FEWEST_A_LEVEL * LEVELS else None
+    return found and (found[0], np.maximum(found[1], _QUIETEST))
+
+
+def _photon_loudness(signal: float, offset: float) -> tuple[Array, Array]:
+    """Two points of the line, over its value at `signal`."""
+    above_offset = signal * np.array([_QUIETEST, 1e6])
+    return offset + above_offset, photon_variance(above_offset, 1 / signal)
+
+
+def _damping(kernel: Array, noise: float, squared_slope: float) -> float:
+    share = noise / (math.sqrt(squared_slope) + _LEVELLING * noise)
+    return float(_DAMPING * share * energy(kernel) ** _OF_WIDTH)
+
+
+def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -> Strength | None:
+    """None if there is nothing to smooth. `uneven` is for noise that may follow the brightness."""
+    sigma, offset = known.sigma, known.offset
+    slopes, levels, residuals = zip(*(trial.traits(lam) for trial in trials), strict=True)
+
+    def mean(parts: Sequence[Array], power: int = 1) -> float:
+        means = [np.mean(part**power) if part.size else 0.0 for part in parts]
+        return float(np.dot([trial.share for trial in trials], means))
+
+    problem, misfit = trials[0].problem, math.sqrt(mean(residuals, 2))
+    if not misfit > 1e-6 * trials[0].units.contrast:  # float32's rounding
+        return None
+    weight, by_level = lam, None
+    if problem.noise == "poisson":  # whose misfit is about a squared error over the signal
+        signal = max(mean(levels) - offset, 1e-30)
+        weight, by_level = lam * signal, _photon_loudness(signal, offset)
+    elif uneven:
+        by_level = _measured_loudness(np.concatenate(levels), np.concatenate(residuals))
+    # Grain and JPEG's errors lie mostly in the frequencies that the filter amplifies.
+    power = cells.blur_power(problem.kernel)
+    amplified = power / (power + _damping(problem.kernel, misfit, mean(slopes, 2))) ** 2
+    through = sum(t.share * t.residual_through(lam, amplified) ** 2 for t in trials)
+    # They also run across the patches of a group, which then takes them for texture.
+    misfit *= max(math.sqrt(through) / misfit, 1) ** _OF_COLOUR
+    doubt = float(np.interp(misfit / sigma, _DOUBTFUL, (0, 1))) if sigma else 1.0
+    noise = max(
+        min(sigma, _MOST_OF_RESIDUAL * misfit),
+        float(np.interp(doubt, (0, 1), _OF_LAMBDA)) * math.sqrt(weight * mean(slopes)),
+        _OF_DOUBTFUL_RESIDUAL * doubt * misfit,
+    )
+    damping = _damping(problem.kernel, noise, mean(slopes, 2))
+    return Strength(noise=noise, damping=damping, doubt=doubt, loudness=by_level)
+
+
+def measure_strengths(planes: Planes, plan: Plan) -> tuple[Strength | None, ...]:
+    """On the same crops whatever the tiles, so that no seam shows."""
+    crops, camera = crops_of(planes, plan.kernel), plan.camera
+    first, *others = (
+        _strength(trials_on(planes, plan, index, crops), lam, camera.planes[index], camera.linear)
+        for index, lam in enumerate(plan.lams)
+    )
+    if planes.is_opponent and first:  # cameras smear the noise of colour, which hides it
+        others = [replace(first, noise=max(first.noise, own.noise if own else 0)) for own in others]
+    return first, *others

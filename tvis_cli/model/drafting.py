@@ -1,0 +1,137 @@
+"""From options to the draft of a plan, and from a saved plan and options to another draft."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from tvis_cli import settings as s
+from tvis_cli.errors import SettingsError
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.camera import Camera, GivenNoise
+from tvis_cli.model.plan import DEFAULT, GIVEN, Plan, Reason, Solver
+
+# Under another value of these, a lambda means something else.
+_SCALE_OF_LAMBDA = ("noise", "prior", "linear", "channels", "wavelet")
+_LEVELS_OF_NOISE = {"noise_sigma", "gain", "offset"}
+
+
+def _usual_tol(method: str, prior: str, is_3d: bool) -> float:
+    if prior == "hessian":
+        return s.HESSIAN_TOL
+    return s.VOLUME_TV_TOL if is_3d else s.DEFAULT_TOL[method]
+
+
+def _noise(settings: s.Settings, is_3d: bool) -> str:
+    if s.is_given(settings.noise) or not is_3d or settings.noise_sigma is not None:
+        return str(settings.noise)
+    return "auto" if (settings.gain, settings.offset) == (None, None) else "poisson"
+
+
+def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
+    settings.check(blur.is_3d)
+    method, lams = str(settings.method), tuple(map(float, settings.given_lambdas))
+    prior = settings.prior or ("hessian" if blur.is_3d else "tv")
+    reasons = {("lambda" if name == "lam" else name): GIVEN for name in settings.given}
+    reasons |= dict.fromkeys(("blur", "mask"), GIVEN)
+    if blur.grid is not None and not (blur.spec and blur.spec.is_drawn):
+        verdict = "a formula's or a lens's" if blur.is_exact else "a measured shake"
+        reasons["exact_blur"] = Reason("measured", f"the table looks like {verdict}")
+    return Plan(
+        blur=blur,
+        camera=Camera(
+            noise=_noise(settings, blur.is_3d),
+            linear=bool(settings.linear),
+            clipped=bool(settings.clipped),
+            given=GivenNoise(settings.noise_sigma, settings.gain, settings.offset),
+        ),
+        voxel=settings.voxel and s.Voxel(*settings.voxel),
+        margins=str(settings.margins),
+        mask=mask,
+        channels=settings.channels or "auto",
+        nonnegative=bool(settings.nonnegative),
+        boundary=str(settings.boundary),
+        prior=prior,
+        directions=math.inf if method == "mld" else settings.directions or s.DEFAULT_DIRECTIONS,
+        lam_rule="fixed" if lams else str(settings.lam),
+        lams=lams,
+        keeps_holes=bool(lams),
+        refine=str(settings.refine),
+        solver=Solver(
+            method=method,
+            accelerate=settings.accelerate,
+            wavelet=(settings.wavelet or s.DEFAULT_WAVELET) if method == "swis" else None,
+            tol=_usual_tol(method, prior, blur.is_3d) if settings.tol is None else settings.tol,
+            stops_early=settings.tol is None,
+            max_iter=int(settings.max_iter or s.DEFAULT_MAX_ITER[method]),
+        ),
+        reasons=reasons,
+    )
+
+
+def options_of(plan: Plan) -> dict[str, Any]:
+    """The `Settings` that lead to it. None where it has the usual value, which may then change."""
+    solver, camera = plan.solver, plan.camera
+    has_own_directions = plan.has_directions and plan.directions != s.DEFAULT_DIRECTIONS
+    return {
+        "voxel": plan.voxel,
+        "margins": plan.margins,
+        "channels": plan.channels,
+        "linear": camera.linear,
+        "clipped": camera.clipped,
+        "noise": camera.noise,
+        "nonnegative": plan.nonnegative,
+        "boundary": plan.boundary,
+        "prior": plan.prior,
+        "directions": plan.directions if has_own_directions else None,
+        "lam": plan.lams or plan.lam_rule,
+        "refine": plan.refine,
+        "method": solver.method,
+        "accelerate": solver.accelerate,
+        "wavelet": None if solver.wavelet == s.DEFAULT_WAVELET else solver.wavelet,
+        "tol": None if solver.stops_early else solver.tol,
+        "max_iter": None
+        if solver.max_iter == s.DEFAULT_MAX_ITER[solver.method]
+        else solver.max_iter,
+    }
+
+
+def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) -> Plan:
+    settings = s.Settings(**options_of(saved) | given)
+    if "channels" not in given and not settings.allows_opponent:
+        settings = replace(settings, channels="separate")
+    try:
+        return drafted(settings, blur, saved.mask if mask is None else mask)
+    except SettingsError as error:
+        raise SettingsError(f"with what the plan holds, {error}") from None
+
+
+def overruled(saved: Plan, settings: s.Settings, blur: Blur | None, mask: Array | None) -> Plan:
+    """What was measured stays, unless an option takes away its meaning."""
+    given = settings.given
+    if not given and blur is None and mask is None:
+        return saved
+    draft = _merged(saved, given, blur or saved.blur, mask)
+    before, after = (options_of(plan) | {"wavelet": plan.solver.wavelet} for plan in (saved, draft))
+    changed = {name for name in before if before[name] != after[name]}
+    changed |= (given.keys() & _LEVELS_OF_NOISE) | ({"blur"} if blur else set())
+    changed |= set() if mask is None else {"mask"}
+    own = {"lambda" if name == "lam" else name for name in given.keys() | changed}
+    own |= {"exact_blur"} if blur else set()
+    reasons = {**saved.reasons, **{name: draft.reasons.get(name, DEFAULT) for name in own}}
+    draft = replace(draft, reasons=reasons)
+    if changed & {*_SCALE_OF_LAMBDA, *_LEVELS_OF_NOISE} or draft.lam_rule == "auto":
+        if "lam" in given:
+            return draft
+        return replace(draft, lam_rule="auto", lams=(), keeps_holes=False)
+    return replace(
+        draft,
+        camera=replace(draft.camera, planes=saved.camera.planes, ceiling=saved.camera.ceiling),
+        signals=saved.signals,
+        map_lams=saved.map_lams,
+        depth_scale=None if changed & {"voxel", "blur"} else saved.depth_scale,
+        keeps_holes=draft.keeps_holes if "lam" in given else saved.keeps_holes,
+        strengths=() if changed - {"refine"} else saved.strengths,
+        tiling=None if changed - {"lam"} else saved.tiling,
+        fingerprint=None if blur else saved.fingerprint,
+    )

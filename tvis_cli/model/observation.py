@@ -1,0 +1,60 @@
+"""A picture or a volume as it was recorded, and what its file says of it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array, Shape, Window, part_of
+from tvis_cli.model.samples import Scale, Storage, working_dtype
+from tvis_cli.settings import Voxel
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Observation:
+    pixels: Array  # (rows, columns, channels) as stored, after any planes of a volume
+    storage: Storage
+    scale: Scale
+    is_rgb: bool = False
+    unlike_channels: bool = False  # colours that were exposed apart, each with its own noise
+    blurred_as_light: bool = False  # a sensor's light, stored through the sRGB curve
+    absent: Array | None = None  # True where the file says that there is no picture
+    voxel: Voxel | None = None
+    optics: tuple[float, ...] = ()  # as the parameters of `widefield:`
+
+    @classmethod
+    def of_array(cls, pixels: Array) -> "Observation":
+        """The last axis is the channels. Three channels of a plane are RGB."""
+        storage = Storage.of(pixels.dtype)
+        is_rgb = pixels.shape[2:] == (3,)
+        return cls(pixels=pixels, storage=storage, scale=Scale.usual(storage), is_rgb=is_rgb)
+
+    @property
+    def shape(self) -> Shape:
+        return self.pixels.shape[:-1]
+
+    @property
+    def channel_count(self) -> int:
+        return int(self.pixels.shape[-1])
+
+    @property
+    def is_volume(self) -> bool:
+        return len(self.shape) == 3
+
+    @property
+    def whole(self) -> Window:
+        return tuple(slice(0, length) for length in self.shape)
+
+    @property
+    def working_dtype(self) -> np.dtype[Any]:
+        return working_dtype(self.storage.dtype)
+
+    def cropped(self, window: Window) -> "Observation":
+        return replace(self, pixels=self.pixels[window], absent=part_of(self.absent, window))
+
+    def extremes(self, ignored: Array | None) -> tuple[float, float]:
+        """The lowest and the highest finite stored value."""
+        pixels = self.pixels if ignored is None else self.pixels[~ignored]
+        if self.storage.is_float and not np.isfinite(pixels).all():
+            pixels = pixels[np.isfinite(pixels)]
+        return (float(pixels.min()), float(pixels.max())) if pixels.size else (0.0, 0.0)

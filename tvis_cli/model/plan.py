@@ -1,0 +1,147 @@
+"""Everything that is decided about a restoration, and why.
+
+A plan starts as a draft, with only what the user gave. `pipeline.decide` fills in what is empty.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array, Shape
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.camera import Camera
+from tvis_cli.model.observation import Observation
+from tvis_cli.model.planes import Planes
+from tvis_cli.model.survey import Survey
+from tvis_cli.settings import Voxel
+
+Source = Literal["given", "file", "measured", "bound", "retry"]
+
+
+class Reason(NamedTuple):
+    source: Source
+    text: str
+
+
+GIVEN = Reason("given", "as asked")
+DEFAULT = Reason("given", "the default")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    method: str
+    accelerate: str | None
+    wavelet: str | None
+    tol: float
+    stops_early: bool  # a photograph, once the steps are lost in its own error
+    max_iter: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Strength:
+    """How hard the second stage smooths a plane. It is the same in every tile."""
+
+    noise: float  # the deviation of all that the model leaves unexplained
+    damping: float  # what the last round's filter adds to the blur's squared gain
+    doubt: float  # 0 where the model fits, and 1 where its errors outweigh the noise
+    # Where noise depends on brightness: levels, and the variance at each over the usual one.
+    loudness: tuple[Array, Array] | None = None
+
+
+class Tiling(NamedTuple):
+    down: int = 1
+    across: int = 1
+    overlap: int = 0  # pixels that a tile reads beyond its core
+
+    @property
+    def tile_count(self) -> int:
+        return self.down * self.across
+
+
+class Place(NamedTuple):
+    """Of the part of a file that a plan is for, from 0."""
+
+    page: int  # its first
+    channel: int  # likewise
+
+
+class Fingerprint(NamedTuple):
+    """Of the picture that a plan was made on: enough to know it again, or an unlike one."""
+
+    shape: Shape  # with the channels last
+    unit: float  # the stored value of 1 in lambda
+    voxel: Voxel | None  # as its file has it
+    checksum: int
+    contrast: float
+    # Rms levels at the frequencies that the blur leaves least of: in its quietest patches, in all,
+    # and the most that the scene could have there.
+    noise: float
+    detail: float
+    possible_detail: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    blur: Blur
+    camera: Camera
+    voxel: Voxel | None
+    depth_scale: float | None = None  # a volume's pixel size over its plane spacing
+    margins: str
+    mask: Array | None  # True where a pixel is to be ignored and filled in
+    channels: str  # opponent or separate; auto until the picture is seen
+    nonnegative: bool
+    boundary: str
+    prior: str
+    directions: float
+    lam_rule: str  # auto and map choose the lambdas, and auto lets them be revised; or fixed
+    lams: tuple[float, ...]  # one a plane; in a draft, none or one for all
+    map_lams: tuple[float | None, ...] = ()  # what the paper's rule gives
+    backoffs: int = 0  # how often the lambdas had to be raised
+    signals: tuple[float, ...] = ()  # mean light above the sky, from which a prior's weights count
+    keeps_holes: bool = False  # with no blur and a lambda of 0, NaN pixels are not filled in
+    refine: str
+    strengths: tuple[Strength | None, ...] = ()
+    solver: Solver
+    tiling: Tiling | None = None
+    fingerprint: Fingerprint | None = None
+    survey: Survey | None = None
+    reasons: Mapping[str, Reason] = field(default_factory=dict)  # by the decision's name
+
+    @property
+    def kernel(self) -> Array:
+        return self.blur.taps
+
+    @property
+    def only_converts(self) -> bool:
+        is_unblurred = self.blur.is_known and self.kernel.size == 1
+        return self.keeps_holes and is_unblurred and not any(self.lams)
+
+    @property
+    def is_plain(self) -> bool:
+        """Least squares under TV with no floor, which alone can be solved in mixed colours."""
+        return self.camera.is_gaussian and not self.nonnegative and self.prior == "tv"
+
+    def because(self, source: Source, text: str, *names: str) -> "Plan":
+        reasons = dict.fromkeys(names, Reason(source, text))
+        return replace(self, reasons={**self.reasons, **reasons})
+
+    def for_other_pictures(self) -> "Plan":
+        """No longer open to revision, and without what was found in this picture alone."""
+        return replace(self, lam_rule="fixed", survey=None)
+
+    def planes_of(self, observation: Observation) -> Planes:
+        assert self.survey, "the picture has not been surveyed"
+        return Planes(
+            observation=observation,
+            survey=self.survey,
+            camera=self.camera,
+            is_opponent=self.channels == "opponent",
+            mask=None if self.mask is None else np.broadcast_to(self.mask, observation.shape),
+        )
+
+    @property
+    def has_directions(self) -> bool:
+        is_isotropic = self.prior == "hessian" or self.blur.is_3d or self.solver.method == "mld"
+        return not is_isotropic and self.solver.method != "swis"

@@ -1,0 +1,151 @@
+"""Stored pixels seen as planes to solve. Only the part asked for is ever made floating point."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tvis_cli.model.areas import bounds, interior
+from tvis_cli.model.arrays import Array, Shape, Window, part_of, sample_blocks
+from tvis_cli.model.camera import Camera, saturated
+from tvis_cli.model.colour import OPPONENT, to_linear
+from tvis_cli.model.observation import Observation
+from tvis_cli.model.survey import Survey
+from tvis_cli.runtime.threads import bands, run_all
+
+_SAMPLED_PLANES = 32
+# Each sampled plane of a volume gives this many times fewer blocks than a lone plane.
+_FEWER_BLOCKS_A_PLANE = 10
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Planes:
+    observation: Observation
+    survey: Survey
+    camera: Camera
+    is_opponent: bool
+    mask: Array | None  # True where a pixel is to be ignored and filled in
+    is_crop: bool = False  # whose sides are then not the picture's
+
+    @property
+    def pixels(self) -> Array:
+        return self.observation.pixels
+
+    @property
+    def shape(self) -> Shape:
+        return self.observation.shape
+
+    @property
+    def count(self) -> int:
+        return self.observation.channel_count
+
+    @property
+    def mixing(self) -> Array:
+        """Row `i` makes plane `i` from the channels. Its transpose goes back."""
+        return OPPONENT if self.is_opponent else np.eye(self.count)
+
+    @cached_property
+    def missing(self) -> Array | None:
+        """True where a pixel is left out of the fit."""
+        margins = self.survey.margins
+        if self.mask is None or margins is None:
+            return margins if self.mask is None else self.mask
+        return np.asarray(self.mask | margins)
+
+    def _flat(self, margins: Array) -> Array:
+        """A volume's margins are the same in every plane."""
+        return margins[0] if self.observation.is_volume else margins
+
+    @cached_property
+    def bounds(self) -> Window:
+        """The smallest window that holds all of the picture."""
+        whole, margins = self.observation.whole, self.survey.margins
+        return whole if margins is None else (*whole[:-2], *bounds(~self._flat(margins)))
+
+    @cached_property
+    def interior(self) -> "Planes":
+        """The part to make estimates on."""
+        if self.survey.margins is None:
+            return self
+        inner = interior(self._flat(self.survey.margins))
+        return self.cropped((*self.observation.whole[:-2], *inner))
+
+    def cropped(self, window: Window) -> "Planes":
+        observation = self.observation.cropped(window)
+        return replace(
+            self,
+            observation=observation,
+            survey=self.survey.cropped(window),
+            mask=part_of(self.mask, window),
+            is_crop=self.is_crop or observation.shape != self.shape,
+        )
+
+    def showing(self, image: Array) -> "Planes":
+        """The same view of a result."""
+        return replace(self, observation=replace(self.observation, pixels=image))
+
+    def light(self, stored: Array) -> Array:
+        """Stored values on the scale of lambda and sigma."""
+        values = stored.astype(self.observation.working_dtype, order="C")
+        values /= self.observation.scale.unit
+        return to_linear(values) if self.camera.linear else values
+
+    def _mixed(self, stored: Array, index: int, mask: Array | None) -> Array:
+        """Plane `index` of samples whose last axis is the channels, with NaN where missing."""
+        weights = self.mixing[index]
+        with np.errstate(invalid="ignore"):
+            parts = (
+                self.light(stored[..., c]) * float(weights[c]) for c in np.flatnonzero(weights)
+            )
+            plane = next(parts)
+            for part in parts:
+                plane += part
+        if self.observation.storage.is_float:
+            plane[np.isinf(plane)] = np.nan
+        if mask is not None:
+            plane[mask] = np.nan
+        return plane
+
+    def plane(self, where: tuple[int | slice | Array, ...], index: int) -> Array:
+        missing = None if self.missing is None else self.missing[where]
+        stored = self.pixels[where]
+        plane = np.empty(stored.shape[:-1], self.observation.working_dtype)
+
+        def work(band: slice) -> None:
+            plane[band] = self._mixed(
+                stored[band], index, None if missing is None else missing[band]
+            )
+
+        run_all(work, bands(len(plane), math.prod(plane.shape[1:])))
+        return plane
+
+    def sky(self, where: tuple[slice | Array, ...], index: int) -> tuple[Array, Array]:
+        """Its level and its floor. `where` is as for `plane`."""
+        sides = zip(self.shape, (*where, slice(None)), strict=False)
+        rows, columns = (np.arange(length)[side].ravel() for length, side in sides)
+        return self.survey.skies[index].at(rows, columns, self.observation.working_dtype)
+
+    def blocks(self, index: int, side: int, most: int, least_stride: int) -> Array:
+        """Square blocks from all over plane `index`."""
+        if self.observation.is_volume:
+            spaced = np.unique(np.linspace(0, self.shape[0] - 1, _SAMPLED_PLANES).astype(int))
+            sections = (self.plane((at,), index) for at in spaced)
+            fewer = most // _FEWER_BLOCKS_A_PLANE
+            return np.concatenate([sample_blocks(s, side, fewer, least_stride) for s in sections])
+        stored, missing = (
+            None if values is None else sample_blocks(values, side, most, least_stride)
+            for values in (self.pixels, self.missing)
+        )
+        assert stored is not None
+        return self._mixed(np.moveaxis(stored, 1, -1), index, missing)
+
+    @property
+    def ceiling(self) -> float:
+        """As a stored value. A sensor often saturates below the top of its type."""
+        highest, unit = self.survey.highest, self.observation.scale.unit
+        known = self.camera.ceiling
+        return highest if known is None or known <= highest / unit else known * unit
+
+    def saturated(self, stored: Array, exactly: bool = False) -> Array:
+        return saturated(stored, self.survey.lowest, self.ceiling, exactly)

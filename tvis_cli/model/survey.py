@@ -1,0 +1,25 @@
+"""What belongs to one picture alone, and is found anew in each that a plan is applied to."""
+
+from dataclasses import dataclass, replace
+
+from tvis_cli.model.arrays import Array, Window, part_of
+from tvis_cli.model.sky import Sky
+
+HOT_PIXELS = "hot pixels"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Survey:
+    # True where it is not picture. That stays out of every estimate and fit, and comes back as is.
+    margins: Array | None = None
+    margin_kinds: tuple[str, ...] = ()
+    lowest: float  # of the stored values outside the margins
+    highest: float
+    skies: tuple[Sky, ...] = ()  # of each plane, where they are its floor
+    darkness: tuple[float, ...] = ()  # the floor of each channel of a volume
+    is_foreign: bool = False  # whether the plan was made on another picture
+    warnings: tuple[str, ...] = ()  # where the plan does not suit this one
+
+    def cropped(self, window: Window) -> "Survey":
+        skies = tuple(sky.cropped(window) for sky in self.skies)
+        return replace(self, margins=part_of(self.margins, window), skies=skies)

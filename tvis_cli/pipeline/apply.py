@@ -1,0 +1,222 @@
+"""Carry out a plan, on every plane of every tile. Nothing is estimated here."""
+
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.plan import Plan, Strength
+from tvis_cli.model.planes import Planes
+from tvis_cli.model.posing import problem_for
+from tvis_cli.model.problem import Problem
+from tvis_cli.model.units import Units, normalised
+from tvis_cli.pipeline.finish import finished
+from tvis_cli.pipeline.photometry import with_true_light
+from tvis_cli.pipeline.result import Iteration, Progress
+from tvis_cli.pipeline.stopping import photograph_tolerance, share_done
+from tvis_cli.pipeline.tiles import Tile, tiles_of
+from tvis_cli.runtime.stages import one_of, reached, stage
+from tvis_cli.runtime.threads import bands, run_all
+from tvis_cli.solvers.methods import solver_for
+from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
+from tvis_cli.solvers.refine.rounds import Refiner
+
+_SOLVING_SHARE = {"none": 1.0, "fast": 0.6, "best": 0.3}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    image: Array  # floating point, in the input's units
+    history: list[Iteration]
+    converged: bool = True
+    excess: float = 0.0  # of the objective over its minimum, where a method measures that
+
+    @property
+    def iterations(self) -> int:
+        """Of the plane that took most."""
+        return max((row.iteration for row in self.history), default=0)
+
+
+@dataclass(kw_only=True)
+class _Solving:
+    planes: Planes
+    plan: Plan
+    progress: Progress | None
+    tiled: bool
+    histories: dict[int, list[list[Iteration]]] = field(default_factory=dict)
+    converged: bool = True
+    excess: float = 0.0
+    # Colour differences are faint, and need settling only as far as the brightness beside them.
+    reference_contrast: float = 0.0
+    refiner: Refiner | None = None
+
+    def _controls(self, index: int, contrast: float, reference: float) -> Controls:
+        """For a plane of that `contrast`, whose steps are judged by the `reference` contrast."""
+        plan, solver = self.plan, self.plan.solver
+        sigma = plan.camera.planes[0 if self.planes.is_opponent else index].sigma
+        shape = (
+            plan.fingerprint.shape[:-1]
+            if self.planes.is_crop and plan.fingerprint
+            else self.planes.shape
+        )
+        enough = photograph_tolerance(plan, shape, sigma / reference, index)
+        looser = 1.0 if solver.method == "tvis" else reference / contrast
+        return Controls(
+            tol=solver.tol * looser,
+            photograph_tol=enough * looser,
+            max_iter=solver.max_iter,
+            accelerate=solver.accelerate or "none",
+            wavelet=solver.wavelet or "",
+        )
+
+    def _problem(self, tile: Tile, index: int, values: Array | None = None) -> Problem:
+        problem = problem_for(self.planes, self.plan, tile.source, index)
+        if values is not None:
+            problem = replace(problem, observed=values)
+        # A tile of a periodic image is not periodic itself.
+        wraps_falsely = self.tiled and problem.boundary == "periodic"
+        return replace(problem, boundary="open") if wraps_falsely else problem
+
+    def _solve(self, index: int, problem: Problem) -> Array:
+        lam, dtype = problem.lam, problem.observed.dtype
+        started, history = time.perf_counter(), list[Iteration]()
+        self.histories.setdefault(index, []).append(history)
+        problem, units = normalised(problem)
+        reference = max(units.contrast, self.reference_contrast if index else 0.0)
+        if index == 0 and self.planes.is_opponent:
+            self.reference_contrast = units.contrast
+
+        controls = self._controls(index, units.contrast, reference)
+
+        def report(step: Step) -> None:
+            fidelity = step.fidelity * units.contrast**units.misfit_power
+            tv, change = step.tv * units.contrast, step.change * units.contrast / reference
+            history.append(
+                Iteration(
+                    plane=index,
+                    iteration=len(history) + 1,
+                    seconds=time.perf_counter() - started,
+                    lam=lam,
+                    objective=fidelity + lam * tv,
+                    fidelity=fidelity,
+                    tv=tv,
+                    change=change,
+                )
+            )
+            reached(share_done(step, len(history), controls))
+            if self.progress:
+                self.progress(history[-1])
+
+        with stage("", 0, _SOLVING_SHARE[self.plan.refine]):
+            solution = solver_for(self.plan.solver.method)(problem, controls, report)
+        self.converged &= solution.converged
+        self.excess = max(self.excess, solution.excess or 0.0)
+        return units.restored(self._improved(index, problem, units, solution).picture, dtype)
+
+    def _improved(self, index: int, problem: Problem, units: Units, solution: Solution) -> Solution:
+        """What follows the solve, and needs its whole frame."""
+        if solution.frame.kept_light < 1:  # back to the scale of the kernel before it was cut
+            dark = solution.frame.spread(problem.dark)
+            solution.estimate[...] = dark + (solution.estimate - dark) / solution.frame.kept_light
+        if self.planes.survey.skies and not self.plan.camera.has_impulses:
+            sky = self.planes.survey.skies[index]
+            return with_true_light(problem, solution, sky.cell, sky.noise / units.contrast)
+        if self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
+            with stage("refining", _SOLVING_SHARE[self.plan.refine], 1):
+                return self.refiner.refined(problem, solution, _in_units(strength, units))
+        return solution
+
+    def _unclipped_channels(self, tile: Tile) -> Array:
+        """Clipping happens to R, G and B, so each is first solved alone to learn how bright its
+        clipped pixels really were."""
+        alone = replace(self.planes, is_opponent=False)
+        channels = np.stack([alone.plane(tile.source, index) for index in range(3)])
+        for index, values in enumerate(channels):
+            clipped = self.planes.saturated(self.planes.pixels[(*tile.source, index)])
+            if clipped.any():
+                problem, units = normalised(
+                    replace(self._problem(tile, 0, values), clipped=clipped)
+                )
+                controls = self._controls(0, units.contrast, units.contrast)
+                solution = solver_for("split")(problem, controls, unreported)
+                blurred = units.restored(solution.frame.blur(solution.estimate), values.dtype)
+                np.maximum(values, blurred, out=values, where=clipped)
+        return channels
+
+    def restore_tile(self, tile: Tile, image: Array) -> None:
+        planes, clips = self.planes, self.plan.camera.clipped
+        margins = planes.survey.margins
+        if margins is not None and margins[tile.core].all():
+            return
+        unwanted = None
+        if margins is not None and margins[tile.source].any():
+            unwanted = margins[tile.source]
+        unclipped = self._unclipped_channels(tile) if clips and planes.is_opponent else None
+
+        def problem(index: int) -> Problem:
+            if unclipped is not None:
+                weights = planes.mixing[index].astype(unclipped.dtype)
+                return self._problem(tile, index, np.tensordot(weights, unclipped, 1))
+            plain = self._problem(tile, index)
+            clipped = planes.saturated(planes.pixels[(*tile.source, index)]) if clips else None
+            return replace(plain, clipped=clipped)
+
+        for index, weights in enumerate(planes.mixing):
+            if self.plan.strengths and not (index and planes.is_opponent):
+                self.refiner = Refiner(self.plan.refine)
+            with one_of("plane", index, planes.count):
+                restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
+            _add_to_channels(image[tile.core], restored, weights)
+
+
+def _add_to_channels(image: Array, plane: Array, weights: Array) -> None:
+    def work(band: slice) -> None:
+        for channel in np.flatnonzero(weights):
+            image[band, ..., channel] += plane[band] * float(weights[channel])
+
+    run_all(work, bands(len(plane), plane[0].size))
+
+
+def _summed(tiles: list[list[Iteration]]) -> list[Iteration]:
+    """One curve for a plane. A tile that has stopped keeps its last values."""
+    rows = []
+    longest = max(tiles, key=len)
+    for step, row in enumerate(longest):
+        parts = [history[min(step, len(history) - 1)] for history in tiles]
+        names = ("seconds", "objective", "fidelity", "tv")
+        sums = {name: sum(getattr(part, name) for part in parts) for name in names}
+        rows.append(row._replace(change=max(part.change for part in parts), **sums))
+    return rows
+
+
+def _in_units(strength: Strength, units: Units) -> Strength:
+    loudness = strength.loudness and (units.of(strength.loudness[0]), strength.loudness[1])
+    return replace(strength, noise=strength.noise / units.contrast, loudness=loudness)
+
+
+def _has_nothing_to_do(planes: Planes, plan: Plan) -> bool:
+    if planes.survey.margins is not None and planes.survey.margins.all():  # a crop may be so
+        return True
+    if plan.kernel.size > 1 or plan.mask is not None or any(plan.lams):
+        return False
+    return plan.keeps_holes or bool(np.isfinite(planes.pixels).all())
+
+
+def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solved:
+    dtype = planes.observation.working_dtype
+    if _has_nothing_to_do(planes, plan):
+        image = planes.pixels.astype(dtype)
+        return Solved(image=np.maximum(image, 0) if plan.nonnegative else image, history=[])
+    tiles = tiles_of(planes, plan)
+    solving = _Solving(planes=planes, plan=plan, progress=progress, tiled=len(tiles) > 1)
+    light = np.zeros(planes.pixels.shape, dtype)
+    for number, tile in enumerate(tiles):
+        with one_of("tile", number, len(tiles)):
+            solving.restore_tile(tile, light)
+    return Solved(
+        image=finished(planes, plan, light),
+        history=[row for each in solving.histories.values() for row in _summed(each)],
+        converged=solving.converged,
+        excess=solving.excess,
+    )

@@ -1,0 +1,198 @@
+"""Every estimate. Each step fills in what a plan leaves open, and passes over the rest."""
+
+from dataclasses import replace
+
+from tvis_cli.errors import InputError, SettingsError
+from tvis_cli.estimate.camera.measure import measure_noise, noise_model
+from tvis_cli.estimate.fingerprint import differences, fingerprint_of
+from tvis_cli.estimate.floor import darkness_of, mean_signal, sky_of
+from tvis_cli.estimate.margins.find import find_margins
+from tvis_cli.estimate.volume import depth_scale
+from tvis_cli.estimate.weight.choose import choose_lambdas, crops_by_plane, map_lambda, sample_of
+from tvis_cli.estimate.weight.strength import measure_strengths
+from tvis_cli.model.arrays import size_text
+from tvis_cli.model.frame import require_solvable
+from tvis_cli.model.kernels import require_plausible
+from tvis_cli.model.observation import Observation
+from tvis_cli.model.plan import Plan
+from tvis_cli.model.survey import Survey
+from tvis_cli.pipeline.tiles import with_tiling
+from tvis_cli.runtime.stages import stage
+from tvis_cli.settings import check_noise_sigma
+
+_ALONE = "restore it on its own, without a plan"
+
+
+def _require_suited(observation: Observation, plan: Plan) -> None:
+    count, shape, mask = observation.channel_count, observation.shape, plan.mask
+    planned = len(plan.camera.planes)
+    if planned not in (0, count):
+        raise InputError(
+            f"the plan is for {planned} channel(s), but the picture has {count}; "
+            "save a plan from a picture like it"
+        )
+    if len(plan.lams) not in (0, 1, count):
+        raise SettingsError(
+            f"{len(plan.lams)} values of lambda do not suit an image of {count} plane(s); "
+            "give one, or one a plane, with '.' for decimals"
+        )
+    if mask is not None and mask.shape not in (shape, shape[-2:]):
+        raise InputError(
+            f"the mask is {size_text(mask.shape)} but the image is {size_text(shape)}; "
+            "give a mask of that size"
+        )
+    if mask is not None and mask.all():
+        raise InputError("the mask covers every pixel; mark only those to ignore, as non-zero")
+    if plan.camera.given.sigma is not None:
+        extremes = () if observation.scale.has_white else observation.extremes(None)
+        check_noise_sigma(plan.camera.given.sigma, max([1.0, *map(abs, extremes)]))
+
+
+def _from_file(observation: Observation, plan: Plan) -> Plan:
+    if observation.blurred_as_light and not plan.camera.linear:
+        plan = replace(plan, camera=replace(plan.camera, linear=True))
+        plan = plan.because("file", "it holds a sensor's light", "linear")
+    if plan.blur.is_3d and plan.voxel is None and observation.voxel and not plan.fingerprint:
+        plan = replace(plan, voxel=observation.voxel).because("file", "its calibration", "voxel")
+    if not observation.is_rgb and plan.channels != "separate":
+        return replace(plan, channels="separate").because("file", "it is not RGB", "channels")
+    if plan.channels != "auto":
+        return plan
+    if observation.unlike_channels:
+        plan = plan.because("file", "its colours were exposed apart", "channels")
+    is_mixed = plan.is_plain and not observation.unlike_channels
+    return replace(plan, channels="opponent" if is_mixed else "separate")
+
+
+def _with_margins(observation: Observation, plan: Plan) -> Plan:
+    margins, kinds = None, tuple[str, ...]()
+    if plan.margins == "keep" and not plan.only_converts:
+        kernel = plan.kernel if plan.blur.is_known else None
+        # The fit for impulses fills specks in.
+        margins, kinds = find_margins(observation, kernel, plan.mask, not plan.camera.has_impulses)
+    lowest, highest = observation.extremes(margins)
+    survey = Survey(margins=margins, margin_kinds=kinds, lowest=lowest, highest=highest)
+    return replace(plan, survey=survey)
+
+
+def _in_voxels(observation: Observation, plan: Plan) -> Plan:
+    from tvis_cli.model.volume_blur import in_voxels, with_optics
+
+    blur = with_optics(plan.blur, observation.optics)
+    if blur is not plan.blur:
+        plan = plan.because("file", "its objective and emission", "blur")
+    plan = replace(plan, blur=in_voxels(blur, plan.voxel, observation.shape[0]))
+    if plan.depth_scale is not None:
+        return plan
+    plan = replace(plan, depth_scale=depth_scale(plan.kernel, plan.voxel))
+    basis = "the voxel" if plan.voxel else "the kernel's shape, since the voxel is not known"
+    return plan.because("measured", f"from {basis}", "depth_scale")
+
+
+def _with_blur(observation: Observation, plan: Plan) -> Plan:
+    if plan.blur.is_3d:
+        return _in_voxels(observation, plan)
+    if plan.blur.is_known or not plan.blur.spec:
+        return plan
+    from tvis_cli.estimate.blur.find import find_blur  # SciPy is slow to import
+
+    with stage("finding the blur", 0, 0):
+        planes = _with_margins(observation, plan).planes_of(observation).interior
+        blur = find_blur(planes, plan.blur.spec.family)
+    origin = "a formula or many stars fix it" if blur.is_exact else "a found shake never is"
+    plan = replace(plan, blur=blur).because("measured", origin, "exact_blur")
+    return plan.because("measured", f"found with a confidence of {blur.confidence:.2f}", "blur")
+
+
+def _with_survey(observation: Observation, plan: Plan) -> Plan:
+    if plan.survey:
+        return plan
+    plan = _with_margins(observation, plan)
+    planes = plan.planes_of(observation)
+    survey, each = planes.survey, range(planes.count)
+    if observation.is_volume:
+        survey = replace(survey, darkness=tuple(darkness_of(planes, plan.kernel, i) for i in each))
+    elif plan.prior == "hessian":
+        survey = replace(survey, skies=tuple(sky_of(planes, plan.kernel, i) for i in each))
+    own = fingerprint_of(planes, plan.kernel)
+    planned = plan.fingerprint or own
+    if (own.shape, own.checksum) != (planned.shape, planned.checksum):
+        warnings = (
+            f"the plan does not suit it: {how}; {_ALONE}" for how in differences(own, planned)
+        )
+        survey = replace(survey, is_foreign=True, warnings=tuple(warnings))
+    return replace(plan, survey=survey, fingerprint=planned)
+
+
+def _with_noise_model(observation: Observation, plan: Plan) -> Plan:
+    if plan.camera.noise != "auto":
+        return plan
+    camera = replace(plan.camera, noise=noise_model(plan.planes_of(observation).interior))
+    verdict = "grows" if camera.counts_photons else "clearly does not grow"
+    return replace(plan, camera=camera).because("measured", f"it {verdict} with the light", "noise")
+
+
+def _with_ceiling(observation: Observation, plan: Plan) -> Plan:
+    if not plan.camera.clipped or plan.camera.ceiling is not None:
+        return plan
+    ceiling = plan.planes_of(observation).ceiling / observation.scale.unit
+    plan = replace(plan, camera=replace(plan.camera, ceiling=ceiling))
+    return plan.because("measured", "the picture's highest value", "ceiling")
+
+
+def _with_noise_and_lambdas(observation: Observation, plan: Plan) -> Plan:
+    """They share their crops."""
+    planes = plan.planes_of(observation).interior
+    if plan.camera.planes and plan.map_lams and len(plan.lams) == planes.count:
+        return plan
+    crops, is_searched = crops_by_plane(planes, plan.kernel), plan.lam_rule == "auto"
+    if not plan.camera.planes:
+        samples = [sample_of(planes, index, own) for index, own in enumerate(crops)]
+        noises = tuple(
+            measure_noise(planes, plan.kernel, index, sample, is_searched)
+            for index, sample in enumerate(samples)
+        )
+        given = zip(("noise_sigma", "gain", "offset"), plan.camera.given, strict=True)
+        plan = replace(plan, camera=replace(plan.camera, planes=noises)).because(
+            "measured", "in the flattest patches", *(name for name, value in given if value is None)
+        )
+        planes = replace(planes, camera=plan.camera)
+        if planes.survey.skies or planes.survey.darkness:
+            signals = tuple(mean_signal(planes, *numbered) for numbered in enumerate(samples))
+            plan = replace(plan, signals=signals)
+            plan = plan.because("measured", "the mean light above the floor", "signal")
+    map_lams = plan.map_lams or tuple(map_lambda(planes, plan, *each) for each in enumerate(crops))
+    plan = replace(plan, map_lams=map_lams)
+    if plan.lams:
+        return replace(plan, lams=plan.lams * (planes.count // len(plan.lams)))
+    if not is_searched:
+        plan = replace(plan, lams=tuple(lam or 0.0 for lam in map_lams))
+        return plan.because("measured", "the paper's rule, sigma squared over beta", "lambda")
+    lams, reason = choose_lambdas(planes, plan, crops)
+    return replace(plan, lams=lams).because(*reason, "lambda")
+
+
+def _with_strengths(observation: Observation, plan: Plan) -> Plan:
+    if plan.refine == "none":
+        return replace(plan, strengths=())
+    if plan.strengths:
+        return plan
+    plan = replace(plan, strengths=measure_strengths(plan.planes_of(observation).interior, plan))
+    return plan.because("measured", "from what the first stage leaves of some crops", "strengths")
+
+
+def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan:
+    _require_suited(observation, plan)
+    plan = _with_blur(observation, _from_file(observation, plan))
+    require_solvable(plan.kernel, plan.boundary)
+    require_plausible(plan.kernel, observation.shape)
+    with stage("choosing \u03bb", 0, 1):
+        for step in (
+            _with_survey,
+            _with_noise_model,
+            _with_ceiling,
+            _with_noise_and_lambdas,
+            _with_strengths,
+        ):
+            plan = step(observation, plan)
+    return with_tiling(plan.planes_of(observation), plan, max_memory)

@@ -1,0 +1,107 @@
+"""What the user asked for, and the draft of a plan that follows for each part of a picture."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from tvis_cli.errors import InputError, SettingsError
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.drafting import drafted, overruled
+from tvis_cli.model.frame import require_solvable
+from tvis_cli.model.plan import Place, Plan
+from tvis_cli.settings import Settings
+
+
+class Layout(NamedTuple):
+    """The parts of a picture that get a plan each."""
+
+    places: Sequence[Place]
+    widths: Sequence[int]  # how many channels each has
+    channel_count: int  # of the picture. The pages of a document have the same channels
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    blurs: tuple[Blur, ...]  # one, or one for each channel; with saved plans, perhaps none
+    settings: Settings
+    mask: Array | None = None
+    saved: tuple[tuple[Place, Plan], ...] = ()
+
+    def __post_init__(self) -> None:
+        """Checks all that does not depend on a picture, so that a mistake is said once."""
+        if not (self.blurs or self.saved):
+            raise SettingsError("there is no blur; give one, or a plan")
+        if len({blur.is_3d for blur in self._every_blur}) > 1:
+            raise SettingsError("the blurs are partly 2-D and partly 3-D; give all of one kind")
+        for blur in self.blurs or (None,):
+            for saved in [plan for _, plan in self.saved] or (None,):
+                draft = self._draft(self.settings, blur, saved)
+                if draft.blur.is_known:
+                    require_solvable(draft.blur.kernel, draft.boundary)
+
+    @property
+    def _every_blur(self) -> list[Blur]:
+        return [*self.blurs, *(plan.blur for _, plan in self.saved)]
+
+    @property
+    def is_3d(self) -> bool:
+        return self._every_blur[0].is_3d
+
+    @property
+    def first_draft(self) -> Plan:
+        blur, saved = next(iter(self.blurs), None), self.saved[0][1] if self.saved else None
+        return self._draft(self.settings, blur, saved)
+
+    def _draft(self, settings: Settings, blur: Blur | None, saved: Plan | None) -> Plan:
+        if saved:
+            return overruled(saved, settings, blur, self.mask)
+        assert blur
+        return drafted(settings, blur, self.mask)
+
+    def for_channels(self, count: int) -> tuple["Request", list[str]]:
+        """With blurs that suit so many channels, and any warning."""
+        if len(self.blurs) in (0, 1, count):
+            return self, []
+        unsuited = f"{len(self.blurs)} blurs do not suit {count} channel(s)"
+        if self.is_3d:
+            raise SettingsError(f"{unsuited}; give one, or one for each")
+        warning = f"{unsuited}, so the last serves all; give one, or one for each"
+        return replace(self, blurs=self.blurs[-1:]), [warning]
+
+    @property
+    def parts_channels(self) -> bool:
+        """Whether the channels of a page are restored apart."""
+        pages = [place.page for place, _ in self.saved]
+        return self.is_3d or len(self.blurs) > 1 or len(set(pages)) < len(pages)
+
+    def _saved_for(self, layout: Layout) -> Sequence[Plan | None]:
+        """The plans for one page serve every page."""
+        count, saved = len(layout.places), [plan for _, plan in self.saved]
+        if not saved:
+            return [None] * count
+        is_one_page = len({place.page for place, _ in self.saved}) == 1
+        if len(saved) == count or (is_one_page and len(saved) in (1, layout.channel_count)):
+            return (saved * math.ceil(count / len(saved)))[:count]
+        raise InputError(
+            f"the plan is for {len(saved)} pages or channels, but this file has {count}; "
+            "save a plan from a file like it"
+        )
+
+    def drafts(self, layout: Layout) -> list[Plan]:
+        given, total = self.settings.given_lambdas, sum(layout.widths)
+        drafts, planes_before = [], 0
+        for place, width, saved in zip(
+            layout.places, layout.widths, self._saved_for(layout), strict=True
+        ):
+            settings = self.settings
+            if len(given) == total:  # as a JSON record lists them
+                settings = replace(settings, lam=given[planes_before : planes_before + width])
+            elif len(given) == layout.channel_count:
+                settings = replace(settings, lam=given[place.channel : place.channel + width])
+            blur = self.blurs[place.channel % len(self.blurs)] if self.blurs else None
+            # What is said of a given blur is said once, not for each picture.
+            drafts.append(self._draft(settings, blur and replace(blur, warnings=()), saved))
+            planes_before += width
+        return drafts

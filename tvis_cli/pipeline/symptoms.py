@@ -1,0 +1,113 @@
+"""Signs that a result has run away, which no criterion for lambda can rule out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tvis_cli.estimate.echoes import patches_in, ripples, roughening, roughness
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.plan import Plan
+from tvis_cli.model.planes import Planes
+from tvis_cli.runtime.threads import bands
+
+# No sound result makes its blank areas this much rougher.
+_RUNAWAY_ROUGHENING = 3.0
+# Nor has it this share of its pixels beyond both ends of the input's range...
+_MAX_STRAY_SHARE = 0.01
+# ...by this share of that range. Stars and fine print do go far beyond one end.
+_FAR_OUTSIDE = 0.5
+# Of the input's range: ripples fainter than this cannot be seen.
+_INVISIBLE = 0.002
+# Of the range: sharpening alone does not take a burnt-out highlight this high...
+_RINGING_OVERSHOOT = 2.0
+# ...nor this far below white...
+_SUNKEN = 0.15
+# ...in more than this share of its pixels, and so many.
+_MAX_SUNKEN_SHARE = 0.02
+_MAX_SUNKEN_PIXELS = 20
+# The first steps of a sound run overshoot.
+_FEWEST_STEPS = 20
+
+
+class Symptoms(NamedTuple):
+    is_wild: bool = False
+    highlights_ring: bool = False
+
+
+class Pair(NamedTuple):
+    """The same part of a picture and of its result."""
+
+    before: Planes
+    after: Planes
+
+
+def _is_wild(before: Array, after: Array, sigma: float) -> bool:
+    known = np.isfinite(before)
+    if not known.any() or np.ptp(before[known]) == 0:
+        return False
+    low, high = before[known].min(), before[known].max()
+    reach, noise = _FAR_OUTSIDE * (high - low), max(sigma, _INVISIBLE * (high - low))
+    strays = min(np.mean(after[known] < low - reach), np.mean(after[known] > high + reach))
+    rougher = roughening(roughness(before), ripples(after), noise)
+    return bool(strays > _MAX_STRAY_SHARE or rougher > _RUNAWAY_ROUGHENING)
+
+
+def has_run_away(pairs: Sequence[Pair], plan: Plan) -> bool:
+    """Colour differences are passed over: they are faint, and smoothed more than brightness."""
+    for index, noise in enumerate(plan.camera.planes[: 1 if plan.channels == "opponent" else None]):
+        before, after = (
+            np.concatenate([patches_in(planes, index) for planes in side])
+            for side in zip(*pairs, strict=True)
+        )
+        if _is_wild(before, after, noise.sigma):
+            return True
+    return False
+
+
+def burnt_plateaus(planes: Planes, band: slice) -> Array:
+    """Saturated samples beside others, which a mere peak lacks."""
+    burnt = planes.saturated(planes.pixels[band], exactly=True)
+    if planes.survey.margins is not None:
+        burnt &= ~planes.survey.margins[band, :, None]
+    burnt[1:] &= burnt[:-1] & np.roll(burnt[1:], 1, axis=1)
+    burnt[0] = False
+    return burnt
+
+
+def highlights_ring(pairs: Sequence[Pair], burnt_in_all: float = 0) -> bool:
+    """Burnt-out areas should come out white or a little more, not in rings.
+
+    `burnt_in_all` is for crops: how many burnt-out samples the sunken ones are to be set against.
+    """
+    burnt_count = sunken = 0
+    for before, after in pairs:
+        white, black = before.light(np.array([before.ceiling, before.survey.lowest]))
+        for band in bands(*before.shape):
+            values = after.light(after.pixels[band][burnt_plateaus(before, band)])
+            if values.size and values.max() - black > _RINGING_OVERSHOOT * (white - black) > 0:
+                return True
+            burnt_count += values.size
+            sunken += int(np.sum(values < white - _SUNKEN * (white - black)))
+    return sunken > max(_MAX_SUNKEN_SHARE * max(burnt_count, burnt_in_all), _MAX_SUNKEN_PIXELS)
+
+
+def can_ring(plan: Plan) -> bool:
+    return plan.kernel.size > 1 and not plan.camera.has_impulses
+
+
+def highlights_can_ring(plan: Plan) -> bool:
+    """Where --clipped would be a remedy."""
+    has_remedy = not plan.camera.clipped and plan.solver.method == "split"
+    return can_ring(plan) and has_remedy and plan.kernel.ndim == 2
+
+
+def has_settled(plan: Plan, converged: bool) -> bool:
+    return converged or plan.solver.max_iter >= _FEWEST_STEPS
+
+
+def symptoms_of(before: Planes, image: Array, plan: Plan, converged: bool) -> Symptoms:
+    if not (can_ring(plan) and has_settled(plan, converged)):
+        return Symptoms()
+    pairs = [Pair(before, before.showing(image))]
+    return Symptoms(has_run_away(pairs, plan), highlights_can_ring(plan) and highlights_ring(pairs))

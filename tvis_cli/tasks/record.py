@@ -1,0 +1,64 @@
+"""What `restore` and `estimate` both report and save of a file's plans."""
+
+from typing import Any
+
+import numpy as np
+
+from tvis_cli.errors import SettingsError
+from tvis_cli.files.kernel_file import store_kernel
+from tvis_cli.files.publishing import Draft
+from tvis_cli.files.streams import is_stream
+from tvis_cli.model.decisions import Decision, decisions_of
+from tvis_cli.model.plan import Plan
+from tvis_cli.tasks.runs import Runs
+
+
+def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
+    decisions = [d for d in (*decisions_of(plan), *findings) if d.value is not None]
+    values, blur = {decision.name: decision.value for decision in decisions}, plan.blur
+    record = {
+        "blur": str(blur.spec or values["blur"]),
+        "noise_sigma": values["noise_sigma"][0],
+        "lambda": values["lambda"][0],
+        "lambda_map": plan.map_lams[0],
+        "lambda_planes": values["lambda"],
+    } | {name: values[name] for name in ("noise", "prior", "refine", "clipped")}
+    if blur.is_3d:
+        record["voxel"] = plan.voxel
+    if blur.confidence is not None:
+        record["blur_confidence"] = round(blur.confidence, 2)
+    if blur.stars:
+        record |= {"star_count": blur.stars.used, "star_fwhm": round(blur.stars.fwhm, 2)}
+    record |= {name: values[name][0] for name in ("gain", "offset") if name in values}
+    return record | {"decisions": [decision._asdict() for decision in decisions]}
+
+
+def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
+    """The first plan's values, and every plan's under `parts` if there are several."""
+    parts: list[dict[str, Any]] = [
+        {"page": place.page + 1, "channel": place.channel + 1} | _summary(plan, runs.findings[n])
+        for n, (place, plan) in enumerate(runs.placed_plans)
+    ]
+    record = _summary(runs.plans[0], runs.findings[0])
+    record["lambda_planes"] = [lam for part in parts for lam in part["lambda_planes"]]
+    if saved_kernel and not is_stream(saved_kernel):
+        record["blur"] = saved_kernel
+    # A document's later pages have the first one's channels.
+    specs = list({part["channel"]: part["blur"] for part in parts[::-1]}.values())[::-1]
+    if len(set(specs)) > 1:
+        record["blur_channels"] = specs
+    return record | ({"parts": parts} if parts[1:] else {})
+
+
+def save_kernel(draft: Draft, runs: Runs) -> list[str]:
+    """Returns any warning."""
+    (_, first), *others = runs.placed_plans
+    unlike = [
+        place for place, plan in others if not np.array_equal(first.blur.kernel, plan.blur.kernel)
+    ]
+    if any(not runs.picture.pages[place.page].stands_alone or not place.page for place in unlike):
+        raise SettingsError(
+            "--save-kernel holds one kernel, but the channels have their own; use --save-plan"
+        )
+    store_kernel(draft, first.blur.kernel, first.voxel)
+    return ["the saved kernel is only the first page's; --save-plan keeps all"] if unlike else []
