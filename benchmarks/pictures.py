@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 
+from benchmarks.captures import curved_path
 from benchmarks.common import (
     OUT,
     ROOT,
@@ -17,7 +18,6 @@ from benchmarks.common import (
     run,
 )
 from benchmarks.paper import save_sheet
-from benchmarks.shake import curved_path
 from tvis_cli import restore
 from tvis_cli.reports.sheet import Panel
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, optimize
 
+from benchmarks.captures import curved_path, photograph, same_path_score
 from benchmarks.common import (
     DATA,
     as_bytes,
@@ -40,23 +41,6 @@ class Shaken(NamedTuple):
     observed: Array
     truth: Array
     kernel: Array
-
-
-def curved_path(random: np.random.Generator, extent: float) -> Array:
-    """A hand that drifts and trembles, at an uneven speed."""
-    steps = 2000
-    speed = sum(
-        weight
-        * ndimage.gaussian_filter1d(random.normal(size=(2, steps)), width, mode="wrap")
-        * width**0.5
-        for width, weight in ((250, 1), (70, 0.5))
-    )
-    path = np.cumsum(speed, axis=1)[:, : random.integers(steps // 3, steps)]
-    path = (path - path.mean(axis=1, keepdims=True)) * extent / np.ptp(path, axis=1).max()
-    reach = int(np.abs(path).max()) + 2
-    places = np.arange(-reach, reach + 1)
-    down, across = np.clip(1 - np.abs(path[:, :, None] - places), 0, 1)
-    return down.T @ across / path.shape[1]
 
 
 def simulated(seed: int, count: int, large: bool = False) -> list[Shaken]:
@@ -127,6 +111,33 @@ def _losses(name: str, cases: list[Shaken]) -> tuple[object, ...]:
     return name, count, found.mean(), told.mean(), np.median(losses), losses.max(), gains.min()
 
 
+def _found_kernel(observed: Array) -> Array:
+    axis = 2 if observed.ndim == 3 else None
+    return restore(observed, "auto", channel_axis=axis, lam=0.01, tol=0, max_iter=1).kernel
+
+
+def _published() -> Iterator[tuple[Array, Array]]:
+    for path in sorted(DATA.glob("streaks/*_kernel.png")) if DATA else ():
+        name = path.name.removesuffix("_kernel.png")
+        picture = next(path.parent.parent.glob(f"s*/{name}.[jp][pn]g"))
+        yield read(picture)[..., :3], grey(read(path))
+
+
+def _through_camera(at_night: bool) -> Iterator[tuple[Array, Array]]:
+    random = np.random.default_rng(int(at_night))
+    for scene in map(grey, photographs("grey") + photographs("colour")):
+        length = random.uniform(14, 4 + 0.075 * min(scene.shape))
+        capture = photograph(scene, random, length, at_night)
+        yield capture.observed, capture.kernel
+
+
+def _paths() -> Iterator[tuple[object, ...]]:
+    sets = {"real": _published(), "day": _through_camera(False), "night": _through_camera(True)}
+    for name, cases in sets.items():
+        scores = [same_path_score(_found_kernel(observed), kernel) for observed, kernel in cases]
+        yield name, f"{sum(score >= 0.8 for score in scores)} of {len(scores)}"
+
+
 def _left_alone() -> Iterator[tuple[object, ...]]:
     for name, scenes in unshaken(1).items():
         losses, found = [], []
@@ -157,6 +168,7 @@ def main() -> None:
         ("Set", "Called shake", "Auto", "True kernel", "Median loss", "Worst loss", "Least gain"),
         (_losses(name, cases) for name, cases in sets.items() if cases),
     )
+    table("Paths found", ("Set", "Same path"), _paths())
     table("Pictures without shake", ("Kind", "Called none", "Worst loss"), _left_alone())
     table("Time", ("Megapixels", "Finding, s", "Restoring, s", "Ratio"), _times())
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.captures import curved_path
 from benchmarks.common import (
     DATA,
     SAMPLES,
@@ -20,7 +21,7 @@ from benchmarks.common import (
     read,
     table,
 )
-from benchmarks.shake import BORDER, captures, curved_path
+from benchmarks.shake import BORDER, captures
 from tvis_cli import restore
 from tvis_cli.model.arrays import Array
 from tvis_cli.settings import DEFAULT_TOL, REFINEMENTS

@@ -6,6 +6,7 @@ from tvis_cli.model.plan import Plan
 from tvis_cli.pipeline.symptoms import Symptoms
 
 _MOST_BACKOFFS = 3
+_MOST_BACKOFFS_IF_FOUND_SHAKE = 1  # the echoes of its errors outlast any useful lambda
 _BACKOFF_FACTOR = 4
 
 
@@ -17,7 +18,8 @@ def revise(plan: Plan, symptoms: Symptoms) -> Plan | None:
         camera = replace(plan.camera, clipped=True)
         plan = replace(plan, camera=camera, lams=(), backoffs=0, strengths=(), tiling=None)
         return plan.because("retry", "burnt-out highlights rang without it", "clipped")
-    if symptoms.is_wild and plan.backoffs < _MOST_BACKOFFS:
+    most = _MOST_BACKOFFS_IF_FOUND_SHAKE if plan.blur.is_found_shake else _MOST_BACKOFFS
+    if symptoms.is_wild and plan.backoffs < most:
         lams = tuple(_BACKOFF_FACTOR * lam for lam in plan.lams)
         account = (
             f"{plan.reasons['lambda'].text}; the result rang, so it is {_BACKOFF_FACTOR} times that"

@@ -85,7 +85,10 @@ def restored_in_memory(page):
 
 
 @pytest.mark.filterwarnings("error:.*[Cc]hecksum")
-@pytest.mark.parametrize("path", data_files("formats/*/*.*"))
+# The large photographs differ only in their orientation, which has a test of its own.
+@pytest.mark.parametrize(
+    "path", data_files("formats/[!e]*/*.*") + data_files("formats/exif/*_6.jpg")
+)
 def test_comes_back_whole_and_survives_a_restoration(path, tvis, tmp_path):
     same, restored = tmp_path / f"same{path.suffix}", tmp_path / f"restored{path.suffix}"
     tvis("restore", path, "-o", same, *UNCHANGED)

@@ -1,133 +1,129 @@
-"""Choose among no blur, a parametric one and a free kernel, by one score."""
+"""Choose among no blur, a family's member and a free kernel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy import ndimage
 
+from tvis_cli.estimate.blur.evidence import Evidence, Witnesses
 from tvis_cli.estimate.blur.pyramid import Pyramid
-from tvis_cli.estimate.blur.score import surprises
-from tvis_cli.estimate.blur.shake.descent import Stage
-from tvis_cli.estimate.blur.shake.search import Shake, find_shake
-from tvis_cli.estimate.blur.shapes import centred, elongation, radius, resampled
+from tvis_cli.estimate.blur.shake.polish import holds_apart, polished
+from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, find_shake
+from tvis_cli.estimate.blur.shapes import centred, extent, is_same_path, is_stroke, radius
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import draw_kernel
-from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec
-from tvis_cli.runtime.threads import run_all
+from tvis_cli.model.spec import NO_BLUR, SHAKE
 
-# Plain softness, as Gaussian sigmas in a patch's pixels. Any kernel gains from some of it.
-_SOFTNESSES = (0.7, 1.2)
-# A free kernel must beat a parametric one by this much, and more for each value that it fitted.
-_FREEDOM, _FREEDOM_A_VALUE = 0.02, 4e-5
-# The evidence needed over all, and in the worst sixteenth of the patch. A part that a kernel makes
-# less likely is a sharp subject before a soft ground.
-_IF_SOFT, _IF_SHARP = (0.1, -0.15), (0.15, 0.02)
-_IF_BLUR_WAS_FOUND, _IF_STROKE = (0.05, -0.15), (0.05, -0.3)
-# A sharp picture gives a kernel up to this root mean square radius.
-_LENS_RADIUS = 1.5
-# A kernel of this radius and elongation is a stroke, which no depth of field draws. It overrules
-# edges that look sharp with less than this confidence: a shake's edges are sharp across it.
-_STROKE_RADIUS, _STROKE_ELONGATION, _SURELY_SHARP = 3.0, 1.5, 0.75
-# A disk or a line yields to a kernel with this many times its radius, or this much more evidence.
-_DWARFS, _OUTWEIGHS = 3, 0.07
-_SURE_OF_ZEROS = 0.75  # a confidence that the score cannot overrule
-_NIGHT = 0.15  # the median brightness, as a share of the highest
+# A shake is sure if it has this many votes. A clear gain in the score counts as one.
+_ENOUGH_VOTES = len(FIRST_STARTS)
+_CLEAR_GAIN = 0.09
+# The crispest part may score this much worse than with no blur, or it is sharp, or was sharpened.
+_MAX_LOSS = 0.06
+_MORE_LOSS_A_SIGN = 2.7  # a factor, for each other sign of the blur
+# The lines of a sharp picture draw strokes up to this radius. None of twice that is agreed on.
+_MAX_RADIUS_IF_SHARP = 4
+# A family's member yields to a kernel with this many times its radius, or this lead in the score.
+_MIN_RADIUS_RATIO = 2
+_MIN_SCORE_LEAD = 0.01
+_MIN_RADIUS_OF_PLAIN_ZEROS = 2.2  # sharpening mimics those of a smaller disk
+_SURE = 0.7  # a confidence of the families that the score does not overrule
 
-_UNKNOWN = (
-    "the picture looks blurred, at least in part, but no kernel explains all of it, so it is only "
-    "denoised; try --blur shake, or give a measured kernel as --blur FILE"
+_OTHERWISE = "so it is only denoised; --blur shake insists, and --blur FILE takes a measured kernel"
+_UNKNOWN = f"the picture may be blurred, but no kernel explains all of it, {_OTHERWISE}"
+_PARTLY_SHARP = (
+    "part of the picture looks blurred, but another part is sharp or was sharpened already, and "
+    f"would ring, {_OTHERWISE}"
 )
-_PARTIAL = (
-    "the shake found explains the picture no better than plain softness does, so some blur may "
-    "remain; check the result with --side-by-side"
+_DOUBTFUL = "is doubtful, and may ring or leave some blur; check it with --side-by-side"
+_UNSURE = (
+    "the searches for the shake disagreed, so some blur may remain or the result may ring; "
+    "check it with --side-by-side"
 )
 _UNSUPPORTED = (
     "the shake found does not fit all of the picture, which may be sharp or unevenly blurred, "
-    "and may ring; --blur auto leaves such a picture alone"
+    "and may ring; check it with --side-by-side"
 )
 
 
+def _allowed_loss(signs: int) -> float:
+    return float(_MAX_LOSS * _MORE_LOSS_A_SIGN**signs)
+
+
 @dataclass(frozen=True, kw_only=True)
-class _Evidence:
-    """How much each is less surprising than no blur, averaged over two scales."""
+class _Shake:
+    kernel: Array
+    evidence: Evidence
+    confidence: float
+    is_agreed: bool
+    looks_sharp: bool  # the picture, by its edges
 
-    free: float
-    worst_part: float
-    parametric: float
-    softness: float
+    @property
+    def is_stroke(self) -> bool:
+        """Which neither a lens nor a depth of field draws."""
+        is_own = self.looks_sharp and radius(self.kernel) < _MAX_RADIUS_IF_SHARP
+        return is_stroke(self.kernel) and not is_own
 
+    @property
+    def is_unmistakable(self) -> bool:
+        return self.is_stroke and self.is_agreed and radius(self.kernel) > 2 * _MAX_RADIUS_IF_SHARP
 
-def _weigh(pyramid: Pyramid, shake: Stage, parametric: Array) -> _Evidence:
-    soft = [draw_kernel(BlurSpec("gaussian", (sigma,))) for sigma in _SOFTNESSES]
+    @property
+    def gains_enough(self) -> bool:
+        """A sure stroke need not: through a camera's curve and clipping, the true one does not."""
+        if not self.is_stroke:
+            return self.evidence.overall > _CLEAR_GAIN / (1 if self.looks_sharp else 2)
+        is_believed = self.confidence >= DECIDED or not self.looks_sharp
+        return is_believed or self.evidence.best_part > _CLEAR_GAIN
 
-    def at_scale(scale: float) -> tuple[float, ...]:
-        patch = pyramid.patch(scale)
-        kernels = [np.ones((1, 1)), shake.at(scale), *soft]
-        if parametric.size > 1:
-            kernels.append(resampled(parametric, scale))
-        sharp, *others = (surprises(patch, kernel) for kernel in kernels)
-        free, *gains = (sharp - other for other in others)
-        means = [float(gain.mean()) for gain in gains] + [0.0]
-        parts = ndimage.uniform_filter(free, max(min(free.shape) // 4, 1))
-        return free.mean(), parts.min(), means[len(soft)], max(means[: len(soft)])
+    @property
+    def is_supported(self) -> bool:
+        signs = (
+            not self.looks_sharp,
+            self.is_stroke and (self.is_agreed or not self.looks_sharp),
+            self.is_unmistakable,
+        )
+        return self.gains_enough and self.evidence.worst_part > -_allowed_loss(sum(signs))
 
-    rows = run_all(at_scale, (shake.scale, shake.scale / 2))
-    whole, worst, fixed, softness = np.mean(rows, axis=0).tolist()
-    return _Evidence(free=whole, worst_part=worst, parametric=fixed, softness=softness)
-
-
-def _is_night(pyramid: Pyramid) -> bool:
-    """Its trails have the sharpest of edges, however large the shake."""
-    brightness, _ = pyramid.whole(100_000)
-    return bool(np.median(brightness) < _NIGHT * brightness.max())
-
-
-def _judge_shake(shake: Shake, evidence: _Evidence, found: FoundBlur) -> FoundBlur:
-    """Its confidence is 0 unless the picture supports it."""
-    kernel = centred(shake.stage.at(1))
-    is_stroke = radius(kernel) > _STROKE_RADIUS and elongation(kernel) > _STROKE_ELONGATION
-    looks_sharp = found.spec == NO_BLUR and found.confidence >= (
-        _SURELY_SHARP if is_stroke else DECIDED
-    )
-    if looks_sharp:
-        needed, needed_everywhere = _IF_SHARP
-    elif is_stroke and evidence.free > evidence.softness + _FREEDOM:
-        needed, needed_everywhere = _IF_STROKE
-    elif found.spec != NO_BLUR:
-        needed, needed_everywhere = _IF_BLUR_WAS_FOUND
-    else:
-        needed, needed_everywhere = _IF_SOFT
-    is_supported = (
-        evidence.free > needed
-        and (evidence.worst_part > needed_everywhere or (shake.follows_trails and not looks_sharp))
-        and not (looks_sharp and radius(kernel) < _LENS_RADIUS)
-    )
-    if not is_supported:
-        return FoundBlur(spec=SHAKE, kernel=kernel, confidence=0.0, warnings=(_UNSUPPORTED,))
-    return FoundBlur(
-        spec=SHAKE,
-        kernel=kernel,
-        confidence=clearance(evidence.free, needed),
-        warnings=(_PARTIAL,) if evidence.free < evidence.softness - _FREEDOM else (),
-    )
+    def answer(self) -> FoundBlur:
+        found = FoundBlur(spec=SHAKE, kernel=self.kernel, confidence=self.confidence)
+        if not self.is_supported:
+            return replace(found, confidence=self.confidence / 2, warnings=(_UNSUPPORTED,))
+        return found if self.confidence >= DECIDED else replace(found, warnings=(_UNSURE,))
 
 
-def _beats_family(shake: Stage, evidence: _Evidence, spec: BlurSpec) -> bool:
-    # The score breaks down on sharpened print, where it rejects the very zeros that were seen.
-    if evidence.parametric <= 0:
+def _beats(shake: _Shake, member: Array, witnesses: Witnesses) -> bool:
+    """Zeros fix a disk or a line more exactly than a search can draw it."""
+    if is_same_path(shake.kernel, member):
         return False
-    freedom = _FREEDOM + _FREEDOM_A_VALUE * np.count_nonzero(shake.kernel)
-    if evidence.free <= max(evidence.parametric, evidence.softness) + freedom:
-        return False
-    # Zeros fix a disk or a line more exactly than the score can.
-    return (
-        spec.family == "gaussian"
-        or radius(shake.at(1)) > _DWARFS * radius(draw_kernel(spec))
-        or evidence.free > evidence.parametric + _OUTWEIGHS
+    if shake.is_stroke and radius(shake.kernel) > _MIN_RADIUS_RATIO * radius(member):
+        return True
+    rival = max(witnesses.of(member).overall, witnesses.of_softness(shake.kernel))
+    return shake.evidence.overall > rival + _MIN_SCORE_LEAD
+
+
+def _checked(found: FoundBlur, pyramid: Pyramid, is_undisputed: bool) -> FoundBlur:
+    member = draw_kernel(found.spec)
+    family = found.spec.family
+    is_plain = family == "motion" or (
+        family == "disk" and radius(member) > _MIN_RADIUS_OF_PLAIN_ZEROS
     )
+    witnesses = Witnesses(pyramid, pyramid.regions[0], extent(member))
+    evidence = witnesses.of(member)
+    signs = 2 + (found.confidence > _SURE) if is_plain else 0
+    if evidence.worst_part < -_allowed_loss(signs):
+        return _left_alone(_PARTLY_SHARP)
+    if (evidence.overall > 0 and is_undisputed) or found.confidence > _SURE:
+        return found
+    # Fur or a tower can mimic a blur's spectrum, but then no blur at all scores best.
+    if max(evidence.overall, witnesses.of_softness(member)) <= 0:
+        return _left_alone(_UNKNOWN)
+    return replace(found, warnings=(*found.warnings, f"{found.spec} {_DOUBTFUL}"))
+
+
+def _left_alone(warning: str) -> FoundBlur:
+    return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(warning,))
 
 
 def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: bool) -> FoundBlur:
@@ -138,21 +134,35 @@ def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: 
         spec = verdict().spec
         return draw_kernel(spec) if spec.family in ("disk", "motion") else None
 
-    shake, found = find_shake(pyramid, guess), verdict()
-    evidence = _weigh(pyramid, shake.stage, draw_kernel(found.spec))
-    free = _judge_shake(shake, evidence, found)
-    unknown = FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(_UNKNOWN,))
+    winner, found = find_shake(pyramid.regions, guess), verdict()
+    has_zeros = found.spec.family in ("disk", "motion")
+    if has_zeros and not insist and is_same_path(winner.stage.at(0), draw_kernel(found.spec)):
+        return _checked(found, pyramid, winner.is_unanimous)
+    kernel = centred(polished(winner.regions, winner.stage).at(0))
+    as_light = winner.stage.as_light and is_stroke(kernel)
+    witnesses = Witnesses(pyramid, winner.regions[0], extent(kernel), as_light)
+    evidence = witnesses.of(kernel)
+    votes = winner.votes + float(np.clip(evidence.overall / _CLEAR_GAIN, 0, 1))
+    shake = _Shake(
+        kernel=kernel,
+        evidence=evidence,
+        confidence=clearance(votes, _ENOUGH_VOTES),
+        is_agreed=votes >= _ENOUGH_VOTES or holds_apart(winner.regions, winner.stage),
+        looks_sharp=found.spec == NO_BLUR and found.confidence >= DECIDED,
+    )
     if insist:
-        return free
-    if found.spec != NO_BLUR:
-        if free.confidence and _beats_family(shake.stage, evidence, found.spec):
-            return free
-        # Fur or a tower can mimic a blur's spectrum, but then no blur at all scores best.
-        has_zeros = found.spec.family != "gaussian" and found.confidence > _SURE_OF_ZEROS
-        return found if has_zeros or max(evidence.parametric, evidence.softness) > 0 else unknown
-    if free.confidence:
-        return free
-    is_soft = min(evidence.free, evidence.softness) > _IF_SOFT[0]
-    if found.confidence < DECIDED or is_soft or (shake.has_trails and _is_night(pyramid)):
-        return unknown
-    return found
+        return shake.answer()
+    if found.spec != NO_BLUR and not _beats(shake, draw_kernel(found.spec), witnesses):
+        member = _checked(found, pyramid, winner.is_unanimous)
+        if member.spec != NO_BLUR or not (shake.is_unmistakable and shake.is_supported):
+            return member
+    # At night the crispest things are the trails of lamps, which are the shake itself.
+    if shake.is_supported or (witnesses.is_night and shake.is_unmistakable and shake.gains_enough):
+        return shake.answer()
+    if min(evidence.best_part, -evidence.worst_part) > 3 * _CLEAR_GAIN:
+        return _left_alone(_PARTLY_SHARP)
+    has_no_sign = evidence.overall <= 0 and winner.is_unanimous
+    is_sharp = shake.looks_sharp and (found.confidence > _SURE or has_no_sign)
+    return (
+        found if is_sharp and not (shake.is_stroke and shake.is_agreed) else _left_alone(_UNKNOWN)
+    )

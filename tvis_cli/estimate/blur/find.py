@@ -47,11 +47,13 @@ def _found(planes: Planes, family: str) -> FoundBlur:
     black, white = planes.light(np.array([planes.survey.lowest, planes.survey.highest]))
 
     def brightness_and_saturation(window: Window) -> Array:
-        values = (brightness(window) - level) / (white - black)
-        values = filled(values, np.isnan(values))
+        values = (brightness(window) / channels - black) / (white - black)
+        missing = np.isnan(values)  # counts as burnt out, or its rim would pass for a sharp edge
+        values = filled(values, missing)
         if has_impulses:
-            return np.array([without_impulses(values), np.zeros_like(values)], np.float32)
-        return np.array([values, planes.saturated(planes.pixels[window]).all(axis=2)], np.float32)
+            return np.array([without_impulses(values), missing], np.float32)
+        burnt = planes.saturated(planes.pixels[window]).any(axis=2)
+        return np.array([values, burnt | missing], np.float32)
 
     asked = "auto" if is_free else family
     families = partial(
@@ -59,7 +61,8 @@ def _found(planes: Planes, family: str) -> FoundBlur:
     )
     if not is_free or min(planes.shape) < SMALLEST_SIDE or white == black:
         return families()
-    level = black * planes.mixing[: 1 if planes.is_opponent else None].sum()
+    channels = float(planes.mixing[: 1 if planes.is_opponent else None].sum())
+    black = min(black, 0) if planes.observation.scale.has_white else black
     pyramid = Pyramid(brightness_and_saturation, planes.shape)
     return with_shake(pyramid, families, insist=family == "shake")
 

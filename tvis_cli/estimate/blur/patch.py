@@ -1,22 +1,38 @@
 """A part of the picture at some scale, set in a periodic frame for blind estimation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.frame import Frame
 
-# A sharp photograph is as soft as the filter (s, 1 - 2s, s), which is no part of the blur.
-NATIVE_SOFTNESS = 0.1
-_SETTLING_STEPS, _SETTLING_WEIGHT = 8, 0.02
+USUAL_SOFTNESS = 0.17  # of a sharp photograph; see Sheet
+_SETTLING_STEPS = 8
+_SETTLING_WEIGHT = 0.02
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Patch:
     values: Array  # with mean 0, and the same deviation in every picture
-    scale: float  # its pixels to one of the picture's
+    burnt: Array  # where they are only a lower bound
     noise: float  # the variance of the picture's noise, in these values
+
+    @cached_property
+    def energy(self) -> float:
+        """The mean squared gradient."""
+        squares = (np.mean(np.diff(self.values, axis=axis) ** 2) for axis in (0, 1))
+        return float(sum(squares)) + 1e-6
+
+    def halves(self) -> list["Patch"]:
+        axis = int(np.argmax(self.values.shape))
+        values, burnt = (np.array_split(plane, 2, axis) for plane in (self.values, self.burnt))
+        return [
+            replace(self, values=np.ascontiguousarray(own), burnt=np.ascontiguousarray(marks))
+            for own, marks in zip(values, burnt, strict=True)
+        ]
 
 
 def _dot(first: Array, second: Array) -> float:
@@ -24,36 +40,50 @@ def _dot(first: Array, second: Array) -> float:
     return float(np.einsum("ij,ij", first, second))
 
 
-class Sheet:
-    """The patch in the corner of a frame that has room for a kernel of `reach`."""
+def response_of(taps: Array, shape: Shape) -> Array:
+    """The frequency response of taps whose middle stays put. Rows of zeros are not transformed."""
+    down, across = (
+        (np.arange(n) - n // 2) % size for n, size in zip(taps.shape, shape, strict=True)
+    )
+    rows = np.zeros((len(down), shape[1]), np.float32)
+    rows[:, across] = taps
+    spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.complex64)
+    spectrum[down] = fft.rfft(rows)
+    return np.asarray(fft.fft(spectrum, axis=0, overwrite_x=True))
 
-    def __init__(self, patch: Patch, reach: Shape, softness: float = NATIVE_SOFTNESS) -> None:
-        frame = Frame(patch.values.shape, np.full(reach, 1 / np.prod(reach)), "open")
+
+class Sheet:
+    """The patch in the corner of a frame that has room for a kernel of this shape.
+
+    Even a sharp photograph is as soft as the filter (softness, 1 - 2 softness, softness), which is
+    no part of the blur.
+    """
+
+    def __init__(self, patch: Patch, kernel_shape: Shape, softness: float) -> None:
+        room = np.add(kernel_shape, 1)
+        frame = Frame(patch.values.shape, np.full(room, 1 / room.prod()), "open")
         self.shape, self.observed, self._values = frame.shape, frame.observed, patch.values
-        self._transform = transform = frame.transform
         self._bridged = frame.extend(patch.values)
-        down, across = transform.row_roughness, transform.coefficient_roughness
-        self.laplacian = np.add.outer(down, across)
+        down, across = frame.transform.row_roughness, frame.transform.coefficient_roughness
+        self.laplacian = np.maximum(np.add.outer(down, across), np.float32(1e-6))
         self.softening = np.outer(1 - softness * down, 1 - softness * across).astype(np.float32)
 
-    def spectrum(self, image: Array, out: Array | None = None) -> Array:
-        real = None if out is None else out.view(np.float32)
-        return self._transform.coefficients(self._transform.forward(image, real))
+    def spectrum(self, image: Array) -> Array:
+        return np.asarray(fft.rfft2(image, norm="ortho"))
 
-    def image(self, spectrum: Array, out: Array | None = None) -> Array:
-        """`spectrum` is used up."""
-        real = spectrum.astype(np.complex64, copy=False).view(np.float32)
-        return self._transform.inverse(real, out)
+    def image(self, spectrum: Array) -> Array:
+        return np.asarray(fft.irfft2(spectrum, self.shape, norm="ortho"))
 
     def response(self, kernel: Array) -> Array:
-        centre = (kernel.shape[0] // 2, kernel.shape[1] // 2)
-        return np.asarray(self._transform.response(kernel, centre) * self.softening)
+        response = response_of(kernel, self.shape)
+        response *= self.softening
+        return response
 
     def lags(self, spectrum: Array, reach: Shape) -> Array:
         """The correlation with this cross spectrum, out to `reach` on each side."""
-        down, across = (np.arange(-steps, steps + 1) for steps in reach)
-        correlation = self.image(spectrum) * np.sqrt(np.prod(self.shape), dtype=np.float32)
-        return np.asarray(correlation[np.ix_(down % self.shape[0], across % self.shape[1])])
+        down, across = (np.arange(-r, r + 1) % n for r, n in zip(reach, self.shape, strict=True))
+        rows = fft.ifft(spectrum, axis=0, norm="forward")[down]
+        return np.asarray(fft.irfft(rows, self.shape[1], norm="forward")[:, across])
 
     def completed(self, outside: Array) -> Array:
         outside[self.observed] = self._values

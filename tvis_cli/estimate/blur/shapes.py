@@ -13,6 +13,11 @@ from tvis_cli.model.kernels import centre_offset
 _STRAY_SHARE = 0.02
 # A kernel's bright part has the light above this share. Its peak alone would starve a faint tail.
 _BRIGHT = 0.7
+# Likenesses from which two kernels are one path, and from which they hardly differ.
+SAME_PATH = 0.9
+UNCHANGED = 0.96
+_MIN_STROKE_RADIUS = 3  # in the picture's pixels
+TAP_SMOOTHING = 0.7  # the sigma that evens out single taps
 
 
 def extent(kernel: Array) -> int:
@@ -54,7 +59,7 @@ def resampled(kernel: Array, factor: float) -> Array:
 
 def pruned(kernel: Array, faintest: float) -> Array:
     """Without what is fainter than this share of its bright part, or lies apart and is slight."""
-    smooth = ndimage.gaussian_filter(kernel, 0.7, mode="constant")
+    smooth = ndimage.gaussian_filter(kernel, TAP_SMOOTHING, mode="constant")
     ordered = np.sort(smooth, axis=None)
     bright = ordered[np.searchsorted(np.cumsum(ordered), _BRIGHT * ordered.sum())]
     labels, _ = ndimage.label(smooth > faintest * max(bright, ordered[-1] / 2), np.ones((3, 3)))
@@ -64,28 +69,46 @@ def pruned(kernel: Array, faintest: float) -> Array:
     return np.asarray(kept / kept.sum())
 
 
-def _spread(kernel: Array) -> Array:
-    places = np.indices(kernel.shape).reshape(2, -1)
-    return np.cov(places, aweights=kernel.ravel().clip(0), ddof=0)
+def gaussian(sigma: float, side: int | None = None) -> Array:
+    side = side or 2 * math.ceil(3 * sigma) + 1
+    taps = np.exp(-0.5 * ((np.arange(side) - side // 2) / sigma) ** 2)
+    return np.asarray(np.outer(taps, taps) / taps.sum() ** 2)
 
 
 def radius(kernel: Array) -> float:
     """The root mean square distance of its light from its centre."""
-    return math.sqrt(np.trace(_spread(kernel)))
-
-
-def elongation(kernel: Array) -> float:
-    """The ratio of its axes."""
-    narrow, wide = np.linalg.eigvalsh(_spread(kernel)) + 1 / 12  # a pixel's own spread
-    return math.sqrt(wide / narrow)
+    places = np.indices(kernel.shape).reshape(2, -1)
+    return math.sqrt(np.trace(np.cov(places, aweights=kernel.ravel().clip(0), ddof=0)))
 
 
 def likeness(first: Array, second: Array) -> float:
     """Their correlation at the best shift, from 0 to 1, whatever their thickness."""
-    width = max(extent(first), extent(second)) / 16
+    width = max(1, max(extent(first), extent(second)) / 32)
     a, b = (
         ndimage.gaussian_filter(np.pad(k, math.ceil(2 * width)), width) for k in (first, second)
     )
     shape = np.add(a.shape, b.shape)
     overlap = fft.irfft2(fft.rfft2(a, shape) * fft.rfft2(b, shape).conj(), shape)
-    return float(overlap.max() / (np.linalg.norm(a) * np.linalg.norm(b)))
+    return float(overlap.max() / np.sqrt(np.sum(a**2) * np.sum(b**2)))
+
+
+def path_likeness(first: Array, second: Array) -> float:
+    """Of their square roots, so that a faint tail counts."""
+    return likeness(np.sqrt(first), np.sqrt(second))
+
+
+def is_same_path(first: Array, second: Array) -> bool:
+    return path_likeness(first, second) > SAME_PATH
+
+
+def is_stroke(kernel: Array) -> bool:
+    """Whether it is unlike any round spot. `kernel` is in the picture's pixels."""
+    size = radius(kernel)
+    spots = map(gaussian, np.geomspace(0.5, max(size, 1), 6))
+    return size > _MIN_STROKE_RADIUS and not any(is_same_path(kernel, spot) for spot in spots)
+
+
+def lumpiness(kernel: Array) -> float:
+    """Its width times its peak over its mean. It is least for a thin, even stroke."""
+    peak = ndimage.gaussian_filter(kernel, 1, mode="constant").max()
+    return float(np.count_nonzero(kernel) * peak / extent(kernel))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate import cells
+from tvis_cli.estimate.blur.verdict import DECIDED
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.estimate.weight.criteria import Criterion, Optimum, telling_weights
 from tvis_cli.estimate.weight.trial import Trial, pooled_contrast
@@ -43,6 +44,10 @@ class Evidence:
     def has_inexact_kernel(self) -> bool:
         is_plane = self.blur.taps.ndim == 2
         return not self.blur.is_exact and self.camera.is_gaussian and is_plane
+
+    @property
+    def has_found_shake(self) -> bool:
+        return self.has_inexact_kernel and self.blur.is_found_shake
 
     @property
     def is_processed(self) -> bool:
@@ -86,7 +91,26 @@ def _jpeg_errors(lam: float, known: Evidence) -> float:
 
 def _echoes(lam: float, known: Evidence) -> float:
     deblurring = known.optimum.deblurring
-    return deblurring.search.calmed(lam) if deblurring else lam
+    return deblurring.search.calmed(lam) if deblurring and not known.has_found_shake else lam
+
+
+# A shake was fitted to these very data, so cross-validation misses its errors by this factor...
+_FACTOR_FOR_SURE_SHAKE = 2.5
+# ...or by this one, if the searches for it disagreed.
+_FACTOR_FOR_UNSURE_SHAKE = 4
+# In a clean picture it does see them, and then gives more than this share of sigma.
+_ERRORS_ARE_SEEN_AT_SIGMAS = 0.3
+
+
+def _found_shake(lam: float, known: Evidence) -> float:
+    if not (known.has_found_shake and known.optimum.deblurring):
+        return lam
+    is_sure = (known.blur.confidence or 0) >= DECIDED
+    factor = _FACTOR_FOR_SURE_SHAKE if is_sure else _FACTOR_FOR_UNSURE_SHAKE
+    raised = factor * known.optimum.lam
+    if is_sure and not known.is_processed:
+        raised = min(raised, _ERRORS_ARE_SEEN_AT_SIGMAS * known.spectrum.white_sigma)
+    return max(lam, raised)
 
 
 # Between these values of sigma over the contrast, the share of lambda that is kept rises to 1.
@@ -148,11 +172,15 @@ _MAX_FLOOR_OF_VARIANCE = 150
 _MAX_OF_USUAL = 5
 
 
+def _values(trials: list[Trial]) -> list[Array]:
+    return [trial.units.restored(trial.problem.observed, np.dtype(np.float64)) for trial in trials]
+
+
 def _processed_picture(lam: float, known: Evidence) -> float:
     if not (known.has_inexact_kernel and known.is_processed):
         return lam
     trials = known.trials
-    parts = [trial.units.restored(trial.problem.observed, np.dtype(np.float64)) for trial in trials]
+    parts = _values(trials)
     values = np.concatenate([part.ravel() for part in parts])
     has_lamps = any(t.problem.clipped is not None and t.problem.clipped.any() for t in trials)
     if has_lamps and values.max() > _MIN_LAMPS_OVER_MEDIAN * np.median(values) > 0:
@@ -161,6 +189,12 @@ def _processed_picture(lam: float, known: Evidence) -> float:
         usual = _USUAL_OF_DEVIATION * float(np.mean([part.std() for part in parts]))
     least = min(usual, _MAX_FLOOR_OF_VARIANCE * float(known.spectrum.cautious.mean()))
     return min(max(lam, least), _MAX_OF_USUAL * usual)
+
+
+def _lamps(lam: float, known: Evidence) -> float:
+    if not (known.has_found_shake and known.camera.clipped):
+        return lam
+    return max(lam, _USUAL_OF_LAMPS * max(float(part.max()) for part in _values(known.trials)))
 
 
 # A smoothed residual over this many times the noise's is the PSF's error.
@@ -186,6 +220,7 @@ BOUNDS = (
     Bound("given sigma", "the error is least there for the noise that was given", _given_sigma),
     Bound("JPEG errors", "the fit follows them, which hides them", _jpeg_errors),
     Bound("echoes", "blank areas came out with ripples", _echoes),
+    Bound("found shake", "it was fitted to the same data, which hides its errors", _found_shake),
     Bound("faint noise", "it cannot be told from the picture's own grain", _faint_noise),
     Bound("false stars", "the sky's noise would be sharpened into points", _false_stars),
     Bound("kernel errors", "they show in the residual", _kernel_errors),
@@ -194,6 +229,7 @@ BOUNDS = (
         "after a camera's processing, no measured kernel fits well enough to cross-validate",
         _processed_picture,
     ),
+    Bound("lamps", "their light magnifies a found shake's errors", _lamps),
     Bound("PSF errors", "the residual is far louder than the noise", _psf_errors),
     Bound("colour", "cameras smear its noise, so it takes at least the brightness's", _colour),
 )

@@ -1,46 +1,32 @@
-"""From the coarsest level, where any blur is a few pixels, to the finest that has more to tell."""
+"""From the coarsest level, where any blur is a few pixels, to one that shows its path."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from tvis_cli.estimate.blur.patch import Patch
-from tvis_cli.estimate.blur.pyramid import LARGE, Pyramid
-from tvis_cli.estimate.blur.score import surprise
-from tvis_cli.estimate.blur.shake.alternation import Schedule, improved
-from tvis_cli.estimate.blur.shapes import extent, fitted, resampled
+from tvis_cli.estimate.blur.patch import USUAL_SOFTNESS
+from tvis_cli.estimate.blur.posterior import Model
+from tvis_cli.estimate.blur.pyramid import Region, level_of, scale_of
+from tvis_cli.estimate.blur.shake.fitting import Schedule, improved
+from tvis_cli.estimate.blur.shapes import extent, fitted, gaussian, resampled
 from tvis_cli.model.arrays import Array
 
-_RATIO, _TURNS = math.sqrt(2), 6
-# The largest kernel looked for: this share of the short side, within these limits.
-_LARGEST_SHARE, _LARGEST = 0.2, (9, 161)
-_FIRST_SIDE, _MARGIN = 11, 2
-# A kernel this long has nothing more to tell at a finer level.
-_FINEST_EXTENT = 75
-# A guess enters at the level where it is this long.
-_GUESS_EXTENT = 24
-_PRICES = (1.5e-2, 1.5e-3)
-# A fresh start competes down to this level, and must be this much less surprising.
-_LAST_RESTART, _RESTART_MARGIN = 2, 0.03
-_POLISH = Schedule(
-    prices=np.geomspace(1e-3, 3e-4, _TURNS),
-    first_coupling=12,
-    growth=1.7,
-    last_coupling=30,
-    softness=0.11,
-    faintest=0.02,
-    noise_ridge=4,
-)
+PATCH_SIDE = 304  # it stays in the processor's cache
+POOL = 3  # regions that are fitted or judged together
+# The largest kernel looked for is this share of the short side, within these limits.
+_LARGEST_SHARE = 0.2
+_LARGEST = 161
+_FIRST_SIDE = 9
+# A descent ends at this level, or with a kernel this long. Then it settles, one level finer.
+_LAST_LEVEL = 2
+TELLING_EXTENT = 32
+_ROOM_SHARE = 0.15  # of its length, for a kernel to grow into on each side
 
-
-def largest_kernel(pyramid: Pyramid) -> int:
-    return int(np.clip(_LARGEST_SHARE * min(pyramid.shape), *_LARGEST))
-
-
-def _point() -> Array:
-    taps = np.pad([0.1, 0.8, 0.1], _FIRST_SIDE // 2 - 1)
-    return np.outer(taps, taps)
+_POINT = gaussian(0.5, _FIRST_SIDE)
+_SLOW = Schedule(model=Model(error=1.2, softness=USUAL_SOFTNESS))
+_EVEN = replace(_SLOW, by_direction=False)
+_FAST = Schedule(model=Model(error=_SLOW.model.error, commits=True))
+SETTLE = Schedule(model=Model(error=0.3, commits=True), is_near=True, thins=True)
 
 
 class Stage(NamedTuple):
@@ -48,69 +34,67 @@ class Stage(NamedTuple):
 
     level: int
     kernel: Array
+    as_light: bool = False  # how the picture was taken for it
 
-    @property
-    def scale(self) -> float:
-        return float(_RATIO**-self.level)
+    def at(self, level: int) -> Array:
+        return resampled(self.kernel, scale_of(level - self.level))
 
-    def at(self, scale: float) -> Array:
-        return resampled(self.kernel, scale / self.scale)
-
-
-def _better(patch: Patch, first: Array, second: Array, margin: float = 0) -> Array:
-    return second if surprise(patch, second) < surprise(patch, first) - margin else first
+    def with_room(self, level: int, longest: int | None = None) -> Array:
+        kernel = fitted(self.at(level), 0)
+        return fitted(kernel, max(3, int(_ROOM_SHARE * extent(kernel))), longest)
 
 
-class Descent:
-    def __init__(self, pyramid: Pyramid) -> None:
-        self._pyramid, self._largest = pyramid, largest_kernel(pyramid)
-        self._top = max(1, math.ceil(math.log(self._largest / _FIRST_SIDE, _RATIO)))
-        self._prices = np.geomspace(*_PRICES, (self._top + 1) * _TURNS).reshape(-1, _TURNS)[::-1]
+Regions = tuple[Region, ...]  # of one size, to which one kernel is fitted
 
-    def patch(self, level: int) -> Patch:
-        return self._pyramid.patch(_RATIO**-level)
 
-    def _improved(self, level: int, kernel: Array) -> Stage:
-        longest = math.ceil(self._largest * _RATIO**-level) + 2 | 1
-        start = fitted(kernel, _MARGIN, max(longest, _FIRST_SIDE))
-        return Stage(
-            level, improved(self.patch(level), start, Schedule(prices=self._prices[level]))
-        )
+def _largest(regions: Regions) -> float:
+    return min(_LARGEST_SHARE * min(regions[0].shape), _LARGEST)
 
-    def _fresh(self, level: int) -> Stage:
-        return Stage(
-            level, improved(self.patch(level), _point(), Schedule(prices=self._prices[level]))
-        )
 
-    def continued(self, stage: Stage, last: int, restarts: bool = False) -> Stage:
-        while stage.level > last and extent(stage.kernel) * _RATIO <= _FINEST_EXTENT:
-            level, start = stage.level - 1, resampled(fitted(stage.kernel, 0), _RATIO)
-            stage = self._improved(level, start)
-            if restarts and level >= _LAST_RESTART and extent(start) > _FIRST_SIDE:
-                # A blur too small to see higher up leaves a wrong kernel, which would stay wrong.
-                fresh = self._fresh(level).kernel
-                stage = Stage(
-                    level, _better(self.patch(level), stage.kernel, fresh, _RESTART_MARGIN)
-                )
-        return stage
+def _top(regions: Regions) -> int:
+    return max(level_of(_FIRST_SIDE / _largest(regions)), _LAST_LEVEL)
 
-    def from_nothing(self, last: int) -> Stage:
-        return self.continued(self._fresh(self._top), last, restarts=True)
 
-    def from_guess(self, guess: Array, last: int) -> Stage:
-        """`guess` is in the picture's pixels."""
-        level = int(np.clip(math.log(extent(guess) / _GUESS_EXTENT, _RATIO) + 1, last, self._top))
-        return self.continued(self._improved(level, resampled(guess, _RATIO**-level)), last)
+def _longest(regions: Regions, level: int) -> int:
+    return max(math.ceil(_largest(regions) * scale_of(level)) + 2 | 1, _FIRST_SIDE)
 
-    def either_way(self, stage: Stage) -> Stage:
-        """A kernel turned round has the same power, and is the commonest wrong answer."""
-        even = np.sqrt(stage.kernel)  # and the next commonest has too much light in one spot
-        kept, turned = (
-            self._improved(stage.level, k).kernel for k in (stage.kernel, np.flip(even))
-        )
-        return Stage(stage.level, _better(self.patch(stage.level), kept, turned))
 
-    def finished(self, stage: Stage) -> Stage:
-        stage = self.continued(stage, 0)
-        patch, start = self._pyramid.patch(stage.scale, LARGE), fitted(stage.kernel, _MARGIN + 1)
-        return Stage(stage.level, fitted(improved(patch, start, _POLISH), 0))
+def _fitted_at(regions: Regions, level: int, stage: Stage, schedule: Schedule) -> Stage:
+    side = round(PATCH_SIDE / len(regions) ** 0.25)
+    patches = [region.patch(level, side, stage.as_light) for region in regions]
+    start = stage.with_room(level, _longest(regions, level))
+    return Stage(level, improved(patches, start, schedule), stage.as_light)
+
+
+def _descended(regions: Regions, start: Stage, schedule: Schedule) -> Stage:
+    stage = _fitted_at(regions, start.level, start, schedule)
+    while stage.level > _LAST_LEVEL and extent(stage.kernel) < TELLING_EXTENT:
+        stage = _fitted_at(regions, stage.level - 1, stage, schedule)
+    settle = replace(SETTLE, by_direction=schedule.by_direction)
+    return _fitted_at(regions, stage.level - 1, stage, settle)
+
+
+def from_point(regions: Regions) -> Stage:
+    return _descended(regions, Stage(_top(regions), _POINT), _SLOW)
+
+
+def in_light(regions: Regions) -> Stage:
+    """Through a camera's curve, a strong edge is steepest at its dark end, and suggests a spot."""
+    return _descended(regions, Stage(_top(regions), _POINT, as_light=True), _SLOW)
+
+
+def evenly(regions: Regions) -> Stage:
+    """At night most edges are the trails of lamps, whose directions are the shake's own."""
+    return _descended(regions, Stage(_top(regions), _POINT), _EVEN)
+
+
+def from_blob(regions: Regions) -> Stage:
+    """A blur too small to see at the top leaves a wrong kernel there, which would stay wrong."""
+    level = max(_top(regions) - 2, _LAST_LEVEL)
+    return _descended(regions, Stage(level, gaussian(2, _FIRST_SIDE)), _FAST)
+
+
+def from_guess(regions: Regions, guess: Array) -> Stage:
+    """`guess` is in the picture's pixels."""
+    level = max(level_of(TELLING_EXTENT / extent(guess)), _LAST_LEVEL) - 1
+    return _fitted_at(regions, level, Stage(0, guess), SETTLE)

@@ -1,72 +1,137 @@
-"""Descend from several first guesses side by side, and finish the likeliest."""
+"""Descend from unlike starts on several regions, and finish the kernel that they agree on.
 
-from collections.abc import Callable
+A wrong kernel is a scene's own or a start's own, so wrong kernels seldom agree.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
-from tvis_cli.estimate.blur.pyramid import Pyramid
-from tvis_cli.estimate.blur.score import surprise
-from tvis_cli.estimate.blur.shake.descent import Descent, Stage, largest_kernel
-from tvis_cli.estimate.blur.shake.outline import outline
-from tvis_cli.estimate.blur.shake.trails import find_trail
-from tvis_cli.estimate.blur.shapes import likeness, radius, resampled
+from tvis_cli.estimate.blur.pyramid import Region, level_of
+from tvis_cli.estimate.blur.score import negative_log_likelihoods
+from tvis_cli.estimate.blur.shake import descent
+from tvis_cli.estimate.blur.shake.descent import PATCH_SIDE, POOL, Regions, Stage
+from tvis_cli.estimate.blur.shapes import (
+    SAME_PATH,
+    UNCHANGED,
+    extent,
+    is_stroke,
+    lumpiness,
+    path_likeness,
+)
 from tvis_cli.model.arrays import Array
 from tvis_cli.runtime.threads import run_all
 
-_MEETING_LEVEL, _OUTLINE_SIDE = 1, 64
-_TRAIL_PIXELS = 1_600_000
-# Lamps break the model, which costs a long kernel more than a short one. So a trail is believed
-# if it descends to a kernel this much like itself, and scores this nearly as well as a mere spot.
-_STILL_THE_TRAIL, _TRAIL_BONUS = 0.8, 0.07
+_JUDGED_EXTENT = 40  # at most, for the shorter of two kernels: a patch holds too little of more
+# Added to a stroke's score for each descent that agrees. Any failed descent may end in a spot.
+_PRICE_OF_VOTE = -0.01
+_PRICE_OF_LUMPINESS = 0.02  # times its logarithm
+
+FIRST_STARTS = (descent.from_point, descent.in_light, descent.evenly)
+_LATER_STARTS = (
+    descent.in_light,
+    descent.in_light,
+    descent.evenly,
+    descent.from_point,
+    descent.from_blob,
+)
+
+_Attempt = tuple[Callable[[Regions], Stage | None], Regions]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Shake:
+class _Descent(NamedTuple):
+    regions: Regions
     stage: Stage
-    has_trails: bool  # strokes that repeat, as the trails of lamps do
-    follows_trails: bool
 
 
-def _trail(pyramid: Pyramid) -> Array | None:
-    brightness, scale = pyramid.whole(_TRAIL_PIXELS)
-    trail = find_trail(brightness, round(largest_kernel(pyramid) * scale))
-    return None if trail is None else resampled(trail, 1 / scale)
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    stage: Stage
+    votes: int  # of the descents that agree with it, its own too
+    regions: Regions  # theirs
+    is_unanimous: bool
 
 
-def _from_outline(descent: Descent, pyramid: Pyramid) -> Stage | None:
-    largest = largest_kernel(pyramid)
-    symmetric = outline(pyramid.patch(min(0.5, _OUTLINE_SIDE / largest)), largest)
-    if symmetric is None:
-        return None
-    stage = descent.either_way(descent.from_guess(symmetric, _MEETING_LEVEL + 1))
-    return descent.continued(stage, _MEETING_LEVEL)
+def _candidates(descents: Sequence[_Descent]) -> list[Candidate]:
+    """Those with most votes come first, and stand for their twins."""
+    level = min(each.stage.level for each in descents)
+    kernels = [each.stage.at(level) for each in descents]
+    alike = np.eye(len(kernels))
+    for i, j in zip(*np.triu_indices_from(alike, 1), strict=True):
+        alike[i, j] = alike[j, i] = path_likeness(kernels[i], kernels[j])
+    support = np.where(alike > SAME_PATH, alike, 0)
+    candidates, kept = [], list[int]()
+    for i in np.argsort(-support.sum(axis=1), kind="stable").tolist():
+        if any(alike[i, j] > UNCHANGED for j in kept):
+            continue
+        kept.append(i)
+        voters = [each for each, agrees in zip(descents, support[i], strict=True) if agrees]
+        regions = dict.fromkeys(region for voter in voters for region in voter.regions)
+        candidates.append(
+            Candidate(descents[i].stage, len(voters), tuple(regions), len(voters) == len(descents))
+        )
+    return candidates
 
 
-def find_shake(pyramid: Pyramid, guess: Callable[[], Array | None]) -> Shake:
-    """`guess` is slow, and is asked while the other first guesses descend."""
-    descent, trail = Descent(pyramid), _trail(pyramid)
+def _likeliest(candidates: Sequence[Candidate], regions: Sequence[Region]) -> Candidate:
+    @cache
+    def score(candidate: Candidate, level: int, as_light: bool) -> float:
+        kernel = candidate.stage.at(level)
+        maps = (
+            negative_log_likelihoods(r.patch(level, PATCH_SIDE, as_light), kernel) for r in regions
+        )
+        return (
+            float(np.mean([each.mean(dtype=float) for each in maps]))
+            + _PRICE_OF_VOTE * candidate.votes * is_stroke(candidate.stage.at(0))
+            + _PRICE_OF_LUMPINESS * math.log(lumpiness(candidate.stage.kernel))
+        )
 
-    def from_guess(kernel: Array | None) -> Stage | None:
-        return None if kernel is None else descent.from_guess(kernel, _MEETING_LEVEL)
+    best, *others = candidates
+    for other in others:
+        # One level finer than they were fitted on, where neither has followed the noise.
+        shorter = min(extent(each.stage.at(0)) for each in (best, other))
+        level = max(best.stage.level - 1, other.stage.level - 1, level_of(_JUDGED_EXTENT / shorter))
+        curves = {best.stage.as_light, other.stage.as_light}
+        own, rival = np.sum(
+            [run_all(partial(score, level=level, as_light=c), (best, other)) for c in curves], 0
+        )
+        best = other if rival < own else best
+    return best
 
-    starts: list[Callable[[], Stage | None]] = [
-        lambda: descent.from_nothing(_MEETING_LEVEL),
-        lambda: from_guess(guess()),
-        lambda: _from_outline(descent, pyramid),
-        lambda: from_guess(trail),
+
+def _attempts(regions: Regions) -> tuple[list[_Attempt], list[_Attempt]]:
+    """The first are quick, each on a region of its own. The others pool every second region."""
+    first: list[_Attempt] = [
+        (start, (region,)) for start, region in zip(FIRST_STARTS, cycle(regions))
     ]
-    stages = [stage for stage in run_all(lambda start: start(), starts) if stage is not None]
-    patch = descent.patch(max(stage.level for stage in stages))
-    scores = np.array(run_all(partial(surprise, patch), [s.at(patch.scale) for s in stages]))
-    best, from_trail = stages[scores.argmin()], stages[-1].at(1)
-    follows = trail is not None and likeness(from_trail, trail) > _STILL_THE_TRAIL
-    is_spot = radius(best.at(1)) < radius(from_trail) / 2
-    if follows and is_spot and scores[-1] < scores.min() + _TRAIL_BONUS:
-        best = stages[-1]
-    return Shake(
-        stage=descent.finished(best),
-        has_trails=trail is not None,
-        follows_trails=follows and best is stages[-1],
-    )
+    pools = cycle(pool for pool in (regions[::2], regions[1::2]) if pool)
+    later = zip(_LATER_STARTS, pools, strict=False)
+    return first, [attempt for attempt in dict.fromkeys(later) if attempt not in first]
+
+
+def find_shake(regions: Regions, guess: Callable[[], Array | None]) -> Candidate:
+    """`guess` is slow, and is asked while the first descents run."""
+
+    def from_guess(own: Regions) -> Stage | None:
+        kernel = guess()
+        return None if kernel is None else descent.from_guess(own, kernel)
+
+    def descend(attempts: list[_Attempt]) -> list[_Descent]:
+        stages = run_all(lambda attempt: attempt[0](attempt[1]), attempts)
+        return [_Descent(own, s) for (_, own), s in zip(attempts, stages, strict=True) if s]
+
+    def only_ask(_: Regions) -> None:
+        guess()
+
+    first, later = _attempts(regions)
+    descents = descend([(only_ask, regions), *first])
+    favourite = _candidates(descents)[0]
+    if favourite.is_unanimous:
+        return favourite
+    descents += descend([*later, (from_guess, regions[:1])])
+    return _likeliest(_candidates(descents), regions[:POOL])
