@@ -83,11 +83,16 @@ def test_a_sharp_subject_before_a_soft_ground_is_left_alone(ground):
     assert ground.startswith("motion") or "another part is sharp" in result.warnings[0]
 
 
-@pytest.mark.parametrize("name", ["sharp_subject.png", "sharpened_jpeg.jpg"])
-def test_what_would_ring_is_left_alone_with_the_reason(data, name):
-    result = found(read(data / "reported/pictures" / name))
+def test_the_reported_sharp_subject_is_left_alone_with_the_reason(data):
+    result = found(read(data / "reported/pictures/sharp_subject.png"))
     assert result.blur == "none"
-    assert "sharp or was sharpened already" in result.warnings[0]
+    assert "another part is sharp" in result.warnings[0]
+
+
+def test_a_sharpened_jpeg_loses_only_part_of_its_blur(data):
+    result = found(read(data / "reported/pictures/sharpened_jpeg.jpg"))  # of gaussian:1.5
+    assert parse_blur(result.blur).parameters[0] < 1
+    assert "sharpened already" in result.warnings[0]
 
 
 @pytest.mark.parametrize("name", ["chelsea", "rocket"])

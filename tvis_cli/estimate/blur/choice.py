@@ -1,5 +1,6 @@
 """Choose among no blur, a family's member and a free kernel."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,7 +15,7 @@ from tvis_cli.estimate.blur.shapes import centred, extent, is_same_path, is_stro
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import draw_kernel
-from tvis_cli.model.spec import NO_BLUR, SHAKE
+from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec
 
 # A shake is sure if it has this many votes. A clear gain in the score counts as one.
 _ENOUGH_VOTES = len(FIRST_STARTS)
@@ -29,12 +30,17 @@ _MIN_RADIUS_RATIO = 2
 _MIN_SCORE_LEAD = 0.01
 _MIN_RADIUS_OF_PLAIN_ZEROS = 2.2  # sharpening mimics those of a smaller disk
 _SURE = 0.7  # a confidence of the families that the score does not overrule
+# A camera's sharpening has undone the coarse part of a blur, so only this share of it is taken out.
+_SHARE_IF_SHARPENED = 0.6
 
 _OTHERWISE = "so it is only denoised; --blur shake insists, and --blur FILE takes a measured kernel"
 _UNKNOWN = f"the picture may be blurred, but no kernel explains all of it, {_OTHERWISE}"
 _PARTLY_SHARP = (
-    "part of the picture looks blurred, but another part is sharp or was sharpened already, and "
-    f"would ring, {_OTHERWISE}"
+    f"part of the picture looks blurred, but another part is sharp and would ring, {_OTHERWISE}"
+)
+_SHARPENED = (
+    "this JPEG may have been sharpened already, so only part of its softness is taken out, to "
+    "avoid halos; --blur gaussian:auto takes out all"
 )
 _DOUBTFUL = "is doubtful, and may ring or leave some blur; check it with --side-by-side"
 _UNSURE = (
@@ -111,9 +117,12 @@ def _checked(found: FoundBlur, pyramid: Pyramid, is_undisputed: bool) -> FoundBl
     )
     witnesses = Witnesses(pyramid, pyramid.regions[0], extent(member))
     evidence = witnesses.of(member)
-    signs = 2 + (found.confidence > _SURE) if is_plain else 0
+    signs = 2 + (found.confidence > _SURE) if is_plain else 1
     if evidence.worst_part < -_allowed_loss(signs):
         return _left_alone(_PARTLY_SHARP)
+    if not is_plain and evidence.worst_part < -_allowed_loss(0) and pyramid.regions[0].was_jpeg:
+        sigma = round(_SHARE_IF_SHARPENED * radius(member) / math.sqrt(2), 2)
+        return replace(found, spec=BlurSpec("gaussian", (sigma,)), warnings=(_SHARPENED,))
     if (evidence.overall > 0 and is_undisputed) or found.confidence > _SURE:
         return found
     # Fur or a tower can mimic a blur's spectrum, but then no blur at all scores best.

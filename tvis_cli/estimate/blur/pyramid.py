@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.thumbnail import Reader, Thumbnail, shrunk
+from tvis_cli.estimate.camera.blocking import blocking_sigma
 from tvis_cli.estimate.camera.white_noise import blocks_of, estimate_noise
 from tvis_cli.model.arrays import Shape, Window
 from tvis_cli.runtime.threads import run_all
@@ -52,6 +53,10 @@ class Region:
     @property
     def median(self) -> float:
         return float(np.median(self._planes[0]))
+
+    @property
+    def was_jpeg(self) -> bool:
+        return blocking_sigma(self._planes[0], self._planes[0].T) > 0
 
     def _patch(self, level: int, side: int, as_light: bool = False) -> Patch:
         """Its most telling part."""

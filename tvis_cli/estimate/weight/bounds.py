@@ -99,7 +99,7 @@ _FACTOR_FOR_SURE_SHAKE = 2.5
 # ...or by this one, if the searches for it disagreed.
 _FACTOR_FOR_UNSURE_SHAKE = 4
 # In a clean picture it does see them, and then gives more than this share of sigma.
-_ERRORS_ARE_SEEN_AT_SIGMAS = 0.3
+_ERRORS_ARE_SEEN_AT_SIGMAS = 0.12
 
 
 def _found_shake(lam: float, known: Evidence) -> float:

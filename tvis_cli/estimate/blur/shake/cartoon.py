@@ -9,7 +9,7 @@ import numpy as np
 
 from tvis_cli.estimate.blur.patch import USUAL_SOFTNESS, Patch, Sheet
 from tvis_cli.estimate.blur.shake.least_squares import least_squares
-from tvis_cli.estimate.blur.shapes import pruned
+from tvis_cli.estimate.blur.shapes import extrapolated, pruned
 from tvis_cli.model.arrays import Array
 from tvis_cli.runtime.compiling import kernel as compiled
 
@@ -94,6 +94,5 @@ def improved(patch: Patch, kernel: Array) -> Array:
         if not new.max() > 0:
             break
         new = pruned(new, _FAINTEST)
-        kernel, ahead = new, np.maximum(new + _MOMENTUM * (new - kernel), 0)
-        ahead /= ahead.sum()
+        kernel, ahead = new, extrapolated(kernel, new, _MOMENTUM)
     return kernel

@@ -94,6 +94,10 @@ def from_blob(regions: Regions) -> Stage:
     return _descended(regions, Stage(level, gaussian(2, _FIRST_SIDE)), _FAST)
 
 
+def finer(regions: Regions, stage: Stage) -> Stage:
+    return _fitted_at(regions, stage.level - 1, stage, SETTLE)
+
+
 def from_guess(regions: Regions, guess: Array) -> Stage:
     """`guess` is in the picture's pixels."""
     level = max(level_of(TELLING_EXTENT / extent(guess)), _LAST_LEVEL) - 1

@@ -10,7 +10,7 @@ from scipy import ndimage
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.posterior import Model, Posterior
 from tvis_cli.estimate.blur.shake.least_squares import least_squares
-from tvis_cli.estimate.blur.shapes import TAP_SMOOTHING, pruned
+from tvis_cli.estimate.blur.shapes import TAP_SMOOTHING, extrapolated, pruned
 from tvis_cli.model.arrays import Array
 from tvis_cli.runtime.threads import run_all
 
@@ -73,6 +73,5 @@ def improved(patches: Sequence[Patch], kernel: Array, schedule: Schedule) -> Arr
         if not new.max() > 0:
             break
         new = pruned(new, _FAINTEST)
-        kernel, ahead = new, np.maximum(new + _MOMENTUM * (new - kernel), 0)
-        ahead /= ahead.sum()
+        kernel, ahead = new, extrapolated(kernel, new, _MOMENTUM)
     return kernel

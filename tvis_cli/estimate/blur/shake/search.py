@@ -5,7 +5,7 @@ A wrong kernel is a scene's own or a start's own, so wrong kernels seldom agree.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import cycle
 from typing import NamedTuple
@@ -78,6 +78,18 @@ def _candidates(descents: Sequence[_Descent]) -> list[Candidate]:
     return candidates
 
 
+def _levelled(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """A long stroke ends a level early, and would lose to a spot merely for being drawn thick."""
+    finest = min(each.stage.level for each in candidates)
+
+    def levelled(each: Candidate) -> Candidate:
+        if each.stage.level != finest + 1:
+            return each
+        return replace(each, stage=descent.finer(each.regions[:1], each.stage))
+
+    return run_all(levelled, candidates)
+
+
 def _likeliest(candidates: Sequence[Candidate], regions: Sequence[Region]) -> Candidate:
     @cache
     def score(candidate: Candidate, level: int, as_light: bool) -> float:
@@ -134,4 +146,4 @@ def find_shake(regions: Regions, guess: Callable[[], Array | None]) -> Candidate
     if favourite.is_unanimous:
         return favourite
     descents += descend([*later, (from_guess, regions[:1])])
-    return _likeliest(_candidates(descents), regions[:POOL])
+    return _likeliest(_levelled(_candidates(descents)), regions[:POOL])
