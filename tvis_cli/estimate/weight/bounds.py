@@ -154,6 +154,8 @@ def _kernel_errors(lam: float, known: Evidence) -> float:
     least = _MIN_OF_CONTRAST * pooled_contrast(trials)
     if not _ERRORS_RAISE_TO_SIGMAS * known.spectrum.white_sigma < lam < least:
         return lam
+    if known.has_found_shake:  # whose fit has taken its errors out of the residual
+        return least
     weights = telling_weights(cells.blur_power(known.blur.taps), 1)
     amplified = sum(trial.share * trial.residual_through(lam, weights) for trial in trials)
     overall = sum(trial.share * trial.residual_level(lam) for trial in trials)
