@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class _Shake:
     is_agreed: bool
     looks_sharp: bool  # the picture, by its edges
 
-    @property
+    @cached_property
     def is_stroke(self) -> bool:
         """Which neither a lens nor a depth of field draws."""
         is_own = self.looks_sharp and radius(self.kernel) < _MAX_RADIUS_IF_SHARP
@@ -144,8 +144,8 @@ def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: 
         return draw_kernel(spec) if spec.family in ("disk", "motion") else None
 
     winner, found = find_shake(pyramid.regions, guess), verdict()
-    has_zeros = found.spec.family in ("disk", "motion")
-    if has_zeros and not insist and is_same_path(winner.stage.at(0), draw_kernel(found.spec)):
+    guessed = guess()
+    if guessed is not None and not insist and is_same_path(winner.stage.at(0), guessed):
         return _checked(found, pyramid, winner.is_unanimous)
     kernel = centred(polished(winner.regions, winner.stage).at(0))
     as_light = winner.stage.as_light and is_stroke(kernel)

@@ -86,7 +86,7 @@ def radius(kernel: Array) -> float:
     return math.sqrt(np.trace(np.cov(places, aweights=kernel.ravel().clip(0), ddof=0)))
 
 
-def likeness(first: Array, second: Array) -> float:
+def _likeness(first: Array, second: Array) -> float:
     """Their correlation at the best shift, from 0 to 1, whatever their thickness."""
     width = max(1, max(extent(first), extent(second)) / 32)
     a, b = (
@@ -99,7 +99,7 @@ def likeness(first: Array, second: Array) -> float:
 
 def path_likeness(first: Array, second: Array) -> float:
     """Of their square roots, so that a faint tail counts."""
-    return likeness(np.sqrt(first), np.sqrt(second))
+    return _likeness(np.sqrt(first), np.sqrt(second))
 
 
 def is_same_path(first: Array, second: Array) -> bool:
