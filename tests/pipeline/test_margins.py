@@ -5,8 +5,11 @@ from helpers import SAMPLES, as_bytes, camera, coffee, degraded, psnr, read, sav
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.captures import photograph
 from benchmarks.traits import TRAITS
 from tvis_cli import restore
+from tvis_cli.estimate.margins.find import find_margins
+from tvis_cli.model.observation import Observation
 from tvis_cli.pipeline.memory import PROCESS_BYTES
 
 BLUR, QUICK = "gaussian:1.6", {"lam": 3e-4, "max_iter": 40, "tol": 0}
@@ -137,3 +140,8 @@ def test_a_real_data_bar(data):
     assert np.array_equal(result.image[1024:], pixels[1024:])
     before, after = (np.diff(p[900:1024].astype(float)).std() for p in (pixels, result.image))
     assert after < 0.75 * before
+
+
+def test_trails_of_lamps_are_no_caption_while_the_blur_is_unknown():
+    seen = photograph(camera(300), np.random.default_rng(5), 17, at_night=True).observed
+    assert find_margins(Observation.of_array(seen[..., None]), None, None, True) == (None, ())

@@ -34,8 +34,8 @@ def _of_picture(
         if np.count_nonzero(beyond) < _STRAY_BORDER * np.count_nonzero(borders):
             found[_BORDER] = None  # the file's own account is exact
     if keeps_marks:
-        kernel = draw_kernel(_MILD_BLUR) if kernel is None else kernel
-        if marks := find_marks(pixels, kernel, _union(*found.values(), mask)):
+        assumed = draw_kernel(_MILD_BLUR) if kernel is None else kernel
+        if marks := find_marks(pixels, assumed, _union(*found.values(), mask), kernel is None):
             found |= {"a caption": marks.lettering, HOT_PIXELS: marks.specks}
     return found
 

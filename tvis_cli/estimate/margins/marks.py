@@ -36,6 +36,8 @@ _LEAST_INK, _FEWEST_SEEDS = 0.05, 3
 _STANDING_OUT = 0.8
 # A caption is a few words, each of which fills this share of its box, and is only so tall.
 _MOST_WORDS, _BOXY, _TALLEST_TEXT = 12, 0.55, 0.3
+_MOST_LINES = 4
+_LINE_ASPECT = 2.5  # width over height, at least
 # More of the frame than this is the picture itself, or impulse noise.
 _MOST_LETTERING, _MOST_SPECKS = 0.2, 0.02
 # A drawing bends at fewer of its pixels than this.
@@ -297,8 +299,22 @@ def _lettering(plane: Array, bends: Array, ridges: Array) -> Array | None:
     return strokes if has_picture else None
 
 
-def find_marks(pixels: Array, kernel: Array, ignored: Array | None) -> Marks | None:
-    """For (rows, columns, channels). `ignored` pixels are neither marks nor picture."""
+def _lies_in_lines(lettering: Array) -> bool:
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(ndimage.maximum_filter(lettering, (1, 2 * _LETTER_GAP + 1)))
+    boxes = (lettering[window] for window in ndimage.find_objects(labels))
+    lines = (box for box in boxes if box.shape[1] - 2 * _LETTER_GAP > _LINE_ASPECT * len(box))
+    return bool(sum(sorted(map(np.sum, lines))[-_MOST_LINES:]) > _STANDING_OUT * lettering.sum())
+
+
+def find_marks(
+    pixels: Array, kernel: Array, ignored: Array | None, is_guess: bool = False
+) -> Marks | None:
+    """For (rows, columns, channels). `ignored` pixels are neither marks nor picture.
+
+    If the kernel `is_guess`, the trails of lamps look like letters, but are scattered.
+    """
     limits = _limits(kernel)
     if not limits or min(pixels.shape[:2]) < 32:
         return None
@@ -315,6 +331,8 @@ def find_marks(pixels: Array, kernel: Array, ignored: Array | None) -> Marks | N
             lettering |= strokes | (_grown(own, 1) & _grown(strokes, _LETTER_GAP))
         if strokes is not None or own.sum() > np.count_nonzero(found.abrupt & elsewhere):
             specks |= own
+    if is_guess and lettering.any() and not _lies_in_lines(lettering):
+        return None
     if lettering.any():
         lettering = outlined(pixels, kernel, lettering, ignored)
     specks &= ~lettering & (specks.mean() < _MOST_SPECKS)
