@@ -13,7 +13,7 @@ def matrix(operator, shape):
 
 
 class Convex:
-    def __init__(self, observed, kernel, lam, directions, boundary, misfit=None):
+    def __init__(self, observed, kernel, lam, directions, boundary, misfit=None, weights=1.0):
         self.shape = observed.shape
         if boundary == "open":
             self.shape = tuple(np.add(observed.shape, kernel.shape) - 1)
@@ -28,6 +28,7 @@ class Convex:
             @ self.u
             for i in (0, 1)
         )
+        a, b = (cp.multiply(np.ravel(weights), each) for each in (a, b))
         if directions == math.inf:
             tv = cp.sum(cp.norm(cp.vstack([a, b]), axis=0))
         else:

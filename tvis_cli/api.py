@@ -122,6 +122,7 @@ def restore(
     prior: str | None = None,
     voxel: tuple[float, float] | None = None,
     plan: dict[str, Any] | str | os.PathLike[str] | None = None,
+    curve: str | None = None,
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -170,6 +171,7 @@ def restore(
         nonnegative=nonnegative,
         clipped=clipped,
         linear=linear,
+        curve=curve,
         accelerate=accelerate,
         wavelet=wavelet,
         voxel=None if voxel is None else tuple(np.ravel(voxel).tolist()),  # type: ignore[arg-type]

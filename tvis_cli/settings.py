@@ -12,6 +12,7 @@ BOUNDARIES = ("open", "periodic", "replicate")
 METHODS = ("split", "tvis", "mld", "swis")
 CHANNELS = ("opponent", "separate")
 MARGINS = ("keep", "restore")
+CURVES = ("auto", "none", "srgb")
 PRIORS = ("tv", "hessian")
 REFINEMENTS = ("none", "fast", "best")
 NOISE_MODELS = ("gaussian", "poisson", "impulse")
@@ -94,6 +95,7 @@ class Settings:
     nonnegative: bool = False
     clipped: bool = False
     linear: bool = False
+    curve: str | None = None
     accelerate: str | None = None
     wavelet: str | None = None
     voxel: Voxel | None = None
@@ -110,6 +112,10 @@ class Settings:
         self._check_method()
         self._check_noise_model(is_3d is not False)
         self._check_prior()
+        _require(
+            self.curve != "srgb" or not self.bar_to_curve,
+            f"--curve srgb does not apply with {self.bar_to_curve}; leave one of them out",
+        )
         if is_3d:
             self._check_for_volumes()
         elif is_3d is not None:
@@ -125,6 +131,7 @@ class Settings:
             ("--channels opponent", self.channels == "opponent"),
             ("--noise impulse", self.noise == "impulse"),
             ("--linear", self.linear),
+            ("--curve srgb", self.curve == "srgb"),
         ):
             _require(
                 not given,
@@ -147,11 +154,24 @@ class Settings:
         """Counts, impulses and floors belong to R, G and B, not to their mixtures."""
         return self.noise == "gaussian" and not self.nonnegative and self.prior != "hessian"
 
+    @property
+    def bar_to_curve(self) -> str | None:
+        """An option that rules out restoring through a curve."""
+        bars = {
+            f"--method {self.method}": self.method != "split",
+            f"--noise {self.noise}": self.noise != "gaussian",
+            "--prior hessian": self.prior == "hessian",
+            "--channels opponent": self.channels == "opponent",
+            "--linear": self.linear,
+        }
+        return next((flag for flag, is_given in bars.items() if is_given), None)
+
     def _check_values(self) -> None:
         for name, choices in (
             ("boundary", BOUNDARIES),
             ("margins", MARGINS),
             ("prior", (*PRIORS, None)),
+            ("curve", (*CURVES, None)),
             ("refine", REFINEMENTS),
             ("method", METHODS),
             ("noise", NOISE_MODELS),

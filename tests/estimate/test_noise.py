@@ -24,7 +24,7 @@ def test_soft_stripes_are_the_scenes_and_not_banding(softness, is_banded):
     random = np.random.default_rng(0)
     rows = ndimage.gaussian_filter(random.normal(0, 0.03, (260, 1)), softness)
     patches = sample_blocks(rows + random.normal(0, 0.003, (260, 271)), PATCH, 20_000, 3)
-    assert measure_noise_spectrum(patches, np.ones((PATCH, PATCH))).is_banded == is_banded
+    assert measure_noise_spectrum(patches, np.ones((PATCH, PATCH)), False).is_banded == is_banded
 
 
 def test_gain_and_offset_are_estimated():

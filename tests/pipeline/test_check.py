@@ -1,8 +1,7 @@
 import numpy as np
-import pytest
-from helpers import as_bytes, camera, degraded, psnr
+from helpers import camera, degraded, psnr
 
-from benchmarks.traits import TRAITS, Case, shapes
+from benchmarks.traits import TRAITS, shapes
 from tvis_cli import restore
 
 GRAINY = TRAITS["Coarse grain"](camera(140), "gaussian:2", np.random.default_rng(0))
@@ -38,26 +37,9 @@ def test_stars_may_go_far_beyond_the_input():
     assert not [text for text in result.warnings if "rang" in text or "rings" in text]
 
 
-def test_ringing_highlights_are_solved_again_as_clipped():
-    case = TRAITS["Burnt-out sky"](shapes(11, 150), "disk:4", np.random.default_rng(0))
-    result = restore(case.observed, "disk:4")
-    assert "solved again with --clipped" in " ".join(result.warnings)
-    assert np.array_equal(result.image, restore(case.observed, "disk:4", clipped=True).image)
-    assert psnr(result.image, case.truth) > psnr(case.observed, case.truth) + 3
-
-
-@pytest.mark.parametrize("fault", ["highlights", "grain"])
-def test_a_large_picture_is_mended_on_crops_and_solved_once(monkeypatch, fault):
-    random, steps = np.random.default_rng(0), []
-    if fault == "grain":
-        monkeypatch.setattr("tvis_cli.estimate.weight.choose.bounded", lambda known: (2e-4, []))
-        case = TRAITS["Coarse grain"](shapes(3, 620), "gaussian:2", random)
-    else:
-        scene = np.tile(camera(310), (2, 2))
-        scene[100:106, 200:206] = scene[400:404, 450:455] = scene[500:505, 90:94] = 30  # lamps
-        seen, truth = degraded(scene, "disk:4", 0.003)
-        case = Case(observed=as_bytes(seen), truth=truth, blur="disk:4")
+def test_a_large_picture_is_mended_on_crops_and_solved_once(monkeypatch):
+    monkeypatch.setattr("tvis_cli.estimate.weight.choose.bounded", lambda known: (2e-4, []))
+    case, steps = TRAITS["Coarse grain"](shapes(3, 620), "gaussian:2", np.random.default_rng(0)), []
     result = restore(case.observed, case.blur, progress=steps.append, max_iter=40)
-    decisions = result.plan["parts"][0]["decisions"]
-    assert decisions["lambda" if fault == "grain" else "clipped"]["source"] == "retry"
+    assert result.plan["parts"][0]["decisions"]["lambda"]["source"] == "retry"
     assert sum(step.iteration == 1 for step in steps) == 1

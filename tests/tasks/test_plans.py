@@ -9,6 +9,7 @@ import tifffile
 from helpers import SAMPLES, as_bytes, camera, coffee, degraded, hook, psnr, read, save
 from scipy import ndimage
 
+from benchmarks.captures import photograph
 from benchmarks.traits import TRAITS, shapes
 from tvis_cli import restore
 
@@ -50,7 +51,24 @@ def repeats(tvis, monkeypatch):
 def test_clipped(repeats):
     record = repeats(save("a.png", BURNT.observed), "--blur", "disk:4")
     assert record["clipped"]
-    assert decided(record)["clipped"]["source"] == "retry"
+    assert decided(record)["clipped"]["source"] == "measured"
+
+
+@pytest.mark.parametrize("flags", [(), ("--refine", "fast", "--curve", "srgb")])
+def test_through_a_curve(repeats, monkeypatch, flags):
+    seen = photograph(camera(150), np.random.default_rng(1), 11, at_night=True)
+    np.save("k.npy", seen.kernel)
+    record = repeats(save("a.png", np.dstack([seen.observed] * 3)), "--blur", "k.npy", *flags)
+    assert record["curve"] == ("srgb" if flags else "camera")
+    assert record["clipped"]
+
+
+def test_grain_that_is_refined(repeats):
+    grain = 0.05 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(130, 150)), 0.9)
+    repeats(save("a.png", np.linspace(0.3, 0.6, 150) + grain), "--blur", "none", "--refine", "fast")
+    (part,) = json.loads(Path("p.json").read_text())["parts"]
+    colour = np.array(part["decisions"]["strengths"]["value"]["planes"][0]["colour"])
+    assert colour[0, 1] > 10 * colour[5, 5]
 
 
 def test_backed_off(repeats, monkeypatch):

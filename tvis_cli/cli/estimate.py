@@ -33,6 +33,8 @@ def _as_text(record: dict[str, Any]) -> str:
         "noise-sigma": f"{record['noise_sigma']:.4g}",
         "lambda": ",".join(f"{lam:.4g}" for lam in record["lambda_planes"]),
     } | {key: f"{record[key]:.4g}" for key in ("gain", "offset") if key in record}
+    if record["curve"] != "none":
+        lines["curve"] = "auto" if record["curve"] == "camera" else record["curve"]
     if record["clipped"]:
         lines["clipped"] = "yes"
     return "\n".join(f"{key + ':':<13}{value}" for key, value in lines.items())

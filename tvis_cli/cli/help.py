@@ -6,8 +6,8 @@ import click
 _GROUPS = {
     "Common options": "--blur --plan --output --refine --lambda --side-by-side",
     "Stars and stacks": "--prior --voxel --noise --gain --offset",
-    "What the picture is like": "--noise-sigma --linear --clipped --mask --margins --nonnegative "
-    "--boundary --channels",
+    "What the picture is like": "--noise-sigma --curve --linear --clipped --mask --margins "
+    "--nonnegative --boundary --channels",
     "Outputs": "--format --depth --normalize --save-plan --save-kernel --log --no-log --plot",
     "Many or large files": "--recursive --skip-existing --jobs --max-memory --max-pixels "
     "--scheduler",

@@ -250,6 +250,12 @@ model = together(
     click.option("--mask", type=PATH, help="Its non-zero pixels are ignored and filled in."),
     click.option("--clipped", is_flag=True, help="Burnt-out pixels mean 'at least this bright'."),
     click.option("--nonnegative", is_flag=True, help="Allow no value below zero."),
+    click.option(
+        "--curve",
+        type=click.Choice(s.CURVES),
+        help="The tone curve between the blurred light and the stored values.  "
+        "[default: auto for a photograph, or none with a given --lambda]",
+    ),
     click.option("--linear", is_flag=True, help="Undo the sRGB curve, deblur, and apply it again."),
     click.option(
         "--method",

@@ -11,11 +11,12 @@ import numpy as np
 from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur, StarCount, even
-from tvis_cli.model.camera import Noise
+from tvis_cli.model.camera import Camera, Noise
+from tvis_cli.model.curve import MAX_CONTRAST, Curve
 from tvis_cli.model.decisions import decisions_of
 from tvis_cli.model.drafting import drafted
 from tvis_cli.model.kernels import checked_kernel, draw_kernel
-from tvis_cli.model.plan import Fingerprint, Place, Plan, Reason, Strength, Tiling
+from tvis_cli.model.plan import PATCH, Fingerprint, Place, Plan, Reason, Strength, Tiling
 from tvis_cli.model.spec import OPTICAL, SHAKE, STARS, BlurSpec, parse_spec
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Settings, Voxel
 
@@ -46,7 +47,8 @@ def _runs(mask: Array) -> list[int]:
 def _strength_as_json(strength: Strength) -> dict[str, Any]:
     loudness = strength.loudness and [values.tolist() for values in strength.loudness]
     numbers = {name: float(getattr(strength, name)) for name in ("noise", "damping", "doubt")}
-    return numbers | {"loudness": loudness}
+    colour = None if strength.colour is None else strength.colour.tolist()
+    return numbers | {"loudness": loudness, "colour": colour}
 
 
 def _part_as_json(place: Place, plan: Plan) -> dict[str, Any]:
@@ -227,7 +229,9 @@ def _strength(values: Any) -> Strength | None:
     loudness = fields.optional("loudness", _list(_list(_signed), 2), "two lists of numbers")
     if loudness and (len(loudness[0]) != len(loudness[1]) or min(loudness[1]) <= 0):
         raise ValueError
+    colour = fields.optional("colour", _list(_list(_positive, PATCH), PATCH), "a table, as saved")
     strength = Strength(
+        colour=np.array(colour) if colour else None,
         noise=fields.get("noise", _positive, "a number above 0"),
         damping=fields.get("damping", _positive, "a number above 0"),
         doubt=fields.get("doubt", lambda value: _number(value, 0, 1), "from 0 to 1"),
@@ -257,6 +261,31 @@ def _tiling(values: Any) -> Tiling:
     return tiling
 
 
+def _curve(values: Any) -> Curve:
+    fields = _Fields(values, '"curve_shape"')
+    curve = Curve(
+        fields.get("bend", lambda value: _number(value, 0, 1), "from 0 to 1"),
+        fields.get("contrast", lambda v: _number(v, 0, MAX_CONTRAST), f"from 0 to {MAX_CONTRAST}"),
+    )
+    fields.finish()
+    return curve
+
+
+def _camera(decisions: _Fields, camera: Camera) -> Camera:
+    """With what no option says of it."""
+    curve = decisions.optional("curve_shape", _curve, "a bend and a contrast")
+    is_own = decisions.get("curve", str, "") == "camera"
+    if is_own and not curve:
+        raise InputError(f'the plan\'s curve "camera" needs a "curve_shape"; {REMEDY}')
+    slack = decisions.optional("ceiling_slack", lambda v: _number(v, 0, 1), "from 0 to 1")
+    return replace(
+        camera,
+        curve=curve if is_own else camera.curve,
+        ceiling=decisions.optional("ceiling", _signed, "a number"),
+        slack=camera.slack if slack is None else slack,
+    )
+
+
 def _settings(decisions: _Fields, count: int) -> Settings:
     word, switch = _of_type(str), _of_type(bool)
     options: dict[str, Any] = {name: decisions.get(name, word, "a word") for name in _PLAIN_OPTIONS}
@@ -266,6 +295,7 @@ def _settings(decisions: _Fields, count: int) -> Settings:
     }
     return Settings(
         **options,
+        curve=decisions.get("curve", lambda v: "srgb" if v == "camera" else word(v), "a word"),
         voxel=decisions.optional("voxel", _voxel, "two sizes"),
         directions=decisions.optional(
             "directions", lambda v: math.inf if v == "inf" else _whole(v, 1), 'from 1 up, "inf"'
@@ -326,11 +356,8 @@ def _part(values: Any) -> tuple[Place, Plan]:
     signals = decisions.optional("signal", _list(_positive, count), f"{count} number(s) above 0")
     has_floor = plan.prior == "hessian" or plan.blur.is_3d
     noises = _noises(decisions, plan, picture)
-    camera = replace(
-        plan.camera,
-        ceiling=decisions.optional("ceiling", _signed, "a number"),
-        planes=noises if signals or not has_floor else (),
-    )
+    camera = _camera(decisions, plan.camera)
+    camera = replace(camera, planes=noises if signals or not has_floor else ())
     plan = replace(
         plan,
         camera=camera,

@@ -6,9 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.curve import Curve
 
 # Lossy formats leave a burnt-out highlight up to this share of the range under the ceiling.
-_LOSSY_SLACK = 0.01
+LOSSY_SLACK = 0.01
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Grain:
+    """A camera's coarse noise, over all bands of brightness."""
+
+    variances: Array  # in the `cells` of the frequency plane
+    roughness: float  # the deviation at about a seventh of a cycle a pixel
+    blank_share: float  # of the bands: those in which it could be seen alone
+    loudness: tuple[Array, Array]  # their levels, and the variance at each over the mean one
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,6 +32,8 @@ class Spectrum:
     is_coloured: bool = False
     may_be_texture: bool = False  # whether all of it could be the scene's
     blocking: float = 0.0  # the sigma of JPEG's errors
+    is_hidden: bool = False  # under texture, so that its level is a guess
+    grain: Grain | None = None  # only where there is no blur
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +57,18 @@ class GivenNoise(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Camera:
     noise: str = "gaussian"  # or poisson or impulse; auto while a volume's is still to be measured
-    linear: bool = False  # whether the sRGB curve lies between the blur and the stored values
+    curve: Curve | None = None  # between the blur and the stored values
+    finds_curve: bool = False  # whether that is still to be chosen
+    linear: bool = False  # whether sRGB's curve is undone instead, and the light restored as it is
     clipped: bool = False  # whether saturated samples are only a lower bound
     ceiling: float | None = None  # where it saturates, on the scale of lambda
+    slack: float = LOSSY_SLACK  # samples this share of the range under it are saturated too
     given: GivenNoise = GivenNoise()  # noqa: RUF009
     planes: tuple[Noise, ...] = ()  # empty until it is measured
+
+    @property
+    def curve_name(self) -> str:
+        return "auto" if self.finds_curve else self.curve.name if self.curve else "none"
 
     @property
     def is_gaussian(self) -> bool:
@@ -67,13 +87,13 @@ def photon_variance(above_offset: Array, gain: float) -> Array:
     return gain * np.maximum(above_offset, 0)
 
 
-def saturated(values: Array, lowest: float, ceiling: float, exactly: bool = False) -> Array:
-    """Where values have reached the ceiling. Unless `exactly`, a lossy format is allowed for."""
-    least = ceiling if exactly else lowest + (1 - _LOSSY_SLACK) * (ceiling - lowest)
+def saturated(values: Array, lowest: float, ceiling: float, slack: float = 0.0) -> Array:
+    """Where values have reached the ceiling, less that share of the range."""
+    least = lowest + (1 - slack) * (ceiling - lowest) if slack else ceiling
     return np.asarray(values >= least)
 
 
 def at_either_end(values: Array) -> Array:
     """Where clipping, to black or to white, may have removed the noise."""
     lowest, highest = np.nanmin(values), np.nanmax(values)
-    return np.asarray((values <= lowest) | saturated(values, lowest, highest, exactly=True))
+    return np.asarray((values <= lowest) | saturated(values, lowest, highest))

@@ -1,6 +1,7 @@
 """A plan as a list of named decisions, for people and for JSON."""
 
 import math
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,9 +32,12 @@ def _values(plan: Plan) -> dict[str, Any]:
         "margins": plan.margins,
         "mask": None if plan.mask is None else f"{np.count_nonzero(plan.mask)} pixels",
         "channels": plan.channels,
+        "curve": camera.curve_name,
+        "curve_shape": camera.curve and asdict(camera.curve),
         "linear": camera.linear,
         "clipped": camera.clipped,
         "ceiling": camera.ceiling,
+        "ceiling_slack": camera.slack if camera.clipped else None,
         "noise": camera.noise,
         "noise_sigma": [float(noise.sigma) for noise in camera.planes],
         "gain": [float(noise.gain * unit) for noise in photons] or None,

@@ -9,10 +9,11 @@ from tvis_cli.errors import SettingsError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera, GivenNoise
+from tvis_cli.model.curve import SRGB
 from tvis_cli.model.plan import DEFAULT, GIVEN, Plan, Reason, Solver
 
 # Under another value of these, a lambda means something else.
-_SCALE_OF_LAMBDA = ("noise", "prior", "linear", "channels", "wavelet")
+_SCALE_OF_LAMBDA = ("noise", "prior", "curve", "linear", "channels", "wavelet")
 _LEVELS_OF_NOISE = {"noise_sigma", "gain", "offset"}
 
 
@@ -32,6 +33,7 @@ def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
     settings.check(blur.is_3d)
     method, lams = str(settings.method), tuple(map(float, settings.given_lambdas))
     prior = settings.prior or ("hessian" if blur.is_3d else "tv")
+    curve = settings.curve or ("auto" if settings.lam == "auto" else "none")
     reasons = {("lambda" if name == "lam" else name): GIVEN for name in settings.given}
     reasons |= dict.fromkeys(("blur", "mask"), GIVEN)
     if blur.grid is not None and not (blur.spec and blur.spec.is_drawn):
@@ -41,6 +43,8 @@ def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
         blur=blur,
         camera=Camera(
             noise=_noise(settings, blur.is_3d),
+            curve=SRGB if settings.curve == "srgb" else None,
+            finds_curve=curve == "auto" and not (settings.bar_to_curve or blur.is_3d),
             linear=bool(settings.linear),
             clipped=bool(settings.clipped),
             given=GivenNoise(settings.noise_sigma, settings.gain, settings.offset),
@@ -77,6 +81,7 @@ def options_of(plan: Plan) -> dict[str, Any]:
         "voxel": plan.voxel,
         "margins": plan.margins,
         "channels": plan.channels,
+        "curve": "srgb" if camera.curve else camera.curve_name,
         "linear": camera.linear,
         "clipped": camera.clipped,
         "noise": camera.noise,
@@ -100,10 +105,15 @@ def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) 
     settings = s.Settings(**options_of(saved) | given)
     if "channels" not in given and not settings.allows_opponent:
         settings = replace(settings, channels="separate")
+    if "channels" not in given and given.get("curve") not in (None, saved.camera.curve_name):
+        settings = replace(settings, channels=None)  # which follow from the curve
     try:
-        return drafted(settings, blur, saved.mask if mask is None else mask)
+        draft = drafted(settings, blur, saved.mask if mask is None else mask)
     except SettingsError as error:
         raise SettingsError(f"with what the plan holds, {error}") from None
+    if "curve" in given:
+        return draft
+    return replace(draft, camera=replace(draft.camera, curve=saved.camera.curve))
 
 
 def overruled(saved: Plan, settings: s.Settings, blur: Blur | None, mask: Array | None) -> Plan:
@@ -116,6 +126,7 @@ def overruled(saved: Plan, settings: s.Settings, blur: Blur | None, mask: Array 
     changed = {name for name in before if before[name] != after[name]}
     changed |= (given.keys() & _LEVELS_OF_NOISE) | ({"blur"} if blur else set())
     changed |= set() if mask is None else {"mask"}
+    changed |= set() if draft.camera.curve == saved.camera.curve else {"curve"}
     own = {"lambda" if name == "lam" else name for name in given.keys() | changed}
     own |= {"exact_blur"} if blur else set()
     reasons = {**saved.reasons, **{name: draft.reasons.get(name, DEFAULT) for name in own}}
@@ -126,7 +137,7 @@ def overruled(saved: Plan, settings: s.Settings, blur: Blur | None, mask: Array 
         return replace(draft, lam_rule="auto", lams=(), keeps_holes=False)
     return replace(
         draft,
-        camera=replace(draft.camera, planes=saved.camera.planes, ceiling=saved.camera.ceiling),
+        camera=replace(saved.camera, clipped=draft.camera.clipped, given=draft.camera.given),
         signals=saved.signals,
         map_lams=saved.map_lams,
         depth_scale=None if changed & {"voxel", "blur"} else saved.depth_scale,

@@ -210,6 +210,17 @@ def condition_number(kernel: Array) -> float:
     return float(gain.max() / gain.min()) if gain.min() > 1e-14 * gain.max() else math.inf
 
 
+def is_barely_blurred(kernel: Array) -> bool:
+    """Whether a point keeps nearly all of its light."""
+    return bool(kernel.max() > 0.8)
+
+
+def radius(kernel: Array) -> float:
+    """The root mean square distance of its light from its centre."""
+    places = np.indices(kernel.shape).reshape(2, -1)
+    return math.sqrt(np.trace(np.cov(places, aweights=kernel.ravel().clip(0), ddof=0)))
+
+
 def energy(kernel: Array) -> float:
     """The sum of its squares, about one over its area."""
     return float(np.sum(kernel**2))

@@ -18,6 +18,7 @@ class Observation:
     is_rgb: bool = False
     unlike_channels: bool = False  # colours that were exposed apart, each with its own noise
     blurred_as_light: bool = False  # a sensor's light, stored through the sRGB curve
+    iso: int | None = None
     absent: Array | None = None  # True where the file says that there is no picture
     voxel: Voxel | None = None
     optics: tuple[float, ...] = ()  # as the parameters of `widefield:`

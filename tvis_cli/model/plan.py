@@ -17,6 +17,8 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.model.survey import Survey
 from tvis_cli.settings import Voxel
 
+PATCH = 6  # the side of the second stage's patches
+
 Source = Literal["given", "file", "measured", "bound", "retry"]
 
 
@@ -48,6 +50,7 @@ class Strength:
     doubt: float  # 0 where the model fits, and 1 where its errors outweigh the noise
     # Where noise depends on brightness: levels, and the variance at each over the usual one.
     loudness: tuple[Array, Array] | None = None
+    colour: Array | None = None  # where noise is not white: the same, for each cosine of a patch
 
 
 class Tiling(NamedTuple):

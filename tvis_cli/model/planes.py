@@ -14,6 +14,7 @@ from tvis_cli.model.observation import Observation
 from tvis_cli.model.survey import Survey
 from tvis_cli.runtime.threads import bands, run_all
 
+_FLOAT_ROOM = 0.25  # past black and white, for noise and overshoot
 _SAMPLED_PLANES = 32
 # Each sampled plane of a volume gives this many times fewer blocks than a lone plane.
 _FEWER_BLOCKS_A_PLANE = 10
@@ -44,6 +45,12 @@ class Planes:
     def mixing(self) -> Array:
         """Row `i` makes plane `i` from the channels. Its transpose goes back."""
         return OPPONENT if self.is_opponent else np.eye(self.count)
+
+    @property
+    def has_white_at_one(self) -> bool:
+        """On the scale of lambda, as a photograph has. Floating point is judged by its range."""
+        unit, survey = self.observation.scale.unit, self.survey
+        return -_FLOAT_ROOM * unit <= survey.lowest < survey.highest <= (1 + _FLOAT_ROOM) * unit
 
     @cached_property
     def missing(self) -> Array | None:
@@ -148,4 +155,6 @@ class Planes:
         return highest if known is None or known <= highest / unit else known * unit
 
     def saturated(self, stored: Array, exactly: bool = False) -> Array:
-        return saturated(stored, self.survey.lowest, self.ceiling, exactly)
+        return saturated(
+            stored, self.survey.lowest, self.ceiling, 0 if exactly else self.camera.slack
+        )

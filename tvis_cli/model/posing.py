@@ -11,6 +11,8 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import filled
 
+_OUTLIER_SIGMAS = 2.5
+
 
 def least_value(planes: Planes, plan: Plan, index: int) -> float | None:
     """What no value of the result may be under, whatever the sky."""
@@ -56,4 +58,6 @@ def problem_for(
         prior=plan.prior,
         signal=plan.signals[index] if plan.signals else 1.0,
         depth_scale=plan.depth_scale or 1.0,
+        curve=plan.camera.curve,
+        outlier=max(Problem.outlier, _OUTLIER_SIGMAS * plan.camera.planes[index].sigma),
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.curve import Curve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,12 @@ class Problem:
     unwanted: Array | None = None  # missing too, and not worth waiting for
     clipped: Array | None = None  # known only to be at least as bright as observed
     black: float = 0.0  # the value that zero photons give
+    curve: Curve | None = None  # between the light that was blurred and `observed`
+    white: float = 1.0  # where that curve ends
+    outlier: float = 0.025  # under a curve, a larger residual counts linearly and not squared
+    slopes: Array | None = (
+        None  # of the curve, as factors on the residuals, once `observed` is light
+    )
     floor: float | Array | None = None  # a lower bound on u, for all pixels or for each
     sky: float | Array | None = None
     signal: float = 1.0  # the whole picture's mean above the sky
@@ -37,7 +44,8 @@ class Problem:
 
     @property
     def is_plain_least_squares(self) -> bool:
-        return self.noise == "gaussian" and self.missing is None and self.clipped is None
+        is_even = self.missing is None and self.clipped is None and self.curve is None
+        return self.noise == "gaussian" and is_even
 
     @property
     def is_plain(self) -> bool:

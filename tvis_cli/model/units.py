@@ -109,6 +109,8 @@ def normalised(problem: Problem) -> tuple[Problem, Units]:
         observed=units.of(observed),
         lam=units.weight(problem.lam),
         black=units.level(problem.black),
+        white=units.level(problem.white),
+        outlier=problem.outlier / units.contrast,
         floor=None if problem.floor is None else units.level(problem.floor),
         sky=None if problem.sky is None else units.level(problem.sky),
         signal=problem.signal / units.contrast,

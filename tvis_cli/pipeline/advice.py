@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tvis_cli.estimate.camera.interlacing import is_interlaced
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.scene import is_glow, is_points
 from tvis_cli.model.plan import GIVEN, Plan
@@ -70,6 +71,19 @@ def on_plan(plan: Plan) -> Iterator[str]:
             "nearly all of the fine detail was taken for grain and smoothed; if it is the scene's "
             "texture, give --noise-sigma or --lambda"
         )
+    if spectrum and spectrum.is_hidden:
+        yield (
+            "it has no blank area in which to tell noise from texture, so little was taken out; "
+            "if it is noisy, give --noise-sigma or --lambda"
+        )
+
+
+def _on_interlacing(planes: Planes, solution: Solved) -> Iterator[str]:
+    if solution.history and not planes.observation.is_volume and is_interlaced(planes):
+        yield (
+            "it looks interlaced, and restoring makes the combs worse; deinterlace it first, "
+            "such as with ffmpeg -vf yadif"
+        )
 
 
 def _on_prior(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:
@@ -91,6 +105,7 @@ def advice(planes: Planes, plan: Plan, solution: Solved, symptoms: Symptoms) -> 
         *on_plan(plan),
         *planes.survey.warnings,
         *_on_margins(planes.survey),
+        *_on_interlacing(planes, solution),
         *_on_ringing(plan, symptoms),
         # More steps would not mend a result that has run away.
         *(() if symptoms.is_wild else _on_stopping(plan, solution)),

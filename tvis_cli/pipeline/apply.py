@@ -12,12 +12,12 @@ from tvis_cli.model.posing import problem_for
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import Units, normalised
 from tvis_cli.pipeline.finish import finished
+from tvis_cli.pipeline.fringes import add_to_channels, calm_colours
 from tvis_cli.pipeline.photometry import with_true_light
 from tvis_cli.pipeline.result import Iteration, Progress
 from tvis_cli.pipeline.stopping import photograph_tolerance, share_done
 from tvis_cli.pipeline.tiles import Tile, tiles_of
 from tvis_cli.runtime.stages import one_of, reached, stage
-from tvis_cli.runtime.threads import bands, run_all
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
 from tvis_cli.solvers.refine.rounds import Refiner
@@ -123,6 +123,8 @@ class _Solving:
             sky = self.planes.survey.skies[index]
             return with_true_light(problem, solution, sky.cell, sky.noise / units.contrast)
         if self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
+            if problem.curve:
+                problem = _without_curve(problem, solution)
             with stage("refining", _SOLVING_SHARE[self.plan.refine], 1):
                 return self.refiner.refined(problem, solution, _in_units(strength, units))
         return solution
@@ -162,20 +164,24 @@ class _Solving:
             clipped = planes.saturated(planes.pixels[(*tile.source, index)]) if clips else None
             return replace(plain, clipped=clipped)
 
+        shares_groups = planes.is_opponent or bool(
+            self.plan.camera.curve and planes.observation.is_rgb
+        )
         for index, weights in enumerate(planes.mixing):
-            if self.plan.strengths and not (index and planes.is_opponent):
+            if self.plan.strengths and not (index and shares_groups):
                 self.refiner = Refiner(self.plan.refine)
             with one_of("plane", index, planes.count):
                 restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
-            _add_to_channels(image[tile.core], restored, weights)
+            add_to_channels(image[tile.core], restored, weights)
 
 
-def _add_to_channels(image: Array, plane: Array, weights: Array) -> None:
-    def work(band: slice) -> None:
-        for channel in np.flatnonzero(weights):
-            image[band, ..., channel] += plane[band] * float(weights[channel])
-
-    run_all(work, bands(len(plane), plane[0].size))
+def _without_curve(problem: Problem, solution: Solution) -> Problem:
+    """The data as they would be, residual and all, if the stored values had been blurred."""
+    residual = problem.observed - solution.prediction
+    if problem.clipped is not None:
+        np.maximum(residual, 0, out=residual, where=problem.clipped)
+    residual += solution.frame.blur(solution.estimate)
+    return replace(problem, observed=residual, curve=None, clipped=None)
 
 
 def _summed(tiles: list[list[Iteration]]) -> list[Iteration]:
@@ -214,6 +220,8 @@ def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solve
     for number, tile in enumerate(tiles):
         with one_of("tile", number, len(tiles)):
             solving.restore_tile(tile, light)
+    if plan.camera.curve and planes.observation.is_rgb:
+        calm_colours(planes, plan, tiles, light)
     return Solved(
         image=finished(planes, plan, light),
         history=[row for each in solving.histories.values() for row in _summed(each)],

@@ -16,6 +16,7 @@ from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.survey import Survey
+from tvis_cli.pipeline.camera import with_ceiling, with_clipping, with_curve
 from tvis_cli.pipeline.tiles import with_tiling
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import check_noise_sigma
@@ -49,18 +50,21 @@ def _require_suited(observation: Observation, plan: Plan) -> None:
 
 
 def _from_file(observation: Observation, plan: Plan) -> Plan:
-    if observation.blurred_as_light and not plan.camera.linear:
+    if observation.blurred_as_light and not (plan.camera.linear or plan.camera.curve):
         plan = replace(plan, camera=replace(plan.camera, linear=True))
         plan = plan.because("file", "it holds a sensor's light", "linear")
     if plan.blur.is_3d and plan.voxel is None and observation.voxel and not plan.fingerprint:
         plan = replace(plan, voxel=observation.voxel).because("file", "its calibration", "voxel")
+    if observation.blurred_as_light and plan.camera.ceiling is None:
+        plan = replace(plan, camera=replace(plan.camera, ceiling=1.0))
+        plan = plan.because("file", "the sensor's white level", "ceiling")
     if not observation.is_rgb and plan.channels != "separate":
         return replace(plan, channels="separate").because("file", "it is not RGB", "channels")
     if plan.channels != "auto":
         return plan
     if observation.unlike_channels:
         plan = plan.because("file", "its colours were exposed apart", "channels")
-    is_mixed = plan.is_plain and not observation.unlike_channels
+    is_mixed = plan.is_plain and not (observation.unlike_channels or plan.camera.curve)
     return replace(plan, channels="opponent" if is_mixed else "separate")
 
 
@@ -94,20 +98,19 @@ def _with_blur(observation: Observation, plan: Plan) -> Plan:
         return _in_voxels(observation, plan)
     if plan.blur.is_known or not plan.blur.spec:
         return plan
-    from tvis_cli.estimate.blur.find import find_blur  # SciPy is slow to import
+    from tvis_cli.estimate.blur.find import blur_of, find_blur  # SciPy is slow to import
 
     with stage("finding the blur", 0, 0):
-        planes = _with_margins(observation, plan).planes_of(observation).interior
-        blur = find_blur(planes, plan.blur.spec.family)
+        family, plan = plan.blur.spec.family, _with_margins(observation, plan)
+        found = find_blur(plan.planes_of(observation).interior, family)
+        plan = with_curve(observation, replace(plan, blur=blur_of(found)), found.finish)
+    blur = plan.blur
     origin = "a formula or many stars fix it" if blur.is_exact else "a found shake never is"
-    plan = replace(plan, blur=blur).because("measured", origin, "exact_blur")
+    plan = replace(plan, survey=None).because("measured", origin, "exact_blur")
     return plan.because("measured", f"found with a confidence of {blur.confidence:.2f}", "blur")
 
 
 def _with_survey(observation: Observation, plan: Plan) -> Plan:
-    if plan.survey:
-        return plan
-    plan = _with_margins(observation, plan)
     planes = plan.planes_of(observation)
     survey, each = planes.survey, range(planes.count)
     if observation.is_volume:
@@ -130,14 +133,6 @@ def _with_noise_model(observation: Observation, plan: Plan) -> Plan:
     camera = replace(plan.camera, noise=noise_model(plan.planes_of(observation).interior))
     verdict = "grows" if camera.counts_photons else "clearly does not grow"
     return replace(plan, camera=camera).because("measured", f"it {verdict} with the light", "noise")
-
-
-def _with_ceiling(observation: Observation, plan: Plan) -> Plan:
-    if not plan.camera.clipped or plan.camera.ceiling is not None:
-        return plan
-    ceiling = plan.planes_of(observation).ceiling / observation.scale.unit
-    plan = replace(plan, camera=replace(plan.camera, ceiling=ceiling))
-    return plan.because("measured", "the picture's highest value", "ceiling")
 
 
 def _with_noise_and_lambdas(observation: Observation, plan: Plan) -> Plan:
@@ -187,12 +182,9 @@ def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan
     require_solvable(plan.kernel, plan.boundary)
     require_plausible(plan.kernel, observation.shape)
     with stage("choosing \u03bb", 0, 1):
-        for step in (
-            _with_survey,
-            _with_noise_model,
-            _with_ceiling,
-            _with_noise_and_lambdas,
-            _with_strengths,
-        ):
+        if not plan.survey:
+            plan = with_curve(observation, _with_margins(observation, plan))
+            plan = with_clipping(observation, _with_survey(observation, plan))
+        for step in (with_ceiling, _with_noise_model, _with_noise_and_lambdas, _with_strengths):
             plan = step(observation, plan)
     return with_tiling(plan.planes_of(observation), plan, max_memory)

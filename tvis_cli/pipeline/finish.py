@@ -4,6 +4,7 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.colour import to_encoded
+from tvis_cli.model.kernels import full_width
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.posing import least_value
@@ -11,6 +12,7 @@ from tvis_cli.runtime.threads import bands
 
 # A hole this wide is a region without data, such as a mosaic's edge: filling it would invent sky.
 _WIDEST_FILLED_HOLE = 16
+_WIDEST_STAR_IN_WIDTHS = 10  # of the blur. A larger plateau is an extended body
 
 
 def _keep_flux(planes: Planes, index: int, restored: Array, floor: float) -> None:
@@ -37,6 +39,26 @@ def _keep_blank_regions(stored: Array, restored: Array) -> None:
         restored[wide] = stored[wide]
 
 
+def _gather_burnt_stars(planes: Planes, plan: Plan, index: int, restored: Array) -> None:
+    """Nothing shows how light lies within a plateau, and the solver leaves it in a ring.
+
+    The same values are put in order, with the brightest deepest inside.
+    """
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(planes.saturated(planes.pixels[..., index]))
+    widest = _WIDEST_STAR_IN_WIDTHS * max(full_width(plan.kernel), 1)
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        plateau = labels[box] == label
+        if 2 < min(plateau.shape) <= max(plateau.shape) <= widest:
+            depth = ndimage.distance_transform_edt(np.pad(plateau, 1))
+            order = np.argsort(
+                ndimage.gaussian_filter(depth, 1)[1:-1, 1:-1][plateau], kind="stable"
+            )
+            rows, columns = (at[order] for at in np.nonzero(plateau))
+            restored[box][rows, columns] = np.sort(restored[box][plateau])
+
+
 def finished(planes: Planes, plan: Plan, light: Array) -> Array:
     """`light` has the input's channels on the scale of lambda, and is used up."""
     camera, survey, observation = plan.camera, planes.survey, planes.observation
@@ -48,6 +70,8 @@ def finished(planes: Planes, plan: Plan, light: Array) -> Array:
             if keeps_flux:
                 _keep_flux(planes, index, restored, floor)
             np.maximum(restored, floor, out=restored)  # exactly, whatever was rounded
+        if camera.clipped and plan.kernel.size > 1 and (survey.skies or plan.blur.stars):
+            _gather_burnt_stars(planes, plan, index, restored)
     if camera.linear:
         for band in bands(*planes.shape):
             light[band] = to_encoded(light[band])

@@ -14,6 +14,7 @@ PROCESS_BYTES = 330 * 2**20
 _FFT_PADDING = 1.06
 # Bytes a pixel of the frame.
 _PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING, _SECOND_ORDER = 40, 64, 24, 76, 28
+_THROUGH_CURVE = 76
 _VOLUME = 84
 _TAPS_IF_UNKNOWN = 129
 
@@ -39,6 +40,8 @@ def bytes_per_pixel(plan: Plan, storage: Storage, masked: bool) -> int:
     copies = 3 * working_dtype(storage.dtype).itemsize
     is_plain = plan.is_plain and not (masked or storage.is_float or clipped)
     solving = _PLAIN_FIT if is_plain else _POINTWISE_FIT
+    if plan.camera.curve:  # which solves each channel once, whatever is clipped
+        solving, clipped = _THROUGH_CURVE, False
     if plan.prior == "hessian":
         solving += _SECOND_ORDER
     if plan.refine != "none":

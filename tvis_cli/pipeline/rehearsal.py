@@ -3,33 +3,25 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from tvis_cli.estimate.weight.sampling import crop_side, crops_of
-from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.arrays import Window
 from tvis_cli.model.plan import Plan, Tiling
 from tvis_cli.model.planes import Planes
 from tvis_cli.pipeline.apply import apply
 from tvis_cli.pipeline.symptoms import (
     Pair,
     Symptoms,
-    burnt_plateaus,
     can_ring,
     has_run_away,
     has_settled,
-    highlights_can_ring,
-    highlights_ring,
     symptoms_of,
 )
 from tvis_cli.runtime.stages import unheard
 
 _TYPICAL_CROPS = 2
-_RIM_CROPS = 3  # across the rims of highlights
 _MOST_STEPS = 40  # on a crop. Rings show long before they settle
 # A picture with less than this many crops' area costs little more than they do.
 _SMALL_UP_TO_CROPS = 20
-# Crops are chosen where ringing is worst, so all rims together count as this share of their length.
-_RIM_DISCOUNT = 0.5
 
 
 def is_small(planes: Planes, plan: Plan) -> bool:
@@ -47,31 +39,6 @@ def _pair(planes: Planes, plan: Plan, window: Window) -> Pair:
     return Pair(crop.cropped(inner), after.cropped(inner))
 
 
-def _highlights(planes: Planes, side: int) -> tuple[list[Window], float]:
-    """The crops with most rim, and how many burnt-out samples go with so much rim on average."""
-    rims, burnt_count = dict[tuple[int, int], int](), 0
-    rows, columns = planes.shape
-    for top in range(0, rows, side):
-        burnt = burnt_plateaus(planes, slice(top, top + side))
-        if count := int(np.count_nonzero(burnt)):
-            burnt_count += count
-            edges: Array = (burnt[2:, 1:] != burnt[1:-1, :-1]).sum(axis=(0, 2))
-            for left in range(0, columns - 1, side):
-                rims[top, left] = int(edges[left : left + side].sum())
-    corners = [at for at in sorted(rims, key=lambda at: -rims[at])[:_RIM_CROPS] if rims[at]]
-    if not corners:
-        return [], 0
-    share = sum(rims[at] for at in corners) / sum(rims.values())
-    windows = [
-        tuple(
-            slice(max(min(at, n - side), 0), min(at + side, n))
-            for at, n in zip(corner, planes.shape, strict=True)
-        )
-        for corner in corners
-    ]
-    return windows, burnt_count * min(share / _RIM_DISCOUNT, 1)
-
-
 def rehearse(planes: Planes, plan: Plan) -> Symptoms:
     """What the whole result would probably show. A small picture is solved whole."""
     is_cheap = plan.solver.method == "split" and not planes.observation.is_volume
@@ -83,9 +50,5 @@ def rehearse(planes: Planes, plan: Plan) -> Symptoms:
             return symptoms_of(planes, apply(planes, plan).image, plan, True)
         solver = replace(plan.solver, max_iter=min(plan.solver.max_iter, _MOST_STEPS))
         planes, plan = planes.interior, replace(plan, solver=solver)
-        if highlights_can_ring(plan):
-            windows, burnt_count = _highlights(planes, crop_side(plan.kernel))
-            if highlights_ring([_pair(planes, plan, window) for window in windows], burnt_count):
-                return Symptoms(highlights_ring=True)
         crops = crops_of(planes, plan.kernel, _TYPICAL_CROPS)
         return Symptoms(is_wild=has_run_away([_pair(planes, plan, c.window) for c in crops], plan))

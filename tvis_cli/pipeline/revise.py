@@ -14,7 +14,7 @@ def revise(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """A draft of a better plan, or None if there is none."""
     if plan.lam_rule != "auto":
         return None
-    if symptoms.highlights_ring:
+    if symptoms.highlights_ring:  # though no light seemed to be cut off
         camera = replace(plan.camera, clipped=True)
         plan = replace(plan, camera=camera, lams=(), backoffs=0, strengths=(), tiling=None)
         return plan.because("retry", "burnt-out highlights rang without it", "clipped")

@@ -12,12 +12,14 @@ from tvis_cli.solvers.outcome import Controls, Step
 _OF_NOISE, _OF_CONTRAST = 0.11, 0.0036
 # Colour differences are smooth, and their last steps leave less undone.
 _FOR_COLOUR = 2
+# Through a curve the steps are wider, and those of lamps never show.
+_THROUGH_CURVE = 2.5
 # A smaller picture settles fully in a moment.
 _FEWEST_PIXELS = 100_000
 
 
 def _settles_late(plan: Plan) -> bool:
-    """Holes, lamps, linear light's shadows, and the false edge where a picture wraps around."""
+    """Holes, lamps, linear light's shadows, and the edge of a periodic picture."""
     wraps = plan.boundary == "periodic"
     return plan.mask is not None or plan.camera.clipped or plan.camera.linear or wraps
 
@@ -26,10 +28,12 @@ def photograph_tolerance(plan: Plan, shape: Shape, noise: float, index: int) -> 
     """`noise` is over the contrast. 0 where only the full tolerance will do."""
     solver = plan.solver
     is_usual = solver.stops_early and solver.method == "split" and plan.is_plain and len(shape) == 2
-    if not is_usual or _settles_late(plan) or math.prod(shape) < _FEWEST_PIXELS:
-        return 0.0
     unseen = min(_OF_NOISE * noise, _OF_CONTRAST) / energy(plan.kernel) ** 0.25
     tol = max(unseen, solver.tol)
+    if solver.stops_early and plan.camera.curve and plan.mask is None:
+        return _THROUGH_CURVE * tol
+    if not is_usual or _settles_late(plan) or math.prod(shape) < _FEWEST_PIXELS:
+        return 0.0
     return tol * _FOR_COLOUR if index and plan.channels == "opponent" else tol
 
 

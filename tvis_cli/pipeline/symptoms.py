@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvis_cli.estimate.camera.ceiling import burnt_plateaus
 from tvis_cli.estimate.echoes import patches_in, ripples, roughening, roughness
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.plan import Plan
@@ -65,31 +66,17 @@ def has_run_away(pairs: Sequence[Pair], plan: Plan) -> bool:
     return False
 
 
-def burnt_plateaus(planes: Planes, band: slice) -> Array:
-    """Saturated samples beside others, which a mere peak lacks."""
-    burnt = planes.saturated(planes.pixels[band], exactly=True)
-    if planes.survey.margins is not None:
-        burnt &= ~planes.survey.margins[band, :, None]
-    burnt[1:] &= burnt[:-1] & np.roll(burnt[1:], 1, axis=1)
-    burnt[0] = False
-    return burnt
-
-
-def highlights_ring(pairs: Sequence[Pair], burnt_in_all: float = 0) -> bool:
-    """Burnt-out areas should come out white or a little more, not in rings.
-
-    `burnt_in_all` is for crops: how many burnt-out samples the sunken ones are to be set against.
-    """
+def _highlights_ring(before: Planes, after: Planes) -> bool:
+    """Burnt-out areas should come out white or a little more, not in rings."""
     burnt_count = sunken = 0
-    for before, after in pairs:
-        white, black = before.light(np.array([before.ceiling, before.survey.lowest]))
-        for band in bands(*before.shape):
-            values = after.light(after.pixels[band][burnt_plateaus(before, band)])
-            if values.size and values.max() - black > _RINGING_OVERSHOOT * (white - black) > 0:
-                return True
-            burnt_count += values.size
-            sunken += int(np.sum(values < white - _SUNKEN * (white - black)))
-    return sunken > max(_MAX_SUNKEN_SHARE * max(burnt_count, burnt_in_all), _MAX_SUNKEN_PIXELS)
+    white, black = before.light(np.array([before.ceiling, before.survey.lowest]))
+    for band in bands(*before.shape):
+        values = after.light(after.pixels[band][burnt_plateaus(before, band)])
+        if values.size and values.max() - black > _RINGING_OVERSHOOT * (white - black) > 0:
+            return True
+        burnt_count += values.size
+        sunken += int(np.sum(values < white - _SUNKEN * (white - black)))
+    return sunken > max(_MAX_SUNKEN_SHARE * burnt_count, _MAX_SUNKEN_PIXELS)
 
 
 def can_ring(plan: Plan) -> bool:
@@ -109,5 +96,7 @@ def has_settled(plan: Plan, converged: bool) -> bool:
 def symptoms_of(before: Planes, image: Array, plan: Plan, converged: bool) -> Symptoms:
     if not (can_ring(plan) and has_settled(plan, converged)):
         return Symptoms()
-    pairs = [Pair(before, before.showing(image))]
-    return Symptoms(has_run_away(pairs, plan), highlights_can_ring(plan) and highlights_ring(pairs))
+    pair = Pair(before, before.showing(image))
+    return Symptoms(
+        has_run_away([pair], plan), highlights_can_ring(plan) and _highlights_ring(*pair)
+    )

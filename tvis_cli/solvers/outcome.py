@@ -41,6 +41,12 @@ class Solution:
     estimate: Array  # over the whole frame
     converged: bool
     excess: float | None = None  # of the objective over its minimum, relative, where measured
+    through_curve: Array | None = None  # what the camera would record, where it has a curve
+
+    @property
+    def prediction(self) -> Array:
+        """Of the observed pixels."""
+        return self.frame.blur(self.estimate) if self.through_curve is None else self.through_curve
 
     @property
     def picture(self) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tvis_cli.errors import InputError
 from tvis_cli.estimate.camera.mosaic import is_mosaic
+from tvis_cli.files.formats.exif import iso_of
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.volumes import load_volume, stack_of
 from tvis_cli.model.arrays import Array
@@ -48,6 +49,7 @@ class Pages:
             is_rgb=page.colour == "rgb" and part.width == 3,
             unlike_channels=page.unlike_channels,
             blurred_as_light=page.blurred_as_light,
+            iso=iso_of(self.picture.metadata.exif),
             absent=page.absent(samples),
         )
 

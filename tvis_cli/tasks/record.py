@@ -22,7 +22,7 @@ def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
         "lambda": values["lambda"][0],
         "lambda_map": plan.map_lams[0],
         "lambda_planes": values["lambda"],
-    } | {name: values[name] for name in ("noise", "prior", "refine", "clipped")}
+    } | {name: values[name] for name in ("noise", "prior", "refine", "curve", "clipped")}
     if blur.is_3d:
         record["voxel"] = plan.voxel
     if blur.confidence is not None:

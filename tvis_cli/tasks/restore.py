@@ -19,7 +19,14 @@ from tvis_cli.tasks.job import Job, Outcome, Recipe
 from tvis_cli.tasks.parts import Part, page_by_page
 from tvis_cli.tasks.record import record_of, save_kernel
 from tvis_cli.tasks.runs import Runs, open_runs
-from tvis_cli.tasks.storing import Processed, output_picture, store, store_unclipped
+from tvis_cli.tasks.storing import (
+    Processed,
+    clips_in_silence,
+    output_picture,
+    store,
+    store_unclipped,
+)
+from tvis_cli.tasks.whitening import FEWEST_POINTS, whitened_points
 
 _DECIDING_SHARE = 0.2
 
@@ -31,6 +38,8 @@ class _Course:
     runs: Runs
     job: Job
     log_draft: Draft | None
+    clips_at_white: bool
+    whitened: int = 0
     iterations: int = 0
     converged: bool = True
     history: list[Iteration] = field(default_factory=list)
@@ -51,6 +60,9 @@ class _Course:
         if self.log_draft:
             with while_writing(self.log_draft.path):
                 log.write_rows(self.log_draft.stream, rows)
+        if self.clips_at_white and rows and result.image.ndim == 3:
+            before, page = runs.pages.observation(part).pixels, runs.pages.page(part)
+            self.whitened += whitened_points(before, result.image, page.scale.unit)
         if self.job.plot:
             self.history += rows
         if self.job.side_by_side and part == runs.main(0):
@@ -92,13 +104,19 @@ def _restore(job: Job, recipe: Recipe) -> Outcome:
         )
         if log_draft:
             log.write_header(log_draft.stream)
-        course = _Course(runs=runs, job=job, log_draft=log_draft)
+        clips_at_white = not stretch and clips_in_silence(runs.picture.pages[0], output.pages[0])
+        course = _Course(runs=runs, job=job, log_draft=log_draft, clips_at_white=clips_at_white)
         with stage("", _DECIDING_SHARE / len(runs.parts), 1):
             if recipe.request.is_3d and not (stretch or job.target.depth):
                 output = store_unclipped(image, runs.picture, output, course, name)
             else:
                 store(image, runs.picture, output, course, stretch)
         record, warnings = record_of(runs, job.save_kernel), runs.warnings
+        if course.whitened >= FEWEST_POINTS:
+            warnings.append(
+                f"{course.whitened} stars or lights were sharpened past white, and lost their "
+                "brightness and colour; add --format tif --depth 32 to keep them"
+            )
         if kernel:
             warnings += save_kernel(kernel, runs)
         if plan:

@@ -108,12 +108,16 @@ def _frame(
     return written.as_stored(frame)
 
 
+def clips_in_silence(page: Page, written: Page) -> bool:
+    """A photograph's white is white, so its overflow is not counted."""
+    is_measurement = page.scale.is_physical or (page.colour != "rgb" and written.storage.bits > 8)
+    return not (written.storage.is_float or is_measurement)
+
+
 def _overflow(page: Page, written: Page, colours: Array) -> int:
-    """How many values are too high for a measurement's integers. A photograph's white is white."""
+    """How many values are too high for a measurement's integers."""
     storage = written.storage
-    if storage.is_float or not (
-        page.scale.is_physical or (page.colour != "rgb" and storage.bits > 8)
-    ):
+    if storage.is_float or clips_in_silence(page, written):
         return 0
     return int(
         np.count_nonzero(colours > (storage.range.highest + 1) / page.scale.gain_to(written.scale))

@@ -37,7 +37,7 @@ class _Variant:
     lams: tuple[float, ...]
     directions: float | None
     refine: str
-    adds_clipped: bool  # which a given lambda would not do by itself
+    camera_flags: str  # for what a given lambda would not find by itself
 
     def flags(self) -> str:
         lams = self.lams if len(set(self.lams)) > 1 else self.lams[:1]
@@ -45,7 +45,7 @@ class _Variant:
         refine = "" if self.refine == "none" else f" --refine {self.refine}"
         listed = ",".join(f"{lam:.10g}" for lam in lams)
         blur = f"--blur {self.blur.spec}" if self.blur.spec else "the plan's kernel"
-        return f"{blur}{directions}{refine}\n--lambda {listed}{' --clipped' * self.adds_clipped}"
+        return f"{blur}{directions}{refine}\n--lambda {listed}{self.camera_flags}"
 
 
 def _rounded(value: float) -> float:
@@ -99,6 +99,15 @@ def _axis(
     )
 
 
+def _camera_flags(plan: Plan) -> str:
+    def was_found(name: str) -> bool:
+        return plan.reasons.get(name, DEFAULT).source != "given"
+
+    if plan.camera.curve and was_found("curve"):
+        return " --curve auto"
+    return " --clipped" if plan.camera.clipped and was_found("clipped") else ""
+
+
 def _window(planes: Planes, crop: tuple[int, ...] | None) -> Window:
     rows, columns = planes.shape[-2:]
     if crop is None and planes.observation.is_volume:
@@ -139,7 +148,7 @@ def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
         lams=plan.lams if plan.lam_rule == "fixed" else tuple(map(_rounded, plan.lams)),
         directions=plan.directions if has_own_directions else None,
         refine=plan.refine,
-        adds_clipped=plan.reasons.get("clipped", DEFAULT).source == "retry",
+        camera_flags=_camera_flags(plan),
     )
     fallback_lam = 1e-3 * (planes.survey.highest or 1) / page.scale.unit
     own, usual, variant_for = _axis(base, vary, fallback_lam)

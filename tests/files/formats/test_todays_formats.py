@@ -112,19 +112,31 @@ def write_dng(path, light):
         )
 
 
-def test_raw_is_developed_and_restored_in_linear_light(tvis):
+def test_raw_is_developed_and_restored_as_light(tvis):
     sharp = np.dstack([camera(120)] * 3)
     light = np.where(sharp > 0.04045, ((sharp + 0.055) / 1.055) ** 2.4, sharp / 12.92)
     write_dng("a.dng", degraded(light, "gaussian:2", 0.001)[0])
     truth = degraded(sharp, "gaussian:2", 0)[1]
     tvis("restore", "a.dng", "-o", "plain.tif", *UNCHANGED)
-    tvis("restore", "a.dng", "--blur", "gaussian:2")
-    tvis("restore", "plain.tif", "-o", "twice.tif", "--blur", "gaussian:2", "--linear")
+    assert tvis("restore", "a.dng", "--blur", "gaussian:2", "--json").records[0]["curve"] == "srgb"
+    tvis("restore", "plain.tif", "-o", "twice.tif", "--blur", "gaussian:2", "--curve", "srgb")
     plain, restored = (tifffile.imread(name) for name in ("plain.tif", "a_restored.tif"))
     assert (restored.dtype, restored.shape) == (np.uint16, truth.shape)
     assert np.array_equal(restored, tifffile.imread("twice.tif"))
     assert psnr(restored / 65535, truth) > psnr(plain / 65535, truth) + 2
     assert Image.open("plain.tif").getexif()[271] == "Maker"
+
+
+def test_raw_keeps_its_white_level_whatever_the_frame_holds(tvis):
+    results = []
+    for highest in (0.5, 0.8):
+        light = np.full((40, 48, 3), 0.2)
+        light[:8, :8] = highest
+        write_dng("a.dng", light)
+        tvis("restore", "a.dng", "-o", "a.tif", *UNCHANGED)
+        results.append(int(tifffile.imread("a.tif")[30, 30, 1]))
+        assert not tvis("estimate", "a.dng", "--blur", "disk:2", "--json").records[0]["clipped"]
+    assert results[0] == results[1] == pytest.approx(65535 * 0.4845, rel=0.005)
 
 
 def test_raw_is_known_by_its_content_and_names_its_extra(tvis, monkeypatch):

@@ -9,12 +9,12 @@ import numpy as np
 
 from tvis_cli.estimate.blur.evidence import Evidence, Witnesses
 from tvis_cli.estimate.blur.pyramid import Pyramid
-from tvis_cli.estimate.blur.shake.polish import holds_apart, polished
+from tvis_cli.estimate.blur.shake.polish import Polish, holds_apart
 from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, find_shake
-from tvis_cli.estimate.blur.shapes import centred, extent, is_same_path, is_stroke, radius
-from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
+from tvis_cli.estimate.blur.shapes import extent, is_same_path, is_stroke
+from tvis_cli.estimate.blur.verdict import DECIDED, Finish, FoundBlur, clearance
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.kernels import draw_kernel
+from tvis_cli.model.kernels import draw_kernel, radius
 from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec
 
 # A shake is sure if it has this many votes. A clear gain in the score counts as one.
@@ -60,6 +60,7 @@ def _allowed_loss(signs: int) -> float:
 @dataclass(frozen=True, kw_only=True)
 class _Shake:
     kernel: Array
+    finish: Finish
     evidence: Evidence
     confidence: float
     is_agreed: bool
@@ -93,7 +94,9 @@ class _Shake:
         return self.gains_enough and self.evidence.worst_part > -_allowed_loss(sum(signs))
 
     def answer(self) -> FoundBlur:
-        found = FoundBlur(spec=SHAKE, kernel=self.kernel, confidence=self.confidence)
+        found = FoundBlur(
+            spec=SHAKE, kernel=self.kernel, finish=self.finish, confidence=self.confidence
+        )
         if not self.is_supported:
             return replace(found, confidence=self.confidence / 2, warnings=(_UNSUPPORTED,))
         return found if self.confidence >= DECIDED else replace(found, warnings=(_UNSURE,))
@@ -147,13 +150,15 @@ def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: 
     guessed = guess()
     if guessed is not None and not insist and is_same_path(winner.stage.at(0), guessed):
         return _checked(found, pyramid, winner.is_unanimous)
-    kernel = centred(polished(winner.regions, winner.stage).at(0))
+    polish = Polish(winner.regions, winner.stage)
+    kernel = polish.kernel
     as_light = winner.stage.as_light and is_stroke(kernel)
     witnesses = Witnesses(pyramid, winner.regions[0], extent(kernel), as_light)
     evidence = witnesses.of(kernel)
     votes = winner.votes + float(np.clip(evidence.overall / _CLEAR_GAIN, 0, 1))
     shake = _Shake(
         kernel=kernel,
+        finish=polish.finished,
         evidence=evidence,
         confidence=clearance(votes, _ENOUGH_VOTES),
         is_agreed=votes >= _ENOUGH_VOTES or holds_apart(winner.regions, winner.stage),

@@ -9,8 +9,9 @@ from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.pyramid import Pyramid, Region, level_of, scale_of
 from tvis_cli.estimate.blur.score import negative_log_likelihoods, without_rim
 from tvis_cli.estimate.blur.shake.descent import PATCH_SIDE
-from tvis_cli.estimate.blur.shapes import gaussian, radius, resampled
+from tvis_cli.estimate.blur.shapes import gaussian, resampled
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import radius
 from tvis_cli.runtime.threads import run_all
 
 # A part of a patch has this side, and a kernel is weighed at the level where it is no longer.

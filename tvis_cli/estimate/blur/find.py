@@ -37,7 +37,7 @@ def _from_stars(planes: Planes, insist: bool) -> FoundBlur | None:
     return found if insist or found.confidence >= DECIDED else None
 
 
-def _found(planes: Planes, family: str) -> FoundBlur:
+def find_blur(planes: Planes, family: str) -> FoundBlur:
     if min(planes.shape) >= SMALLEST_SIDE and family in ("auto", "stars"):
         stars = _from_stars(planes, insist=family == "stars")
         if stars:
@@ -67,8 +67,7 @@ def _found(planes: Planes, family: str) -> FoundBlur:
     return with_shake(pyramid, families, insist=family == "shake")
 
 
-def find_blur(planes: Planes, family: str) -> Blur:
-    found = _found(planes, family)
+def blur_of(found: FoundBlur) -> Blur:
     return Blur(
         spec=found.spec,
         grid=even(draw_kernel(found.spec) if found.kernel is None else found.kernel),

@@ -58,10 +58,13 @@ class Region:
     def was_jpeg(self) -> bool:
         return blocking_sigma(self._planes[0], self._planes[0].T) > 0
 
+    def most_telling(self, side: float) -> Window:
+        """In the picture, a window of about `side` squared pixels."""
+        return next(self._thumbnail.windows(_size_within(self.shape, side), self.window))
+
     def _patch(self, level: int, side: int, as_light: bool = False) -> Patch:
-        """Its most telling part."""
         scale = scale_of(level)
-        window = next(self._thumbnail.windows(_size_within(self.shape, side / scale), self.window))
+        window = self.most_telling(side / scale)
         own = (
             slice(w.start - s.start, w.stop - s.start)
             for w, s in zip(window, self.window, strict=True)

@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from tvis_cli.model.areas import bounds
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.kernels import centre_offset
+from tvis_cli.model.kernels import centre_offset, radius
 
 # A detached part with less than this share of the light is noise.
 _STRAY_SHARE = 0.02
@@ -78,12 +78,6 @@ def gaussian(sigma: float, side: int | None = None) -> Array:
     side = side or 2 * math.ceil(3 * sigma) + 1
     taps = np.exp(-0.5 * ((np.arange(side) - side // 2) / sigma) ** 2)
     return np.asarray(np.outer(taps, taps) / taps.sum() ** 2)
-
-
-def radius(kernel: Array) -> float:
-    """The root mean square distance of its light from its centre."""
-    places = np.indices(kernel.shape).reshape(2, -1)
-    return math.sqrt(np.trace(np.cov(places, aweights=kernel.ravel().clip(0), ddof=0)))
 
 
 def _likeness(first: Array, second: Array) -> float:

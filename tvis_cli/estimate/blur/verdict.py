@@ -1,12 +1,17 @@
 """What the search for a blur answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import StarCount
+from tvis_cli.model.curve import Curve
+from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import BlurSpec
 
 DECIDED = 0.5
+# The last step in drawing a shake, which depends on the camera's curve.
+Finish = Callable[[Planes, Curve | None], Array]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +19,7 @@ class FoundBlur:
     spec: BlurSpec
     confidence: float  # 0 to 1, with DECIDED on the threshold of the decision; not a probability
     kernel: Array | None = None  # where the spec does not draw it
+    finish: Finish | None = None
     warnings: tuple[str, ...] = ()
     stars: StarCount | None = None
 

@@ -7,16 +7,22 @@ import numpy as np
 
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.camera.blocking import blocking_sigma
+from tvis_cli.estimate.camera.grain import blank_patches, grain_in, is_high, loudest_grain
 from tvis_cli.estimate.camera.photons import fit_photons, follows_brightness
-from tvis_cli.estimate.camera.spectrum import PATCH, measure_noise_spectrum
+from tvis_cli.estimate.camera.spectrum import PATCH, NoiseSpectrum, measure_noise_spectrum
 from tvis_cli.estimate.camera.white_noise import estimate_noise, noise_blocks
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.camera import Noise, Spectrum
+from tvis_cli.model.kernels import is_barely_blurred
 from tvis_cli.model.planes import Planes
 
 _MOST_PATCHES = 4000
 _PATCH_STRIDE = 5
 _SEAM_PIXELS = 150_000
+# With less than this share of the finest detail, the noise is hidden under texture...
+_MIN_NOISE_SHARE = 0.5
+# ...and its deviation is taken as this share of that detail's.
+_SHARE_IF_HIDDEN = 0.35
 
 
 def noise_model(planes: Planes) -> str:
@@ -35,10 +41,30 @@ def _blocking(planes: Planes, index: int) -> float:
     )
 
 
+def _of_sharp_photograph(
+    planes: Planes, index: int, patches: Array, spectrum: Spectrum, found: NoiseSpectrum | None
+) -> Spectrum:
+    """Without a blur, fine texture and noise share every frequency."""
+    guide = 0 if planes.is_opponent else index
+    white, iso = float(planes.mixing[guide].sum()), planes.observation.iso
+    brightness = (
+        patches if guide == index else planes.blocks(0, PATCH, _MOST_PATCHES, _PATCH_STRIDE)
+    )
+    if blank := blank_patches(brightness, white, iso):
+        return replace(spectrum, grain=grain_in(patches, blank))
+    if not found or found.roughness < loudest_grain(white, iso):
+        return spectrum
+    is_texture = found.noise_share < _MIN_NOISE_SHARE and not spectrum.is_coloured
+    is_in_doubt = found.may_be_texture and not is_high(iso)
+    if not (is_texture or is_in_doubt):
+        return spectrum
+    return replace(_white(_SHARE_IF_HIDDEN * spectrum.white_sigma), is_hidden=True)
+
+
 def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spectrum:
     patches = planes.blocks(index, PATCH, _MOST_PATCHES, _PATCH_STRIDE)
-    spectrum = white
-    if found := measure_noise_spectrum(patches, cells.folded(cells.blur_power(kernel))):
+    spectrum, is_sharp = white, is_barely_blurred(kernel)
+    if found := measure_noise_spectrum(patches, cells.folded(cells.blur_power(kernel)), is_sharp):
         spectrum = replace(
             white,
             cautious=cells.unfolded(found.cautious(white.white_sigma)),
@@ -46,6 +72,8 @@ def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spe
             is_coloured=found.colour > 0.5 or found.is_banded,
             may_be_texture=found.may_be_texture,
         )
+    if is_sharp and planes.camera.is_gaussian and planes.has_white_at_one:
+        spectrum = _of_sharp_photograph(planes, index, patches, spectrum, found)
     blocking = _blocking(planes, index) if planes.camera.is_gaussian else 0.0
     return replace(spectrum, cautious=np.maximum(spectrum.cautious, blocking**2), blocking=blocking)
 
@@ -53,7 +81,14 @@ def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spe
 def _at_level(spectrum: Spectrum, sigma: float) -> Spectrum:
     cautious = spectrum.cautious
     shape = cautious / cautious.mean() if cautious.any() else np.ones(cells.SHAPE)
-    return replace(spectrum, white_sigma=sigma, cautious=sigma**2 * shape, may_be_texture=False)
+    return replace(
+        spectrum,
+        white_sigma=sigma,
+        cautious=sigma**2 * shape,
+        may_be_texture=False,
+        is_hidden=False,
+        grain=None,
+    )
 
 
 def _photon_noise(planes: Planes, blocks: Array, sample: Array, spectrum: Spectrum) -> Noise:
@@ -85,4 +120,5 @@ def measure_noise(
         return _photon_noise(planes, blocks, sample, spectrum)
     if given is not None:
         return Noise(sigma=given, spectrum=_at_level(spectrum, given))
-    return Noise(sigma=math.sqrt(spectrum.cautious.mean()), spectrum=spectrum)
+    grain = spectrum.grain.variances.mean() if spectrum.grain else 0.0
+    return Noise(sigma=math.sqrt(max(spectrum.cautious.mean(), grain)), spectrum=spectrum)

@@ -28,6 +28,8 @@ _LEAKAGE = 1e-4
 _EVIDENCE_OF_COLOUR = (0.07, 0.12)
 # The flattest patches are blank if the next hold up to the first of these times as much.
 _UNEVEN = (1.4, 2.0)
+# Without a blur to hold the scene down, texture is far likelier.
+_UNEVEN_IF_SHARP = (1.3, 1.5)
 # Noise of over this share of the typical patch's variation would level the patches more than that.
 _LOUD, _UNEVEN_IF_LOUD = 0.5, (1.15, 1.25)
 # With this share nothing is blank, and an even texture looks just like grain.
@@ -36,11 +38,15 @@ _ALL_OF_IT = 0.8
 _BANDED = 2.0
 # The scene's own stripes fade by more than this towards high frequencies, even when sharp.
 _FADING = 3.0
+_MAX_FALL_IF_WHITE = 3  # of power from middle to the highest frequencies
+_LEAST_RISE = 0.1  # of power from flat to middling patches. Less is noise in both
 _FIT_STEPS, _TYPICAL_STRIDE = 400, 3
 
 _CYCLES = np.arange(PATCH) / (2 * PATCH)
 _RADIUS = np.hypot(_CYCLES[:, None], _CYCLES)
 _ORDER = np.add.outer(np.arange(PATCH), np.arange(PATCH))
+MIDDLE = (_ORDER >= 4) & (_ORDER < 8)
+HIGHEST = _ORDER >= PATCH
 _MEASURED = _ORDER > 1  # the level and the tilt are taken out
 _RING = np.minimum(np.rint(_RADIUS * 2 * PATCH).astype(int), PATCH + 3)[_MEASURED] - 1
 _RING_SIZES = np.bincount(_RING)
@@ -55,6 +61,8 @@ class NoiseSpectrum:
     is_banded: bool
     colour: float  # from 0, where white noise explains the patches as well, to 1
     may_be_texture: bool
+    roughness: float  # of the flattest patches, at middle frequencies
+    noise_share: float  # of their power at the highest frequencies: the rest is texture
 
     def cautious(self, white_sigma: float) -> Array:
         """With colour only as far as the evidence goes. Upright stripes are often the scene's."""
@@ -102,6 +110,18 @@ def _unevenness(powers: Array, typical: Array, count: int) -> float:
     return float(np.exp(np.mean(np.log(many / few)[1:8])))
 
 
+def _noise_share(powers: Array, typical: Array, count: int) -> float:
+    """Texture's finest detail grows with its coarser, from patch to patch, and noise's does not.
+
+    So the line through flat and middling patches is followed down to no coarser detail at all.
+    """
+    flat, middling = (_flattest(powers, typical, n) for n in (count, 3 * len(powers) // 4))
+    if flat[MIDDLE].mean() < _MAX_FALL_IF_WHITE * flat[HIGHEST].mean():
+        return 1.0
+    middle, highest = (middling[at].mean() / (flat[at].mean() or 1) - 1 for at in (MIDDLE, HIGHEST))
+    return float(np.clip(1 - highest / middle, 0, 1)) if middle > _LEAST_RISE else 1.0
+
+
 def _banding(flat: Array) -> Array:
     """What whole rows share: the same at every frequency down, and nothing across."""
     along, beside = flat[4:, 0], flat[4:, 1:3].mean(axis=1)
@@ -129,7 +149,9 @@ def _fitted(measured: Array, parts: list[Array]) -> tuple[Array, float]:
     return amounts, math.sqrt(np.average(np.log(target / (amounts @ shapes)) ** 2, weights=weights))
 
 
-def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum | None:
+def measure_noise_spectrum(
+    patches: Array, blur_power: Array, is_sharp: bool
+) -> NoiseSpectrum | None:
     """`blur_power` is laid out like the result. None if the patches are too few, or all flat."""
     patches = _usable(patches)
     if len(patches) < _FEWEST_PATCHES:
@@ -156,7 +178,7 @@ def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum |
     likely = np.tensordot(amounts[: len(noises)], noises, 1) + 1e-9 * flat[_MEASURED].max()
     colour = np.interp(white_error - error, _EVIDENCE_OF_COLOUR, (0, 1))
     loudness = math.sqrt(likely.mean())
-    limits = _UNEVEN_IF_LOUD if loudness > _LOUD else _UNEVEN
+    limits = _UNEVEN_IF_LOUD if loudness > _LOUD else _UNEVEN_IF_SHARP if is_sharp else _UNEVEN
     colour *= np.interp(_unevenness(powers, typical, count), limits, (1, 0))
     return NoiseSpectrum(
         likely=(likely + row_bands + column_bands) * unit**2,
@@ -164,4 +186,6 @@ def measure_noise_spectrum(patches: Array, blur_power: Array) -> NoiseSpectrum |
         is_banded=bool(row_bands.any() or column_bands.any()),
         colour=float(colour),
         may_be_texture=bool(colour * loudness > _ALL_OF_IT),
+        roughness=math.sqrt(flat[MIDDLE].mean()) * unit,
+        noise_share=_noise_share(powers, typical, count) if is_sharp else 1.0,
     )

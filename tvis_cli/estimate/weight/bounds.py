@@ -89,15 +89,24 @@ def _jpeg_errors(lam: float, known: Evidence) -> float:
     return max(lam, _MIN_OF_BLOCKING * known.spectrum.blocking * mildness)
 
 
+# A camera's sharpening roughens blank areas too. Echoes ask for more than this factor.
+_MIN_CALMING_IF_CURVE = 4
+
+
 def _echoes(lam: float, known: Evidence) -> float:
     deblurring = known.optimum.deblurring
-    return deblurring.search.calmed(lam) if deblurring and not known.has_found_shake else lam
+    if not deblurring or known.has_found_shake:
+        return lam
+    calm = deblurring.search.calmed(lam)
+    return lam if known.camera.curve and calm < _MIN_CALMING_IF_CURVE * lam else calm
 
 
 # A shake was fitted to these very data, so cross-validation misses its errors by this factor...
 _FACTOR_FOR_SURE_SHAKE = 2.5
 # ...or by this one, if the searches for it disagreed.
 _FACTOR_FOR_UNSURE_SHAKE = 4
+# Drawn through a curve, it has fewer.
+_SHARE_IF_CURVE = 0.7
 # In a clean picture it does see them, and then gives more than this share of sigma.
 _ERRORS_ARE_SEEN_AT_SIGMAS = 0.12
 
@@ -107,7 +116,7 @@ def _found_shake(lam: float, known: Evidence) -> float:
         return lam
     is_sure = (known.blur.confidence or 0) >= DECIDED
     factor = _FACTOR_FOR_SURE_SHAKE if is_sure else _FACTOR_FOR_UNSURE_SHAKE
-    raised = factor * known.optimum.lam
+    raised = factor * known.optimum.lam * (_SHARE_IF_CURVE if known.camera.curve else 1)
     if is_sure and not known.is_processed:
         raised = min(raised, _ERRORS_ARE_SEEN_AT_SIGMAS * known.spectrum.white_sigma)
     return max(lam, raised)
@@ -123,6 +132,12 @@ def _faint_noise(lam: float, known: Evidence) -> float:
         return lam
     level = known.noise.sigma / pooled_contrast(known.trials)
     return lam * float(np.interp(level, _FAINT_NOISE, (_KEPT_IF_FAINT, 1)))
+
+
+def _grain(lam: float, known: Evidence) -> float:
+    """Where few bands of brightness are blank, the rest may be less noisy, so it does less."""
+    grain = known.spectrum.grain
+    return max(lam, grain.roughness * math.sqrt(grain.blank_share)) if grain else lam
 
 
 # Lambda >= this * the sky's noise * the stars' FWHM.
@@ -148,7 +163,7 @@ _MIN_OF_CONTRAST = 0.002
 
 
 def _kernel_errors(lam: float, known: Evidence) -> float:
-    if not known.has_inexact_kernel or known.is_processed:
+    if not known.has_inexact_kernel or known.is_processed or known.camera.curve:
         return lam
     trials = known.trials
     least = _MIN_OF_CONTRAST * pooled_contrast(trials)
@@ -183,18 +198,19 @@ def _processed_picture(lam: float, known: Evidence) -> float:
         return lam
     trials = known.trials
     parts = _values(trials)
+    usual = _USUAL_OF_DEVIATION * float(np.mean([part.std() for part in parts]))
+    if known.camera.curve:  # which takes away the errors that need a floor
+        return min(lam, _MAX_OF_USUAL * usual)
     values = np.concatenate([part.ravel() for part in parts])
     has_lamps = any(t.problem.clipped is not None and t.problem.clipped.any() for t in trials)
     if has_lamps and values.max() > _MIN_LAMPS_OVER_MEDIAN * np.median(values) > 0:
         usual = _USUAL_OF_LAMPS * float(values.max())
-    else:
-        usual = _USUAL_OF_DEVIATION * float(np.mean([part.std() for part in parts]))
     least = min(usual, _MAX_FLOOR_OF_VARIANCE * float(known.spectrum.cautious.mean()))
     return min(max(lam, least), _MAX_OF_USUAL * usual)
 
 
 def _lamps(lam: float, known: Evidence) -> float:
-    if not (known.has_found_shake and known.camera.clipped):
+    if not (known.has_found_shake and known.camera.clipped) or known.camera.curve:
         return lam
     return max(lam, _USUAL_OF_LAMPS * max(float(part.max()) for part in _values(known.trials)))
 
@@ -207,8 +223,12 @@ def _psf_errors(lam: float, known: Evidence) -> float:
     return lam * math.sqrt(max(known.optimum.misfit / _MAX_MISFIT_OF_NOISE, 1))
 
 
+_COLOUR_FACTOR_IF_GRAIN = 1.5  # a camera's colour noise is coarser still
+
+
 def _colour(lam: float, known: Evidence) -> float:
-    return max(lam, known.brightness_lam or 0.0)
+    factor = _COLOUR_FACTOR_IF_GRAIN if known.spectrum.grain else 1
+    return max(lam, factor * (known.brightness_lam or 0.0))
 
 
 class Bound(NamedTuple):
@@ -224,6 +244,7 @@ BOUNDS = (
     Bound("echoes", "blank areas came out with ripples", _echoes),
     Bound("found shake", "it was fitted to the same data, which hides its errors", _found_shake),
     Bound("faint noise", "it cannot be told from the picture's own grain", _faint_noise),
+    Bound("grain", "coarse noise passes for the scene, and needs its own level", _grain),
     Bound("false stars", "the sky's noise would be sharpened into points", _false_stars),
     Bound("kernel errors", "they show in the residual", _kernel_errors),
     Bound(

@@ -19,6 +19,7 @@ from tvis_cli.model.units import filled
 _BETA_PIXELS = 600_000
 # Colour differences hold little detail, and are forgiving about lambda.
 _MOST_COLOUR_CROPS = 3
+_GREEN = 1
 _OPPONENT_NAMES = ("brightness", "red against blue", "green against magenta")
 
 
@@ -76,16 +77,24 @@ def _evidence(
     )
 
 
+def _account(known: Evidence, moves: list[str]) -> str:
+    return "; ".join([f"{known.optimum.criterion} gave {known.optimum.lam:.3g}", *moves])
+
+
 def choose_lambdas(
     planes: Planes, plan: Plan, crops: list[list[Crop]]
 ) -> tuple[tuple[float, ...], Reason]:
+    if plan.camera.curve and planes.observation.is_rgb:  # unlike lambdas would tint the edges
+        known = _evidence(planes, plan, _GREEN, crops[_GREEN], None)
+        lam, moves = bounded(known)
+        return (lam,) * 3, Reason("bound" if moves else "measured", _account(known, moves))
     lams, accounts, is_bounded = list[float](), [], False
     for index, own in enumerate(crops):
         known = _evidence(
             planes, plan, index, own, lams[0] if lams and planes.is_opponent else None
         )
         lam, moves = bounded(known)
-        account = "; ".join([f"{known.optimum.criterion} gave {known.optimum.lam:.3g}", *moves])
+        account = _account(known, moves)
         name = _OPPONENT_NAMES[index] if planes.is_opponent else f"channel {index + 1}"
         lams.append(lam)
         accounts.append(f"{name}: {account}" if planes.count > 1 else account)

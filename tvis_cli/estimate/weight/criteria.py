@@ -6,6 +6,7 @@
 * Denoising has no such frequencies, and uses SURE with the spectrum of the flat patches.
 * Photon noise uses SURE with each pixel's own variance.
 * Impulse noise has no variance to speak of, so pixels are held out and predicted instead.
+  Without a blur that tells nothing, and the specks are counted.
 * A volume uses SURE on its finer detail. An inexact kernel or floor errs mostly in the coarser.
 """
 
@@ -21,6 +22,7 @@ from tvis_cli.estimate.weight.search import Search
 from tvis_cli.estimate.weight.trial import Spectra, Trial, pooled_contrast
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.camera import Camera, Noise, Spectrum
+from tvis_cli.model.kernels import is_barely_blurred
 
 # Of lambda over contrast. Outside this range nothing more is gained or smoothed.
 _OCTAVES = range(-16, 4)
@@ -39,9 +41,11 @@ _COLOUR_OF_RESIDUAL = (0.08, 0.2)
 # Cross-validation is erratic for a fit that leaves almost none of a coloured noise, whose shape is
 # then mostly a guess. This share of it is not counted as left, which errs towards smooth.
 _WARINESS = 0.028
-_BARELY_BLURRED = 0.8  # of the light left in the brightest pixel
 # Below this range the fit creeps towards the impulses too slowly for a trial to show it.
 _IMPULSE_OCTAVES, _IMPULSE_START = range(-5, 1), -2
+# Without a blur, lambda is a size: a lone speck goes from 0.29, a pair from 0.37, a line from 0.5.
+_LAMBDA_FOR_LONE_SPECKS = 0.34
+_LAMBDA_A_SPECKLED_SHARE = 1.2  # dense specks come in clumps
 # A volume's lambda over the kernel's norm and the noise. Under this range the risk keeps falling
 # only because the kernel is not exact.
 _VOLUME_OCTAVES = range(-2, 3)
@@ -57,6 +61,7 @@ class Criterion(StrEnum):
     PHOTON_RISK = "the least estimated error under photon noise"
     VOLUME_RISK = "the least estimated error in the fine detail"
     PREDICTION = "predicting held-out pixels"
+    SPECK_COUNT = "the density of the specks"
     NOTHING_TO_SMOOTH = "a picture without noise"
 
 
@@ -171,6 +176,12 @@ def _counting(trials: list[Trial], gain: float, spectrum: Spectrum) -> float:
     return search.lam(search.best(partial(Trial.photon_risk, gain=gain, colour=colour), start))
 
 
+def _of_specks(trials: list[Trial]) -> float:
+    """A speck stands more than the contrast above or below the median around it."""
+    share = sum(t.share * np.mean(np.abs(t.problem.observed - t.problem.guess) > 1) for t in trials)
+    return _LAMBDA_FOR_LONE_SPECKS + _LAMBDA_A_SPECKLED_SHARE * float(share)
+
+
 def _volume_measures(trial: Trial, lam: float, noise: Noise) -> tuple[float, float]:
     """SURE of the finer detail, up to a constant, and the smoothed residual over its noise."""
     from scipy import ndimage
@@ -206,13 +217,15 @@ def optimum_for(trials: list[Trial], camera: Camera, noise: Noise, spectrum: Spe
     is_noiseless = kernel.size == 1 and not (spectrum.cautious.any() or camera.has_impulses)
     if is_noiseless or not any(trial.problem.observed.any() for trial in trials):
         return Optimum(Criterion.NOTHING_TO_SMOOTH, 0.0)
+    if camera.has_impulses and is_barely_blurred(kernel):
+        return Optimum(Criterion.SPECK_COUNT, _of_specks(trials))
     if camera.has_impulses:
         search = Search(trials, 1.0, _IMPULSE_OCTAVES)
         octave = search.best(Trial.prediction_error, _IMPULSE_START)
         return Optimum(Criterion.PREDICTION, search.lam(octave))
     if camera.counts_photons:
         return Optimum(Criterion.PHOTON_RISK, _counting(trials, noise.gain, spectrum))
-    if kernel.max() > _BARELY_BLURRED:
+    if is_barely_blurred(kernel):
         return Optimum(Criterion.DENOISING_RISK, _denoising(trials, spectrum))
     deblurring = Deblurring(trials, spectrum)
     return Optimum(Criterion.CROSS_VALIDATION, deblurring.cross_validated(), deblurring=deblurring)

@@ -13,8 +13,9 @@ from tvis_cli.estimate.weight.trial import Trial
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.camera import Noise, photon_variance
 from tvis_cli.model.kernels import energy
-from tvis_cli.model.plan import Plan, Strength
+from tvis_cli.model.plan import PATCH, Plan, Strength
 from tvis_cli.model.planes import Planes
+from tvis_cli.model.transforms import cosine_basis
 
 # TV's residual over sigma: the noise alone up to the first, the model's errors from the second.
 _DOUBTFUL = (0.9, 1.32)
@@ -25,13 +26,28 @@ _OF_DOUBTFUL_RESIDUAL, _OF_COLOUR = 1.7, 1.4
 _MOST_OF_RESIDUAL = 2.0
 # The filter's damping grows with noise over slope, levels off, and is less for a wide blur.
 _DAMPING, _LEVELLING, _OF_WIDTH = 11.5, 2.0, 0.8
+# Coarse noise runs across the patches of a group, and counts as white noise this much stronger.
+_OF_GRAIN = 2.5
 _FEWEST_A_LEVEL = 50
 _QUIETEST = 0.02  # of the mean variance
 
 
 def _measured_loudness(levels: Array, residual: Array) -> tuple[Array, Array] | None:
     found = loudness(levels, residual) if len(levels) >= _FEWEST_A_LEVEL * LEVELS else None
-    return found and (found[0], np.maximum(found[1], _QUIETEST))
+    return found and _audible(found)
+
+
+def _audible(by_level: tuple[Array, Array]) -> tuple[Array, Array]:
+    return by_level[0], np.maximum(by_level[1], _QUIETEST)
+
+
+def _in_cosines(variances: Array) -> Array:
+    """From the `cells` to the cosines of a patch, over their mean."""
+    quadrant = cells.folded(variances)
+    gains = np.abs(np.fft.rfft(cosine_basis(PATCH), 2 * len(quadrant))[:, :-1]) ** 2
+    gains[:, 0] /= 2  # the others stand for their mirror images too
+    each = gains @ quadrant @ gains.T
+    return np.asarray(each / each.mean())
 
 
 def _photon_loudness(signal: float, offset: float) -> tuple[Array, Array]:
@@ -75,8 +91,13 @@ def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -
         float(np.interp(doubt, (0, 1), _OF_LAMBDA)) * math.sqrt(weight * mean(slopes)),
         _OF_DOUBTFUL_RESIDUAL * doubt * misfit,
     )
+    grain, colour = known.spectrum and known.spectrum.grain, None
+    if grain and grain.roughness:
+        asked = min(lam / grain.roughness, 1)  # a small lambda asks for a rough picture
+        noise = max(noise, _OF_GRAIN * math.sqrt(asked * grain.variances.mean()))
+        doubt, by_level, colour = 1.0, _audible(grain.loudness), _in_cosines(grain.variances)
     damping = _damping(problem.kernel, noise, mean(slopes, 2))
-    return Strength(noise=noise, damping=damping, doubt=doubt, loudness=by_level)
+    return Strength(noise=noise, damping=damping, doubt=doubt, loudness=by_level, colour=colour)
 
 
 def measure_strengths(planes: Planes, plan: Plan) -> tuple[Strength | None, ...]:

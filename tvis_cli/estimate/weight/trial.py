@@ -96,7 +96,7 @@ class Trial:
         if self._completion:
             return self._completion.solved(problem)
         solution = self._solve(problem, self._controls, unreported)
-        return solution.picture, solution.frame.blur(solution.estimate)
+        return solution.picture, solution.prediction
 
     def _fit(self, lam: float) -> tuple[Array, Array]:
         if lam not in self._fits:

@@ -8,6 +8,7 @@ from PIL import Image
 
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
+_CAMERA_SETTINGS, _ISO = 34665, 34855
 _SHORT = 3
 
 
@@ -30,6 +31,17 @@ def valid_orientation(value: object) -> int:
 
 def orientation_of(exif: bytes | None) -> int:
     return valid_orientation(parse(exif).get(ORIENTATION)) if exif else 1
+
+
+def iso_of(exif: bytes | None) -> int | None:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            speeds = parse(exif).get_ifd(_CAMERA_SETTINGS).get(_ISO) if exif else None
+    except Exception:
+        return None
+    speed = speeds[0] if isinstance(speeds, tuple) and speeds else speeds
+    return speed if isinstance(speed, int) and speed > 0 else None
 
 
 def upright(exif: bytes | None) -> bytes | None:

@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.plan import PATCH
 from tvis_cli.runtime.compiling import kernel
 from tvis_cli.runtime.threads import run_all
 
 F = np.float32
-PATCH, STRIDE = 6, 4
+STRIDE = 4
 # A candidate's number rides in the low bits of its distance, so that sorting needs no branches.
 _NUMBER = 2**11 - 1
 _WORST = 2**31 - 1

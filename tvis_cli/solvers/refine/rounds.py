@@ -6,11 +6,11 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
-from tvis_cli.model.plan import Strength
+from tvis_cli.model.plan import PATCH, Strength
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.stages import reached
 from tvis_cli.solvers.outcome import Solution
-from tvis_cli.solvers.refine.groups import PATCH, Groups, find_groups
+from tvis_cli.solvers.refine.groups import Groups, find_groups
 from tvis_cli.solvers.refine.shrinkage import COSINES, noise_sums
 
 F = np.float32
@@ -134,6 +134,7 @@ class Refiner:
             before, estimate = estimate, estimate + F(_MOMENTUM) * (estimate - before)
             _filter_residual(frame, problem, estimate, damping)
             variances = _cosine_variances(frame.kernel, damping, doubt) * strength.noise**2
+            variances *= 1 if strength.colour is None else strength.colour
             variances *= _FIRST_VARIANCE ** (1 - progress) * _LAST_VARIANCE**progress
             self._shrink(frame, number, estimate, before, variances, doubt)
             if problem.floor is not None:

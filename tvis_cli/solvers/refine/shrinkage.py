@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.plan import PATCH
 from tvis_cli.model.transforms import cosine_basis
 from tvis_cli.runtime.compiling import inlined, kernel
 from tvis_cli.runtime.threads import run_all
-from tvis_cli.solvers.refine.groups import PATCH, STRIDE, Groups
+from tvis_cli.solvers.refine.groups import STRIDE, Groups
 
 F: Any = np.float32
 U: Any = np.uint64

@@ -5,6 +5,8 @@ z <- shrink(D u + y, lambda / rho)                     the prior's step
 y <- y + D u - z
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from tvis_cli.model.arrays import Array
@@ -14,7 +16,7 @@ from tvis_cli.solvers.outcome import Controls, Report, Solution, Step
 from tvis_cli.solvers.split.fits import fit_for
 from tvis_cli.solvers.split.floor import Floor
 from tvis_cli.solvers.split.penalties import Penalty
-from tvis_cli.solvers.split.priors import PRIORS
+from tvis_cli.solvers.split.priors import PRIORS, Prior
 from tvis_cli.solvers.split.stop import aim_for
 
 # The filter divides by rho where the blur's gain is zero, so lambda = 0 is solved as this.
@@ -29,8 +31,25 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
     frame = Frame(
         problem.observed.shape, problem.kernel, problem.boundary, depth_scale=problem.depth_scale
     )
-    fit, prior = fit_for(frame, problem), PRIORS[problem.prior](frame, problem)
-    estimate = frame.first_guess(problem.guess)
+    if not problem.curve:
+        return _iterated(frame, problem, PRIORS[problem.prior](frame, problem), controls, report)
+    from tvis_cli.solvers.split.light import Light
+    from tvis_cli.solvers.split.priors.curved import VariationThroughCurve
+
+    light = Light(problem)
+    posed = light.posed(problem)
+    # Lamps would make any picture pass for a drawing.
+    controls = replace(controls, tol=max(controls.tol, controls.photograph_tol))
+    solution = _iterated(frame, posed, VariationThroughCurve(frame, posed, light), controls, report)
+    recorded = light.stored(solution.prediction)
+    light.stored(solution.estimate, out=solution.estimate)
+    return replace(solution, through_curve=recorded)
+
+
+def _iterated(
+    frame: Frame, problem: Problem, prior: Prior, controls: Controls, report: Report
+) -> Solution:
+    fit, estimate = fit_for(frame, problem), frame.first_guess(problem.guess)
     floor, floor_penalty = None, 0.0
     if problem.floor is not None:
         floor_penalty = prior.floor_penalty

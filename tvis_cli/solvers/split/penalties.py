@@ -57,7 +57,7 @@ def coupling(problem: Problem) -> float:
     if problem.noise == "poisson":  # whose curvature is one over the signal
         signal = max(float(problem.observed.mean()) - problem.black, 1e-3)
         return 2.5 * _squared_error_coupling(problem.lam * signal) / signal
-    return _squared_error_coupling(problem.lam)
+    return _squared_error_coupling(problem.lam) * (0.4 if problem.curve else 1)
 
 
 def _squared_error_coupling(lam: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.posterior import Model
-from tvis_cli.estimate.blur.shake import cartoon
+from tvis_cli.estimate.blur.shake import cartoon, through_curve
 from tvis_cli.estimate.blur.shake.descent import (
     PATCH_SIDE,
     POOL,
@@ -14,7 +14,18 @@ from tvis_cli.estimate.blur.shake.descent import (
     Stage,
 )
 from tvis_cli.estimate.blur.shake.fitting import Schedule, improved
-from tvis_cli.estimate.blur.shapes import UNCHANGED, extent, fitted, is_same_path, path_likeness
+from tvis_cli.estimate.blur.shapes import (
+    UNCHANGED,
+    centred,
+    extent,
+    fitted,
+    is_same_path,
+    path_likeness,
+)
+from tvis_cli.estimate.camera.curve import sample_at
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.curve import Curve
+from tvis_cli.model.planes import Planes
 from tvis_cli.runtime.threads import run_all
 
 _SIDE = 400
@@ -22,6 +33,7 @@ _FINEST_EXTENT = 110  # a kernel that would pass this has no more to tell at a f
 # A camera's noise is coarser than it measures, and with a lower floor it would draw a spike.
 _POLISH = Schedule(model=Model(error=0.8, floor=0.4, commits=True), is_near=True)
 _ROOM_FOR_TAILS = 7
+_KERNELS_A_SIDE = 5  # at least, of a crop that is restored through a curve
 
 
 def _patches(regions: Regions, level: int, as_light: bool) -> list[Patch]:
@@ -46,13 +58,33 @@ def holds_apart(regions: Regions, stage: Stage) -> bool:
     return len(patches) > 1 and all(path_likeness(k, stage.kernel) > UNCHANGED for k in refitted)
 
 
-def polished(regions: Regions, stage: Stage) -> Stage:
-    while stage.level > 1 and 2 * extent(stage.kernel) <= _FINEST_EXTENT:
-        stage = _finer(regions, stage, SETTLE)
-    stage = _finer(regions, stage, _POLISH)
-    if extent(stage.kernel) > TELLING_EXTENT:
-        return stage
-    # If the cartoon draws another path, lamps or a camera's curve have misled it.
-    patch = regions[0].patch(stage.level, _SIDE)
-    drawn = cartoon.improved(patch, fitted(stage.kernel, _ROOM_FOR_TAILS))
-    return Stage(stage.level, drawn) if is_same_path(drawn, stage.kernel) else stage
+class Polish:
+    """`kernel` is fit to be judged. The last step waits until the camera's curve is known."""
+
+    def __init__(self, regions: Regions, stage: Stage) -> None:
+        while stage.level > 1 and 2 * extent(stage.kernel) <= _FINEST_EXTENT:
+            stage = _finer(regions, stage, SETTLE)
+        self._regions, self._coarser = regions, stage
+        self._stage = _finer(regions, stage, _POLISH)
+        self.kernel = centred(self._stage.at(0))
+
+    def _by_cartoon(self) -> Array:
+        level, kernel, _ = self._stage
+        if extent(kernel) > TELLING_EXTENT:
+            return self.kernel
+        patch = self._regions[0].patch(level, _SIDE)
+        drawn = cartoon.improved(patch, fitted(kernel, _ROOM_FOR_TAILS))
+        # If it draws another path, lamps have misled it.
+        return centred(Stage(level, drawn).at(0)) if is_same_path(drawn, kernel) else self.kernel
+
+    def _through(self, curve: Curve, planes: Planes) -> Array:
+        stage = self._stage
+        if not stage.as_light:
+            stage = _finer(self._regions, self._coarser._replace(as_light=True), _POLISH)
+        kernel = stage.at(0)
+        side = max(_SIDE, _KERNELS_A_SIDE * extent(kernel))
+        samples = [sample_at(planes, region.most_telling(side)) for region in self._regions[:2]]
+        return centred(through_curve.improved(samples, kernel, curve))
+
+    def finished(self, planes: Planes, curve: Curve | None) -> Array:
+        return self._through(curve, planes) if curve else self._by_cartoon()

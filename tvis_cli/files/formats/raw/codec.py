@@ -25,6 +25,7 @@ _PLAINLY: dict[str, Any] = {
     "output_bps": 16,
     "gamma": (1, 1),
     "no_auto_bright": True,
+    "adjust_maximum_thr": 0,  # or white would follow the frame's highest value
     "use_camera_wb": True,
 }
 _TRANSPOSED = 4  # a bit of LibRaw's `flip`

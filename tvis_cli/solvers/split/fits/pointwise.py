@@ -85,6 +85,31 @@ def _fit_row(blurred: Any, state: Any, data: Any, status: Any, model: int, weigh
 
 
 @kernel
+def _fit_weighted_band(
+    blurred: Array, state: Array, data: Array, status: Array, slopes: Array, weights: Any
+) -> float:
+    """The same for squared errors, each times a slope. Past `limit` they grow as Huber's do."""
+    coupling, relaxation, limit = weights
+    total = 0.0
+    for i in range(blurred.shape[0]):
+        row_total = F(0)
+        for j in range(blurred.shape[1]):
+            prediction, seen, slope = blurred[i, j], data[i, j], slopes[i, j]
+            value = state[i, j] + relaxation * prediction
+            observed, clipped = status[i, j] == _OBSERVED, status[i, j] == _CLIPPED
+            reach = limit * slope / coupling
+            pull = max(min((value - seen) * slope**2 / (slope**2 + coupling), reach), -reach)
+            fitted = value - pull if observed | (clipped & (value < seen)) else value
+            error = abs(prediction - seen) * slope
+            misfit = min(error, limit) * (error - F(0.5) * min(error, limit))
+            row_total += misfit if observed | (clipped & (prediction < seen)) else F(0)
+            state[i, j] = value - relaxation * fitted
+            blurred[i, j] = F(2) * fitted - value
+        total += float(row_total)
+    return total
+
+
+@kernel
 def _fit_band(
     blurred: Array, state: Array, data: Array, status: Array, model: int, weights: Any
 ) -> float:
@@ -117,6 +142,11 @@ class PointwiseFit:
         for marked, code in ((problem.clipped, _CLIPPED), (problem.missing, _MISSING)):
             if marked is not None:
                 status[marked] = code
+        self._slopes = None
+        if problem.slopes is not None:
+            self._slopes = np.zeros(frame.shape, F)
+            self._slopes[frame.observed] = problem.slopes
+            self._weights = (F(coupling), F(RELAXATION), F(problem.outlier))
         self._blurred = frame.extend(problem.guess)
         self._state = F(1 - RELAXATION) * self._blurred
         self._spectra = np.empty((2, *frame.transform.spectrum_shape), F)
@@ -142,6 +172,10 @@ class PointwiseFit:
 
         def fit(band: slice) -> Any:
             planes = (blurred, self._state, self._data, self._status)
+            if self._slopes is not None:
+                return _fit_weighted_band(
+                    *(plane[band] for plane in (*planes, self._slopes)), self._weights
+                )
             return _fit_band(
                 *(lines_of(plane)[band] for plane in planes), self._model, self._weights
             )

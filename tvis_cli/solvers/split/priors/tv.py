@@ -99,8 +99,9 @@ def _shrink_band(
     stop: int,
     counted: Any,
     wanted: Any,
-    wraps: bool,
     weights: Any,
+    wraps: bool,
+    steps: Any,
     turns: Any,
     half_edge: Any,
 ) -> tuple[float, float]:
@@ -111,7 +112,7 @@ def _shrink_band(
     above the band, and two more are scratch: allocating here would make Numba slower to load.
     """
     row_inside, row_difference, row_shown, column_inside, column_difference, column_shown = counted
-    uptake, relaxation, threshold, carry = weights
+    uptake, relaxation, threshold, carry = steps
     columns = estimate.shape[1]
     seam, down, across = lines[0], lines[1], lines[2]
     across_next = across[1:]
@@ -123,10 +124,11 @@ def _shrink_band(
         row_change = F(0)
         for j in range(columns):
             down[j] = here[j] - above[j]
+            moved = here[j] - out[j] if weights is None else (here[j] - out[j]) * weights[i, j]
             if wanted is None:
-                row_change += (here[j] - out[j]) ** 4 * column_shown[j]
+                row_change += moved**4 * column_shown[j]
             else:
-                row_change += (here[j] - out[j]) ** 4 * wanted[i, j]
+                row_change += moved**4 * wanted[i, j]
         across[0] = here[0] - here[columns - 1] if wraps else F(0)
         for j in range(columns - 1):
             across_next[j] = here_next[j] - here[j]
@@ -137,10 +139,14 @@ def _shrink_band(
         for j in range(columns):
             mask_down = counts_down * column_inside[j]
             mask_across = counts_across * column_difference[j]
-            row_tv += _length(down[j] * mask_down, across[j] * mask_across, turns, half_edge)
+            weight = F(1) if weights is None else weights[i, j]
+            length = _length(down[j] * mask_down, across[j] * mask_across, turns, half_edge)
+            row_tv += weight * length
             a = state_down[j] + uptake * down[j]
             b = state_across[j] + uptake * across[j]
-            cut_a, cut_b = _project(a * mask_down, b * mask_across, threshold, turns, half_edge)
+            cut_a, cut_b = _project(
+                a * mask_down, b * mask_across, weight * threshold, turns, half_edge
+            )
             a, b, cut_a, cut_b = a - cut_a, b - cut_b, cut_a * carry, cut_b * carry
             state_down[j] = (F(1) - relaxation) * a + cut_a
             state_across[j] = (F(1) - relaxation) * b + cut_b
@@ -171,6 +177,7 @@ class TotalVariation:
             self._wanted = np.zeros(frame.shape, np.uint8)
             self._wanted[frame.picture] = ~problem.unwanted
         self._wraps = frame.wraps
+        self.weights: Array | None = None  # of each pixel's gradient
         self._polygon = polygon(problem.directions)
         self._bands = bands(rows, columns)
         self._uptake = 1.0  # the first step has no history to relax against
@@ -185,7 +192,7 @@ class TotalVariation:
     def step(
         self, estimate: Array, source: Array, threshold: float, carry: float
     ) -> tuple[float, float]:
-        weights = (F(self._uptake), F(RELAXATION), F(threshold), F(carry))
+        steps = (F(self._uptake), F(RELAXATION), F(threshold), F(carry))
         self._uptake = RELAXATION
 
         def work(band: slice) -> tuple[Any, Array]:
@@ -199,8 +206,9 @@ class TotalVariation:
                 band.stop,
                 self._counted,
                 self._wanted,
+                self.weights,
                 self._wraps,
-                weights,
+                steps,
                 *self._polygon,
             )
             return sums, lines[0, :-1]

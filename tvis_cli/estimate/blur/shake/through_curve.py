@@ -1,0 +1,87 @@
+"""Improve a kernel by turns with the picture that it restores through the camera's curve.
+
+Only the strongest edges of that picture are fitted: the weak ones are too smooth, and would draw
+the kernel together.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy import fft, ndimage
+
+from tvis_cli.estimate.blur.patch import response_of
+from tvis_cli.estimate.blur.shapes import fitted, pruned
+from tvis_cli.estimate.camera.curve import Sample
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.curve import Curve
+from tvis_cli.model.gradient import gradient
+from tvis_cli.model.transforms import fast_shape
+from tvis_cli.model.units import normalised
+from tvis_cli.runtime.threads import run_all
+from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.split.light import Light
+from tvis_cli.solvers.split.loop import solve
+
+_TURNS = 4
+_PICTURE_STEPS = Controls(tol=0, max_iter=15)
+_KERNEL_STEPS = 10
+_LAMBDA = 0.004
+_STRONG_SHARE = 0.1  # of the gradients
+_FAINTEST = 0.08
+_ROOM = 3  # for the kernel to grow into
+
+
+class _Misfit:
+    """Of a kernel: the weighted squared error between blurred and observed gradients of light."""
+
+    def __init__(self, kernel: Array, curve: Curve, sample: Sample) -> None:
+        problem, units = normalised(sample.problem(kernel, _LAMBDA, curve))
+        picture, light = solve(problem, _PICTURE_STEPS, unreported).picture, Light(problem)
+        slopes = np.hypot(*gradient(picture, wraps=False))
+        is_strong = slopes > np.quantile(slopes[::2, ::2], 1 - _STRONG_SHARE)
+        self._shape, observed = fast_shape(*picture.shape), light.of(problem.observed)
+        self._sharp = fft.rfft2(gradient(light.of(picture), wraps=False) * is_strong, self._shape)
+        self._observed = gradient(observed, wraps=False)
+        weights = ndimage.uniform_filter(light.slopes(observed), 5) * units.contrast**2
+        weights[ndimage.maximum_filter(sample.burnt | np.isnan(sample.values), 5)] = 0
+        down, across = (taps // 2 + 1 for taps in kernel.shape)
+        weights[:down] = weights[-down:] = weights[:, :across] = weights[:, -across:] = 0
+        self._weights = weights
+        lags = zip(kernel.shape, self._shape, strict=True)
+        self._taps = np.ix_(*((np.arange(taps) - taps // 2) % n for taps, n in lags))
+
+    def slope(self, kernel: Array, with_data: bool = True) -> Array:
+        blurred = fft.irfft2(self._sharp * response_of(kernel, self._shape), self._shape)
+        error = blurred[:, : len(self._weights), : self._weights.shape[1]]
+        error = self._weights * (error - self._observed if with_data else error)
+        spectrum = (self._sharp.conj() * fft.rfft2(error, self._shape)).sum(axis=0)
+        return np.asarray(fft.irfft2(spectrum, self._shape)[self._taps], float)
+
+
+def _fitted(misfits: Sequence[_Misfit], kernel: Array) -> Array:
+    """Some steps of FISTA. Many more would follow the noise."""
+
+    def slope(at: Array, with_data: bool = True) -> Array:
+        return np.sum(run_all(lambda misfit: misfit.slope(at, with_data), misfits), axis=0)
+
+    # The largest curvature is that of an even kernel, nearly. A power step finds it.
+    steepest = slope(np.ones(kernel.shape), with_data=False)
+    if not steepest.any():
+        return kernel
+    curvature = 1.1 * np.linalg.norm(slope(steepest / np.linalg.norm(steepest), with_data=False))
+    ahead = kernel
+    for step in range(_KERNEL_STEPS):
+        new = np.maximum(ahead - slope(ahead) / curvature, 0)
+        kernel, ahead = new, new + step / (step + 3) * (new - kernel)
+    return kernel
+
+
+def improved(samples: Sequence[Sample], kernel: Array, curve: Curve) -> Array:
+    kernel = fitted(kernel, _ROOM)
+    for _ in range(_TURNS):
+        new = _fitted(run_all(partial(_Misfit, kernel, curve), samples), kernel)
+        if not new.max() > 0:
+            break
+        kernel = pruned(new, _FAINTEST)
+    return kernel

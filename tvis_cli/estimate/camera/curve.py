@@ -1,0 +1,142 @@
+"""Which tone curve lies between the blur and the stored values, if any.
+
+Under the wrong one, a strong edge comes out with echoes. So some crops are restored through each,
+and compared by how flat they are between their edges, and how well they fit. Both are taken as
+logarithms: the plain minima would be ruled by a few large errors of the kernel.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tvis_cli.estimate.camera.white_noise import blocks_of, estimate_noise
+from tvis_cli.estimate.crops import most_detailed
+from tvis_cli.estimate.scene import is_points
+from tvis_cli.estimate.weight.sampling import crop_side
+from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.curve import SRGB, Curve
+from tvis_cli.model.gradient import slopes_between
+from tvis_cli.model.kernels import energy, radius
+from tvis_cli.model.planes import Planes
+from tvis_cli.model.problem import Problem
+from tvis_cli.model.units import normalised
+from tvis_cli.runtime.threads import run_all
+from tvis_cli.solvers.methods import solver_for
+from tvis_cli.solvers.outcome import Controls, unreported
+
+_STRAIGHT = Curve(bend=0)
+USUAL = Curve(contrast=0.05)
+_OTHERS = (SRGB, Curve(contrast=0.075), Curve(bend=0.6, contrast=0.02))
+
+_TRIAL = Controls(tol=0, max_iter=20)
+_TRIAL_LAMBDA = 0.002
+_LAMBDA_OF_SIGMA = 0.3  # at least, or the roughness would be mostly noise
+_CROPS = 4
+_LEAST_INNER_SIDE = 48
+# Under these, slopes and residuals are all alike.
+_FAINT_SLOPE = 0.01
+_FAINT_RESIDUAL = 0.002
+_WEIGHT_OF_FIT = 0.15
+# Leads that prove nothing. A round blur has few zeros to tell curves apart by.
+_CHANCE_LEAD = 0.003
+_CHANCE_LEAD_IF_ROUND = 0.015
+_MAX_THINNESS_IF_ROUND = 0.3  # the squared radius over the area, which is 0.16 for a disk
+_MAX_RADIUS_OF_SPOT = 2.5
+_ENOUGH_PIXELS = 65_000  # with fewer, chance does more
+_HOPELESS_LAG = 0.04  # on the first crop, after which no more are tried
+
+
+class Sample(NamedTuple):
+    """A crop of green, or of the only channel, as stored values from 0 to 1."""
+
+    values: Array  # NaN where missing
+    burnt: Array
+
+    def problem(self, kernel: Array, lam: float, curve: Curve) -> Problem:
+        missing = np.isnan(self.values)
+        return Problem(
+            observed=self.values,
+            kernel=kernel,
+            lam=lam,
+            curve=curve,
+            missing=missing,
+            clipped=self.burnt,
+        )
+
+
+def sample_at(planes: Planes, window: Window) -> Sample:
+    stored = replace(planes, is_opponent=False, camera=replace(planes.camera, linear=False))
+    channel = planes.count // 2
+    return Sample(
+        stored.plane(window, channel), planes.saturated(planes.pixels[window][..., channel])
+    )
+
+
+def _smoothed(values: Array) -> Array:
+    """Over 3x3 pixels, without the rim. SciPy is slow to import."""
+    rows = values[:-2] + values[1:-1] + values[2:]
+    return np.asarray((rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 9)
+
+
+def _score(sample: Sample, kernel: Array, lam: float, curve: Curve) -> float:
+    """Lower is better. The crop's sides are slow to settle, and do not count."""
+    problem, units = normalised(sample.problem(kernel, lam, curve))
+    solution = solver_for("split")(problem, _TRIAL, unreported)
+    inner = tuple(slice(taps // 2, -(taps // 2) or None) for taps in kernel.shape)
+    picture = units.restored(solution.picture[inner], np.dtype(np.float32)).clip(0, 1)
+    residual = (solution.prediction - problem.observed) * units.contrast
+    residual[np.isnan(sample.values) | (sample.burnt & (residual > 0))] = 0
+    roughness = np.log(_smoothed(slopes_between(picture[:-1], picture[1:])) + _FAINT_SLOPE)
+    misfit = np.log(_smoothed(np.abs(residual[inner])) + _FAINT_RESIDUAL)
+    return float(roughness.mean(dtype=float) + _WEIGHT_OF_FIT * misfit.mean(dtype=float))
+
+
+class CurveTrial:
+    """The most detailed crops, restored with one kernel."""
+
+    def __init__(self, planes: Planes, kernel: Array) -> None:
+        has_room = min(planes.shape) >= max(kernel.shape) + _LEAST_INNER_SIDE
+        windows = most_detailed(planes.pixels, planes.missing, crop_side(kernel), _CROPS)
+        self._samples = [sample_at(planes, window) for window in windows if has_room]
+        sigmas = [estimate_noise(blocks_of(s.values), s.values) for s in self._samples[:1]]
+        self._lam = max([_TRIAL_LAMBDA, *(_LAMBDA_OF_SIGMA * sigma for sigma in sigmas)])
+        self._pixels = math.prod(planes.shape)
+        self._kernel, self._scores = kernel, dict[tuple[Curve, int], float]()
+
+    def _means(self, curves: Sequence[Curve], count: int) -> list[float]:
+        numbers, scores = range(min(count, len(self._samples))), self._scores
+        new = [(curve, n) for curve in curves for n in numbers if (curve, n) not in scores]
+        found = run_all(
+            lambda task: _score(self._samples[task[1]], self._kernel, self._lam, task[0]), new
+        )
+        scores.update(zip(new, found, strict=True))
+        return [float(np.mean([scores[curve, n] for n in numbers])) for curve in curves]
+
+    def lead(self) -> float:
+        """Of a usual camera's curve over none, as a share of the result's roughness."""
+        if not self._samples:
+            return -_HOPELESS_LAG
+        for count in (1, _CROPS):
+            straight, usual = self._means((_STRAIGHT, USUAL), count)
+            if straight - usual < -_HOPELESS_LAG:
+                break
+        return straight - usual
+
+    @property
+    def chance_lead(self) -> float:
+        """What a scene can have by its own make, with no curve at all."""
+        size = radius(self._kernel)
+        is_round = (
+            size < _MAX_RADIUS_OF_SPOT or energy(self._kernel) * size**2 < _MAX_THINNESS_IF_ROUND
+        )
+        if is_round and self._samples and is_points(self._samples[0].values):
+            return math.inf  # any curve makes stars lower, and so flatter
+        fewness = max(_ENOUGH_PIXELS / self._pixels, 1)
+        return fewness * (_CHANCE_LEAD_IF_ROUND if is_round else _CHANCE_LEAD)
+
+    def best(self) -> Curve:
+        curves = (USUAL, *_OTHERS)
+        return curves[int(np.argmin(self._means(curves, _CROPS)))]

@@ -1,0 +1,93 @@
+"""The steps of `decide` that settle the camera's curve and its ceiling."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from tvis_cli.estimate.blur.verdict import Finish
+from tvis_cli.estimate.camera.ceiling import burnt_slack, rims_of_plateaus
+from tvis_cli.estimate.camera.curve import USUAL, CurveTrial
+from tvis_cli.estimate.weight.sampling import crop_side
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.blur import even
+from tvis_cli.model.curve import SRGB, Curve
+from tvis_cli.model.observation import Observation
+from tvis_cli.model.plan import Plan, Reason
+from tvis_cli.model.planes import Planes
+from tvis_cli.pipeline.symptoms import highlights_can_ring
+
+# A shake is nearly always a camera's, so a curve has this start, and a tie is enough.
+_START_IF_SHAKE = 0.008
+_MIN_LEAD_TO_REDRAW = -0.02
+
+
+class _Choice(NamedTuple):
+    curve: Curve | None
+    reason: Reason
+    kernel: Array | None = None  # a shake that was drawn for it on the way
+
+
+def _by_trial(planes: Planes, kernel: Array, finish: Finish | None) -> _Choice:
+    trial, drawn, start = CurveTrial(planes, kernel), None, 0.0
+    lead = trial.lead()
+    if finish and lead > _MIN_LEAD_TO_REDRAW:  # each kernel favours the model it was drawn under
+        drawn = finish(planes, USUAL)
+        trial, start = CurveTrial(planes, drawn), _START_IF_SHAKE
+        lead = (lead + trial.lead()) / 2
+    wins = lead + start > 0 and lead + start > trial.chance_lead
+    verdict = "enough" if wins else "too little"
+    reason = Reason("measured", f"on trial crops a curve scores {lead:+.1%}, which is {verdict}")
+    return _Choice(trial.best(), reason, drawn) if wins else _Choice(None, reason)
+
+
+def _choice(observation: Observation, plan: Plan, finish: Finish | None) -> _Choice:
+    if plan.kernel.size == 1:
+        return _Choice(None, Reason("measured", "it makes no difference without a blur"))
+    if observation.blurred_as_light:
+        return _Choice(SRGB, Reason("file", "it holds a sensor's light"))
+    planes, is_asked = plan.planes_of(observation).interior, "curve" in plan.reasons
+    is_measurement = observation.scale.is_physical or plan.blur.stars
+    if not planes.has_white_at_one or (is_measurement and not is_asked):
+        return _Choice(None, Reason("file", "it holds measurements"))
+    return _by_trial(planes, plan.kernel, finish)
+
+
+def with_curve(observation: Observation, plan: Plan, finish: Finish | None = None) -> Plan:
+    """`finish` draws a shake that has just been found."""
+    kernel = None
+    if plan.camera.finds_curve:
+        curve, reason, kernel = _choice(observation, plan, finish)
+        camera = replace(plan.camera, curve=curve, finds_curve=False)
+        plan = replace(plan, camera=camera).because(*reason, "curve", "curve_shape")
+        if curve:
+            camera = replace(camera, linear=False, planes=())
+            plan = replace(plan, camera=camera, channels="separate")
+            plan = plan.because(reason.source, "it goes through its curve", "channels", "linear")
+    if not finish:
+        return plan
+    if kernel is None:
+        kernel = finish(plan.planes_of(observation).interior, plan.camera.curve)
+    return replace(plan, blur=replace(plan.blur, grid=even(kernel)))
+
+
+def with_clipping(observation: Observation, plan: Plan) -> Plan:
+    """It changes the objective, so a given lambda gets it only along with a curve."""
+    planes, camera = plan.planes_of(observation).interior, plan.camera
+    is_open = plan.lam_rule == "auto" or (camera.curve and not camera.planes)
+    if not (is_open and highlights_can_ring(plan)):
+        return plan
+    if camera.curve:  # whose fit costs no more for it
+        slack = camera.slack if rims_of_plateaus(planes, crop_side(plan.kernel)) else None
+    else:
+        slack = burnt_slack(planes, plan.kernel)
+    if slack is None:
+        return plan.because("measured", "no light seems to be cut off", "clipped")
+    plan = replace(plan, camera=replace(camera, clipped=True, slack=slack))
+    return plan.because("measured", "highlights are burnt out", "clipped", "ceiling_slack")
+
+
+def with_ceiling(observation: Observation, plan: Plan) -> Plan:
+    if not plan.camera.clipped or plan.camera.ceiling is not None:
+        return plan
+    ceiling = plan.planes_of(observation).ceiling / observation.scale.unit
+    plan = replace(plan, camera=replace(plan.camera, ceiling=ceiling))
+    return plan.because("measured", "the picture's highest value", "ceiling")
