@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import imageio.v3 as iio
 import numpy as np
@@ -149,6 +150,7 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
 
 
 def as_asked(image: Array, blur: str, clipped: bool) -> Result:
-    """With the automatic lambda, but given, so that tvis does not turn to --clipped by itself."""
-    lam = restore(image, blur, clipped=clipped, tol=0, max_iter=1).lam
+    """With the lambda that suits the flag, and given, so that tvis does not turn it on itself."""
+    with mock.patch("tvis_cli.pipeline.camera.burnt_slack", return_value=None):
+        lam = restore(image, blur, clipped=clipped, curve="none", tol=0, max_iter=1).lam
     return restore(image, blur, clipped=clipped, lam=lam)

@@ -46,7 +46,7 @@ def test_colour_and_refining():
     observed = to_encoded(soft) + 0.006 * np.random.default_rng(0).standard_normal(soft.shape)
     plain, through, refined = (
         psnr(restore(observed, "motion:13,30", channel_axis=2, **options).image, to_encoded(truth))
-        for options in ({"curve": "none"}, {}, {"refine": "fast"})
+        for options in ({"curve": "none"}, {"curve": "srgb"}, {"curve": "srgb", "refine": "fast"})
     )
     assert plain + 1 < through < refined - 0.2
 

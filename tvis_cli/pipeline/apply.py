@@ -22,6 +22,7 @@ from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
 from tvis_cli.solvers.refine.rounds import Refiner
 
+_RIM_OF_HIGHLIGHT = 5
 _SOLVING_SHARE = {"none": 1.0, "fast": 0.6, "best": 0.3}
 
 
@@ -179,7 +180,10 @@ def _without_curve(problem: Problem, solution: Solution) -> Problem:
     """The data as they would be, residual and all, if the stored values had been blurred."""
     residual = problem.observed - solution.prediction
     if problem.clipped is not None:
-        np.maximum(residual, 0, out=residual, where=problem.clipped)
+        from scipy import ndimage
+
+        # The rim of a highlight holds the first stage's outliers, which would ring here.
+        residual[ndimage.maximum_filter(problem.clipped, _RIM_OF_HIGHLIGHT)] = 0
     residual += solution.frame.blur(solution.estimate)
     return replace(problem, observed=residual, curve=None, clipped=None)
 

@@ -33,7 +33,7 @@ def _by_trial(planes: Planes, kernel: Array, finish: Finish | None) -> _Choice:
         drawn = finish(planes, USUAL)
         trial, start = CurveTrial(planes, drawn), _START_IF_SHAKE
         lead = (lead + trial.lead()) / 2
-    wins = lead + start > 0 and lead + start > trial.chance_lead
+    wins = trial.is_clear(lead + start)
     verdict = "enough" if wins else "too little"
     reason = Reason("measured", f"on trial crops a curve scores {lead:+.1%}, which is {verdict}")
     return _Choice(trial.best(), reason, drawn) if wins else _Choice(None, reason)

@@ -8,6 +8,7 @@ logarithms: the plain minima would be ruled by a few large errors of the kernel.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,22 +32,24 @@ _STRAIGHT = Curve(bend=0)
 USUAL = Curve(contrast=0.05)
 _OTHERS = (SRGB, Curve(contrast=0.075), Curve(bend=0.6, contrast=0.02))
 
-_TRIAL = Controls(tol=0, max_iter=20)
+_TRIAL = Controls(tol=0, max_iter=40)  # with fewer, a curve has settled less, and looks smoother
 _TRIAL_LAMBDA = 0.002
 _LAMBDA_OF_SIGMA = 0.3  # at least, or the roughness would be mostly noise
 _CROPS = 4
+_MOST_PIXELS = 250_000  # in all of them, but there are at least two
 _LEAST_INNER_SIDE = 48
 # Under these, slopes and residuals are all alike.
 _FAINT_SLOPE = 0.01
 _FAINT_RESIDUAL = 0.002
-_WEIGHT_OF_FIT = 0.15
+_BLACK = 0.03  # what is darker does not count: any curve flattens a black ground
+_WEIGHT_OF_FIT = 0.5
 # Leads that prove nothing. A round blur has few zeros to tell curves apart by.
 _CHANCE_LEAD = 0.003
-_CHANCE_LEAD_IF_ROUND = 0.015
+_CHANCE_LEAD_IF_ROUND = 0.02
 _MAX_THINNESS_IF_ROUND = 0.3  # the squared radius over the area, which is 0.16 for a disk
 _MAX_RADIUS_OF_SPOT = 2.5
-_ENOUGH_PIXELS = 65_000  # with fewer, chance does more
-_HOPELESS_LAG = 0.04  # on the first crop, after which no more are tried
+_ENOUGH_PIXELS = 170_000  # with fewer, chance does more
+_HOPELESS_LAG = 0.04  # behind what is needed, on the first crop, after which no more are tried
 
 
 class Sample(NamedTuple):
@@ -90,8 +93,9 @@ def _score(sample: Sample, kernel: Array, lam: float, curve: Curve) -> float:
     residual = (solution.prediction - problem.observed) * units.contrast
     residual[np.isnan(sample.values) | (sample.burnt & (residual > 0))] = 0
     roughness = np.log(_smoothed(slopes_between(picture[:-1], picture[1:])) + _FAINT_SLOPE)
-    misfit = np.log(_smoothed(np.abs(residual[inner])) + _FAINT_RESIDUAL)
-    return float(roughness.mean(dtype=float) + _WEIGHT_OF_FIT * misfit.mean(dtype=float))
+    misfit = np.log(_smoothed(np.abs(residual[inner][1:, 1:])) + _FAINT_RESIDUAL)
+    is_lit = _smoothed(sample.values[inner][1:, 1:]) > _BLACK
+    return float(np.mean((roughness + _WEIGHT_OF_FIT * misfit) * is_lit, dtype=float))
 
 
 class CurveTrial:
@@ -99,7 +103,9 @@ class CurveTrial:
 
     def __init__(self, planes: Planes, kernel: Array) -> None:
         has_room = min(planes.shape) >= max(kernel.shape) + _LEAST_INNER_SIDE
-        windows = most_detailed(planes.pixels, planes.missing, crop_side(kernel), _CROPS)
+        side = crop_side(kernel)
+        count = min(max(_MOST_PIXELS // side**2, 2), _CROPS)
+        windows = most_detailed(planes.pixels, planes.missing, side, count)
         self._samples = [sample_at(planes, window) for window in windows if has_room]
         sigmas = [estimate_noise(blocks_of(s.values), s.values) for s in self._samples[:1]]
         self._lam = max([_TRIAL_LAMBDA, *(_LAMBDA_OF_SIGMA * sigma for sigma in sigmas)])
@@ -121,22 +127,26 @@ class CurveTrial:
             return -_HOPELESS_LAG
         for count in (1, _CROPS):
             straight, usual = self._means((_STRAIGHT, USUAL), count)
-            if straight - usual < -_HOPELESS_LAG:
+            if straight - usual < min(self._least_lead, _CHANCE_LEAD_IF_ROUND) - _HOPELESS_LAG:
                 break
         return straight - usual
 
-    @property
-    def chance_lead(self) -> float:
-        """What a scene can have by its own make, with no curve at all."""
+    @cached_property
+    def _is_round(self) -> bool:
         size = radius(self._kernel)
-        is_round = (
-            size < _MAX_RADIUS_OF_SPOT or energy(self._kernel) * size**2 < _MAX_THINNESS_IF_ROUND
-        )
-        if is_round and self._samples and is_points(self._samples[0].values):
-            return math.inf  # any curve makes stars lower, and so flatter
+        return size < _MAX_RADIUS_OF_SPOT or energy(self._kernel) * size**2 < _MAX_THINNESS_IF_ROUND
+
+    @property
+    def _least_lead(self) -> float:
         fewness = max(_ENOUGH_PIXELS / self._pixels, 1)
-        return fewness * (_CHANCE_LEAD_IF_ROUND if is_round else _CHANCE_LEAD)
+        return fewness * (_CHANCE_LEAD_IF_ROUND if self._is_round else _CHANCE_LEAD)
+
+    def is_clear(self, lead: float) -> bool:
+        """A scene can favour a curve by its own make: any curve makes stars lower and flatter."""
+        if not (self._samples and lead > self._least_lead):
+            return False
+        return not (self._is_round and is_points(self._samples[0].values))
 
     def best(self) -> Curve:
         curves = (USUAL, *_OTHERS)
-        return curves[int(np.argmin(self._means(curves, _CROPS)))]
+        return curves[int(np.argmin(self._means(curves, _CROPS // 2)))]
