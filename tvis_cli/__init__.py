@@ -3,20 +3,23 @@
 The names in `__all__` are the public interface. Every submodule is internal.
 """
 
-from typing import TYPE_CHECKING, Any
-
-from tvis_cli.errors import TvisError
-
+# Nothing is imported yet: under `python -m`, the working folder is still on the path.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tvis_cli.api import restore
+    from tvis_cli.errors import TvisError
     from tvis_cli.pipeline.result import Iteration, Result
 
 __version__ = "0.3.0"
 __all__ = ["Iteration", "Result", "TvisError", "__version__", "restore"]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     # Imported on first use, so that `tvis --help` does not wait for NumPy and Numba.
+    if name == "TvisError":
+        from tvis_cli import errors
+
+        return errors.TvisError
     if name in __all__:
         from tvis_cli import api
 

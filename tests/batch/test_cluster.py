@@ -2,6 +2,8 @@
 
 import json
 import os
+import pickle
+import signal
 import socket
 import subprocess
 import sys
@@ -10,9 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import dask
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from helpers import COMMAND, camera, degraded, process, save, wait_until
+from helpers import COMMAND, QUICKLY, camera, degraded, process, save, wait_until
 
 from tvis_cli.batch import cluster as batch
 from tvis_cli.tasks.job import Job, Outcome, Target
@@ -130,3 +133,44 @@ def test_a_file_that_kills_its_worker_fails_alone(tvis):
             "a": False,
             "b": False,
         }
+
+
+def test_one_copy_of_the_mask_then_an_interrupt_then_a_restart(cluster):
+    def held(dask_scheduler):
+        return sum(len(pickle.dumps(task.run_spec)) for task in dask_scheduler.tasks.values())
+
+    def hold_back():
+        """Before any draft is open."""
+        from tvis_cli.tasks import restore
+
+        def announce(*_, usual=restore.announce):
+            Path("waiting").touch()
+            while not Path("go").exists():
+                time.sleep(0.02)
+
+        restore.announce = announce
+
+    save("mask.png", np.eye(600))
+    for seed in range(4):
+        save(f"in/{seed}.png", np.zeros((600, 600)))
+    with Client(cluster.address) as client:
+        client.run(hold_back)
+        with start(cluster, "out", *QUICKLY, "--mask", "mask.png") as batch:
+            wait_until(
+                lambda: (
+                    len(client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks)))
+                    == 5
+                )
+            )
+            wait_until(Path("elsewhere/waiting").exists)
+            assert client.run_on_scheduler(held) < 1.5 * 600**2
+            batch.send_signal(signal.SIGINT)
+            assert batch.wait(60) == -signal.SIGINT
+        Path("elsewhere/go").touch()
+        busy = lambda dask_worker: len(dask_worker.active_keys)  # noqa: E731
+        wait_until(lambda: not any(client.run(busy).values()))
+        assert not list(Path("out").glob("*"))
+        with start(cluster, "out", *SLOWLY, "--max-iter", "100000000") as batch:
+            wait_until(lambda: list(Path("out").glob(".tvis-*")))
+            client.restart(wait_for_workers=False)
+            assert "the cluster was restarted" in batch.communicate(timeout=200)[1]

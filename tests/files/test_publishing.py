@@ -3,13 +3,18 @@
 import errno
 import os
 import resource
+import shutil
 import signal
 import subprocess
+import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
+from astropy.io import fits
 from helpers import COMMAND, QUICKLY, UNCHANGED, camera, coffee, process, save, wait_until
 
 from tvis_cli.files.publishing import Drafts
@@ -118,3 +123,50 @@ def test_a_full_disk_that_shows_only_at_the_end(old_output, tvis, monkeypatch):
         1, "free some space"
     )
     assert os.listdir("out") == ["a.png"]
+
+
+def test_an_interrupt_that_a_callback_swallows_still_stops(old_output):
+    script = """if True:
+        import ctypes, signal
+        from tvis_cli.cli.main import main
+        from tvis_cli.tasks import restore
+
+        def announce(*_, usual=restore.announce):  # as the compiler calls back into Python
+            restore.announce = usual
+            ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+
+        restore.announce = announce
+        main()"""
+    command = [sys.executable, "-c", script, "restore", "in/a.png", "-o", "out/", *ENDLESS]
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (ran.returncode, len(ran.stderr.splitlines())) == (-signal.SIGINT, 1)
+    assert os.listdir("out") == ["a.png"]
+
+
+def test_stopped_workers_leave_no_unpacked_input(tvis, monkeypatch):
+    monkeypatch.setenv("TMPDIR", os.path.abspath("scratch"))
+    for folder in ("in", "scratch"):
+        os.mkdir(folder)
+    for name in "ab":
+        fits.writeto(f"in/{name}.fits.gz", camera(100))
+    with running("in", "-j", "2", *ENDLESS) as started:
+        wait_until(lambda: len(writers()) == 2)
+        assert len(list(Path("scratch").rglob("input"))) == 2
+        started.terminate()
+        started.wait(60)
+    assert not list(Path("scratch").glob("tvis-*"))
+
+
+@pytest.mark.parametrize("ending", ["interrupt", "death"])
+def test_a_worker_that_stalls_before_it_has_read_a_large_mask(tvis, ending):
+    def worker():
+        children = psutil.Process(started.pid).children()
+        return next((one for one in children if "spawn_main" in "".join(one.cmdline())), None)
+
+    save("mask.png", np.eye(900))
+    shutil.copy(save("in/a.png", np.zeros((900, 900))), "in/b.png")
+    with running("in", "-j", "2", "--mask", "mask.png", *QUICKLY) as started:
+        (first := wait_until(worker)).suspend()
+        time.sleep(0.3)
+        started.send_signal(signal.SIGINT) if ending == "interrupt" else first.kill()
+        assert started.wait(60) == (-signal.SIGINT if ending == "interrupt" else 1)

@@ -71,3 +71,36 @@ def test_doubtful_tables_are_refused(text, words):
 def test_a_table_over_the_limit_is_refused_before_it_is_parsed(text):
     with pytest.raises(InputError, match="2049"):
         parse_table(f"{text}\n1 x".encode())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","V1","V2","V3"\n"1",0,5,1\n"2",2,9,0\n',  # R's write.csv
+        '"";"V1";"V2";"V3"\n"1";0;5;1\n"2";2;9;0\n',
+        '"V1" "V2" "V3"\n"1" 0 5 1\n"2" 2 9 0\n',  # write.table
+        ",0,1,2\n0,0,5,1\n1,2,9,0\n",  # pandas
+        "V1,V2,V3\n0,5,1\n2,9,0\n",
+    ],
+)
+def test_row_names_are_no_part_of_the_kernel(text):
+    assert parse_table(text.encode()).tolist() == [[0, 5, 1], [2, 9, 0]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,2,3,4\n1,4,6,4,1\n4,16,24,16,4\n1,4,6,4,1\n",
+        "0,1,2\n1,2,1\n2,4,2\n1,2,1\n",
+        "1,2\n0.1,0.4\n0.4,0.1\n",
+        "0,1,2,1\n1,2,4,2\n2,1,2,1\n",
+        "row,a,b\n1,0.1,0.4\n2,0.4,0.1\n",
+    ],
+)
+def test_what_may_be_numbering_is_refused(text):
+    with pytest.raises(InputError, match="without a header or index"):
+        parse_table(text.encode())
+
+
+def test_a_small_kernel_may_count():
+    assert parse_table(b"0 1 2\n1 2 1\n2 1 0").shape == (3, 3)

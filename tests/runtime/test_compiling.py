@@ -4,8 +4,11 @@ import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 from helpers import QUICKLY, ROOT, camera, process, save
+
+from tvis_cli.runtime import compiling
 
 
 def test_a_read_only_installation_and_home_still_cache(tmp_path):
@@ -108,3 +111,15 @@ def test_a_full_cache_is_no_failure(tmp_path):
         hits(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (900, 900)))
         == 0
     )
+
+
+def test_other_options_mean_compiling_again(tmp_path, monkeypatch):
+    def inverse(value):
+        return 1 / value
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert compiling.kernel(inverse)(0.0) == float("inf")
+    assert list(tmp_path.rglob("*.nbc"))
+    monkeypatch.setitem(compiling._OPTIONS, "error_model", "python")
+    with pytest.raises(ZeroDivisionError):
+        compiling.kernel(inverse)(0.0)

@@ -26,3 +26,12 @@ def test_version_1_counts_the_cache_of_the_groups_below(tmp_path, monkeypatch):
     monkeypatch.setattr(machine, "_CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(machine, "_OWN_CGROUPS", tmp_path / "own")
     assert machine.free_memory() == 3_801_000
+
+
+def test_the_limit_at_which_a_cgroup_is_throttled_counts(tmp_path, monkeypatch):
+    (tmp_path / "own").write_text("0::/\n")
+    for name, text in {"max": "max", "high": "3000000", "current": "500000"}.items():
+        (tmp_path / f"memory.{name}").write_text(text)
+    monkeypatch.setattr(machine, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "_OWN_CGROUPS", tmp_path / "own")
+    assert machine.free_memory() == 2_500_000

@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 from tvis_cli import __version__
 from tvis_cli.errors import MissingExtraError, SettingsError, TvisError, first_line
 from tvis_cli.files.publishing import remove_leftovers
+from tvis_cli.files.scratch import keep_scratch_in
 from tvis_cli.files.streams import descriptor_of
 from tvis_cli.tasks.job import COMPANIONS, Job, Outcome, Recipe
 
@@ -49,7 +51,27 @@ def _run_on_worker(job: Job, recipe: Recipe, version: str, input_exists: bool) -
     set_thread_limit(1)
     limit = 0.8 * (worker.memory_manager.memory_limit or free_memory() + resident_memory())
     budget = recipe.max_memory or int(limit / worker.state.nthreads)
-    return run_job(job, replace(recipe, max_memory=budget))
+    keep_scratch_in(worker.local_directory)  # which Dask clears away, also after a crash
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def is_wanted() -> bool:
+        """Dask cannot stop a thread, and only marks its task once the client has gone."""
+        return bool(task.state == "executing")
+
+    return run_job(job, replace(recipe, max_memory=budget), is_wanted=is_wanted)
+
+
+def _shared(recipe: Recipe) -> Recipe:
+    """As a task, it is held once for all jobs, and survives the loss of a worker."""
+    return recipe
+
+
+def _was_restarted(future: Any) -> bool:
+    try:
+        future.result(_CONNECT_SECONDS)
+    except CancelledError as error:
+        return getattr(error, "reason", None) == "scheduler-restart"
+    return False
 
 
 def _outcome(future: Any, job: Job) -> Outcome:
@@ -85,8 +107,11 @@ def _gather(
             job, alone = suspects.pop(0), True
             pending[submit(job)] = job
         done = [future for future in pending if future.done()]
-        # Only a lost scheduler cancels a job; a lost worker's job is given to another.
-        if client.status != "running" or any(future.cancelled() for future in done):
+        # A lost worker cancels nothing: its job is given to another.
+        cancelled = [future for future in done if future.cancelled()]
+        if any(map(_was_restarted, cancelled)):
+            raise TvisError(f"{address}: the cluster was restarted; wait for its workers, {resume}")
+        if client.status != "running" or cancelled:
             raise TvisError(f"{address}: the scheduler has stopped; start it, {resume}")
         for future in done:
             if (
@@ -122,10 +147,12 @@ def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generat
             "start 'dask scheduler', or check the address"
         ) from error
 
+    shared = client.submit(_shared, recipe, pure=False)
+
     def submit(job: Job) -> Any:
         exists = os.path.exists(job.input)
         return client.submit(
-            _run_on_worker, _absolute(job), recipe, __version__, exists, pure=False
+            _run_on_worker, _absolute(job), shared, __version__, exists, pure=False
         )
 
     try:
@@ -133,5 +160,5 @@ def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generat
     finally:
         with suppress(Exception):
             client.close(timeout=1)
-        # What a killed worker began. A job that is still running can then publish nothing.
+        # What a killed worker began, or one that has not yet heard that we have gone.
         remove_leftovers((path for job in jobs for path in job.outputs), recipe.batch)

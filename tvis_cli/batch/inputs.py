@@ -3,18 +3,21 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tvis_cli.errors import InputError, SettingsError, first_line
+from tvis_cli.batch.walking import files_under, is_excluded, is_hidden, matches, split_pattern
+from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.files.names import FORMAT_LABELS, STREAM, format_of, split_name
+from tvis_cli.files.own_marks import has_mark, is_sheet
 
 RESTORED = "_restored"
 LOG_SUFFIX = ".log.csv"
 KERNEL_SUFFIX = ".kernel.txt"  # a table, which no later search for images picks up
 PLAN_SUFFIX = ".plan.json"
 _MOST_REASONS = 5
+_EARLIER, _SHEETS, _EXCLUDED = "earlier results", "sheets and charts", "excluded"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +25,7 @@ class Found:
     path: str
     within: Path | None = None  # its folder relative to the folder that was named, if one was
     from_pattern: bool = False
+    shares_its_name: bool = False  # with another input, so its result names its format too
 
 
 @dataclass(kw_only=True)
@@ -37,7 +41,9 @@ class Inputs:
         if form is None:
             self.passed_over.append(extension.lower() or "no extension")
         elif stem.endswith(RESTORED) or os.path.exists(f"{path}{LOG_SUFFIX}"):
-            self.passed_over.append("earlier results")
+            self.passed_over.append(_EARLIER)
+        elif is_sheet(path):
+            self.passed_over.append(_SHEETS)
         elif form.extra and not form.is_installed:
             self.passed_over.append(f"{form.label} needs: pip install 'tvis-cli[{form.extra[0]}]'")
         else:
@@ -49,56 +55,99 @@ class Inputs:
         return f"{len(self.passed_over)} passed over ({', '.join(reasons)})"
 
 
-def _walk(folder: Path, recursive: bool, output: str | None, inputs: Inputs) -> Iterator[Found]:
-    def refuse(error: OSError) -> None:
-        raise InputError(
-            f"{error.filename}: cannot be listed ({first_line(error)}); fix its permissions"
-        )
+class _Search:
+    def __init__(self, recursive: bool, output: str | None, exclude: Sequence[str]) -> None:
+        self.inputs, self._recursive, self._exclude = Inputs(), recursive, exclude
+        self._results = output and os.path.realpath(output)
 
-    results = output and os.path.realpath(output)
-    for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = sorted(
-            name
-            for name in folders
-            if recursive and name[0] != "." and os.path.realpath(Path(parent, name)) != results
-        )
-        for path in (Path(parent, name) for name in sorted(names)):
-            if inputs.admits(path):
-                yield Found(path=str(path), within=path.parent.relative_to(folder))
+    def _is_excluded(self, *paths: Path) -> bool:
+        excluded = any(is_excluded(path, self._exclude) for path in paths)
+        self.inputs.passed_over += [_EXCLUDED] * excluded
+        return excluded
 
+    def _under(self, root: Path, pattern: Sequence[str] | None) -> list[Found]:
+        """All that is in a folder, or what matches a pattern."""
 
-def _matches(pattern: str, inputs: Inputs) -> Iterator[Found]:
-    """Leading folders that exist are taken as they are, brackets and all."""
-    parts, fixed = list(Path(pattern).parts), Path()
-    while len(parts) > 1 and (not glob.has_magic(parts[0]) or (fixed / parts[0]).is_dir()):
-        fixed /= parts.pop(0)
-    for name in sorted(glob.glob(os.path.join(*parts), root_dir=fixed, recursive=True)):
-        if (fixed / name).is_file() and inputs.admits(fixed / name):
-            yield Found(path=str(fixed / name), within=Path(name).parent, from_pattern=True)
+        def is_wanted(path: Path, is_folder: bool) -> bool:
+            names = path.relative_to(root).parts
+            if pattern:
+                fits = matches(names, pattern, or_leads_to=is_folder)
+            else:
+                fits = not is_hidden(path.name) and (self._recursive or not is_folder)
+            return fits and not self._is_excluded(path)
 
+        def enters(folder: Path) -> bool:
+            return os.path.realpath(folder) != self._results and is_wanted(folder, True)
 
-def find_inputs(arguments: Sequence[str], recursive: bool, output: str | None) -> Inputs:
-    if STREAM in arguments and len(arguments) > 1:
-        raise SettingsError("'-' cannot be mixed with other inputs; restore it on its own")
-    inputs, found = Inputs(), dict[str, Found]()
-    for argument in arguments:
+        paths = [
+            path
+            for path in files_under(root, enters, is_strict=not pattern)
+            if is_wanted(path, False) and (not pattern or path.is_file())
+        ]
+        # A picture that is also linked to is taken once, by its own name if it has one here.
+        once = {os.path.realpath(path): path for path in sorted(paths, key=Path.is_symlink)[::-1]}
+        kept = set(once.values())
+        return [
+            Found(path=str(path), within=path.parent.relative_to(root), from_pattern=bool(pattern))
+            for path in (sorted(paths, key=str) if pattern else paths)
+            if path in kept and self.inputs.admits(path)
+        ]
+
+    def _named(self, argument: str, is_alone: bool) -> list[Found]:
+        """A shell's *.png also picks up our sheets."""
+        if argument != STREAM and self._is_excluded(Path(argument), *Path(argument).parents):
+            return []
+        if not is_alone and has_mark(Path(argument)):
+            self.inputs.passed_over.append(_SHEETS)
+            return []
+        return [Found(path=argument)]
+
+    def _nothing_in(self, argument: str, remedy: str, since: int) -> InputError:
+        reasons = self.inputs.passed_over[since:]
+        if _EARLIER in reasons:
+            remedy = (
+                "to restore those again, name the files themselves, with a * that is not quoted"
+            )
+        elif _EXCLUDED in reasons:
+            remedy = "check --exclude"
+        others = f", with {self.inputs.account()}" if self.inputs.passed_over else ""
+        return InputError.about(argument, f"no images found{others}; {remedy}")
+
+    def of(self, argument: str, is_alone: bool) -> list[Found]:
+        since = len(self.inputs.passed_over)
         if argument != STREAM and os.path.isdir(argument):
-            if output is None:
+            if self._results is None:
                 raise SettingsError(
                     f"{argument}: a folder input needs a place for the results; add -o FOLDER"
                 )
-            group = list(_walk(Path(argument), recursive, output, inputs))
-            remedy = f"tvis reads {FORMAT_LABELS}"
-            if not recursive:
-                remedy += ", and -r searches subfolders"
+            if not is_alone and self._is_excluded(Path(argument)):
+                return []
+            group, remedy = self._under(Path(argument), None), f"tvis reads {FORMAT_LABELS}"
+            remedy += "" if self._recursive else ", and -r searches subfolders"
         elif glob.has_magic(argument) and not os.path.lexists(argument):
-            group, remedy = list(_matches(argument, inputs)), "check the pattern"
+            group, remedy = self._under(*split_pattern(argument)), "check the pattern"
         else:
-            group, remedy = [Found(path=argument)], ""
-        if not group:
-            others = f", with {inputs.account()}" if inputs.passed_over else ""
-            raise InputError.about(argument, f"no images found{others}; {remedy}")
-        for one in group:
-            found.setdefault(os.path.abspath(one.path), one)
-    inputs.found = list(found.values())
-    return inputs
+            return self._named(argument, is_alone)
+        if not group and (is_alone or _EXCLUDED not in self.inputs.passed_over[since:]):
+            raise self._nothing_in(argument, remedy, since)
+        return group
+
+    def all_of(self, arguments: Sequence[str]) -> Inputs:
+        found = dict[str, Found]()
+        for argument in arguments:
+            for one in self.of(argument, len(arguments) == 1):
+                # Two names that were both given are both wanted.
+                resolved = os.path.abspath if one.within is None else os.path.realpath
+                found.setdefault(resolved(one.path), one)
+        if not found:
+            raise self._nothing_in(arguments[0], "give a picture, not a sheet or a chart", 0)
+        self.inputs.found = list(found.values())
+        return self.inputs
+
+
+def find_inputs(
+    arguments: Sequence[str], recursive: bool, output: str | None, exclude: Sequence[str] = ()
+) -> Inputs:
+    if STREAM in arguments and len(arguments) > 1:
+        raise SettingsError("'-' cannot be mixed with other inputs; restore it on its own")
+    return _Search(recursive, output, exclude).all_of(arguments)

@@ -1,9 +1,11 @@
 """Where each input's results go, so that nothing collides."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from tvis_cli.batch.inputs import KERNEL_SUFFIX, LOG_SUFFIX, PLAN_SUFFIX, RESTORED, Found, Inputs
 from tvis_cli.errors import SettingsError
@@ -13,11 +15,14 @@ from tvis_cli.files.names import (
     WRITTEN,
     WRITTEN_LABELS,
     format_for_results,
+    format_named,
     format_of,
     split_name,
 )
 from tvis_cli.files.streams import descriptor_of, is_stream
 from tvis_cli.tasks.job import Job, Target
+
+_OME = (".ome.tif", ".ome.tiff")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +32,15 @@ class Destination:
     output: str | None
     extension: str | None = None  # as given to --format
     depth: str | None = None
+    quality: int | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Once for each file, as under xargs, such a name would be written over and over."""
+        name = self.output
+        if not name or is_stream(name) or _names_a_folder(name) or Path(name).suffix:
+            return []
+        return [f"{name} has no extension, and is written as one file; for a folder give {name}/"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,10 +86,12 @@ def _format_for(output: str, source: str, chosen: str | None) -> str | None:
 
 def target_for(found: Found, wanted: Destination, many: bool, suffix: str = RESTORED) -> Target:
     source, output, chosen = Path(found.path), wanted.output, wanted.extension
+    is_ome = f".{chosen}" in _OME
+    encoding: dict[str, Any] = {"depth": wanted.depth, "quality": wanted.quality, "is_ome": is_ome}
     if output == STREAM or (output is None and found.path == STREAM):
         if many:
             raise SettingsError("standard output takes one image; give -o FOLDER for several")
-        return Target(path=STREAM, format=_format_for("", "", chosen), depth=wanted.depth)
+        return Target(path=STREAM, format=_format_for("", "", chosen), **encoding)
     if output is None or many or _names_a_folder(output):
         if found.path == STREAM:
             raise SettingsError(f"{output}: standard input has no name; give -o a file name")
@@ -86,6 +102,7 @@ def target_for(found: Found, wanted: Destination, many: bool, suffix: str = REST
         ):
             raise SettingsError(f"{output}: several inputs need a folder; give -o FOLDER")
         stem, extension = split_name(source)
+        stem += f"_{extension[1:]}" if found.shares_its_name else ""
         if form := format_of(source):
             extension = form.written_as.get(extension.lower(), extension)
             if form.written_instead:
@@ -94,7 +111,8 @@ def target_for(found: Found, wanted: Destination, many: bool, suffix: str = REST
         if os.path.realpath(folder) == os.path.realpath(source.parent):
             stem += suffix
         output = str(folder / (stem + (f".{chosen}" if chosen else extension)))
-    return Target(path=output, format=_format_for(output, found.path, chosen), depth=wanted.depth)
+    encoding["is_ome"] |= output.lower().endswith(_OME)
+    return Target(path=output, format=_format_for(output, found.path, chosen), **encoding)
 
 
 def _beside(
@@ -183,6 +201,24 @@ def _are_many(found: Sequence[Found]) -> bool:
     return len(found) > 1 or any(one.within is not None and not one.from_pattern for one in found)
 
 
+def _yielding(jobs: Sequence[Job]) -> list[bool]:
+    """A camera saves IMG_1.dng beside IMG_1.jpg, and the JPEG's result keeps the plain name."""
+    counts = Counter(os.path.normcase(job.target.path) for job in jobs)
+    forms = (format_of(Path(job.input)) for job in jobs)
+    return [
+        counts[os.path.normcase(job.target.path)] > 1 and bool(form and form.yields_its_name)
+        for job, form in zip(jobs, forms, strict=True)
+    ]
+
+
+def require_use_for_quality(targets: Sequence[Target]) -> None:
+    forms = [format_named(t.format) if t.format else format_of(Path(t.path)) for t in targets]
+    if targets and targets[0].quality and all(form and not form.holds.quality for form in forms):
+        raise SettingsError(
+            "--quality applies to JPEG, WebP, AVIF and JPEG XL only; add --format, or leave it out"
+        )
+
+
 def make_jobs(
     inputs: Inputs, destination: Destination, companions: Companions, helpers: Sequence[str | None]
 ) -> list[Job]:
@@ -193,6 +229,11 @@ def make_jobs(
     ]
     many = _are_many(found)
     jobs = [_job(one, destination, companions, many) for one in found]
+    jobs = [
+        _job(replace(one, shares_its_name=True), destination, companions, many) if yields else job
+        for one, job, yields in zip(found, jobs, _yielding(jobs), strict=True)
+    ]
+    require_use_for_quality([job.target for job in jobs])
     if destination.output is None:
         # A shell's *.png also picks up the last run's results, which their logs identify.
         results = {os.path.abspath(job.target.path) for job in jobs if job.input != STREAM}

@@ -4,7 +4,12 @@ import click
 
 from tvis_cli import __version__
 from tvis_cli.batch.inputs import Found
-from tvis_cli.batch.outputs import Destination, refuse_overwriting, target_for
+from tvis_cli.batch.outputs import (
+    Destination,
+    refuse_overwriting,
+    require_use_for_quality,
+    target_for,
+)
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import emit_json, say, warn
 from tvis_cli.model.spec import BlurSpec
@@ -67,6 +72,7 @@ def command(
     """
     target = target_for(Found(path=source), destination, many=False, suffix="_degraded")
     options.require_free_stdout(as_json, [target.path], "image")
+    require_use_for_quality([target])
     refuse_overwriting(source, target.path, [blur.file, wanted.mask])
     from tvis_cli.files.kernel_file import load_blur
     from tvis_cli.tasks.degrade import degrade_file
@@ -75,7 +81,7 @@ def command(
     if not loaded.is_3d:
         require_no_voxel(wanted.voxel)
     sigma, notes = degrade_file(source, target, loaded, wanted)
-    warn(dict.fromkeys([*loaded.warnings, *notes]), source)
+    warn(dict.fromkeys([*destination.warnings, *loaded.warnings, *notes]), source)
     if as_json:
         facts = {"blur": str(blur), "noise_sigma": sigma, "seed": wanted.seed}
         emit_json({"input": source, "output": target.path, **facts, "version": __version__})

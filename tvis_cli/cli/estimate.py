@@ -47,6 +47,7 @@ def _as_text(record: dict[str, Any]) -> str:
 @options.save_plan
 @options.save_kernel
 @options.recursive
+@options.exclude
 @options.as_json
 @options.quiet
 @options.verbose
@@ -57,6 +58,7 @@ def command(
     save_plan: str | None,
     save_kernel: str | None,
     recursive: bool,
+    exclude: tuple[str, ...],
     as_json: bool,
     quiet: bool,
     verbose: bool,
@@ -74,7 +76,7 @@ def command(
     from tvis_cli.runtime.compiling import announcing_compilation
     from tvis_cli.tasks.estimate import estimate_file
 
-    files = find_inputs(inputs, recursive, output="")
+    files = find_inputs(inputs, recursive, output="", exclude=exclude)
     found, paths = files.found, estimate_paths(files, save_kernel, save_plan, model.files)
     options.require_free_stdout(as_json, [save_kernel, save_plan], "kernel or plan")
     with announcing_compilation(CompileNotice(quiet)):

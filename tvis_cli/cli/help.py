@@ -8,9 +8,10 @@ _GROUPS = {
     "Stars and stacks": "--prior --voxel --noise --gain --offset",
     "What the picture is like": "--noise-sigma --curve --linear --clipped --mask --margins "
     "--nonnegative --boundary --channels",
-    "Outputs": "--format --depth --normalize --save-plan --save-kernel --log --no-log --plot",
-    "Many or large files": "--recursive --skip-existing --jobs --max-memory --max-pixels "
-    "--scheduler",
+    "Outputs": "--format --depth --quality --normalize --keep-times --save-plan --save-kernel "
+    "--log --no-log --plot",
+    "Many or large files": "--recursive --exclude --skip-existing --update --jobs "
+    "--max-memory --max-pixels --scheduler",
     "The solver": "--directions --tol --max-iter --method --accelerate --wavelet",
     "Messages": "--json --quiet --verbose --help",
 }

@@ -12,11 +12,11 @@ import click
 from tvis_cli import __version__
 from tvis_cli.cli import compare, degrade, estimate, kernel, restore, sweep
 from tvis_cli.cli.messages import complain
+from tvis_cli.cli.stopping import Stopping
 from tvis_cli.errors import TvisError, first_line, silence_libraries
 
 _CLOSED_PIPE = 141
 _OBJECTS_A_COLLECTION = 50_000
-_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 class _Commands(click.Group):
@@ -45,16 +45,6 @@ def tvis() -> None:
 
     'tvis COMMAND --help' lists a command's options.
     """
-
-
-class _Stopped(BaseException):
-    """A signal, raised so that temporary files and workers are cleared away."""
-
-
-def _stop(number: int, _: object) -> NoReturn:
-    for other in _SIGNALS:  # a second one must not cut the clearing short
-        signal.signal(other, signal.SIG_IGN)
-    raise _Stopped(number)
 
 
 def run(arguments: list[str]) -> int:
@@ -94,14 +84,15 @@ def main() -> NoReturn:
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     silence_libraries()
     _plug_closed_streams()
-    for number in _SIGNALS:
-        if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
-            signal.signal(number, _stop)
-    stopped_by = None
+    stopping, status = Stopping(), 1
     try:
         status = run(sys.argv[1:])
-    except _Stopped as stopped:
-        (stopped_by,) = stopped.args
+        stopping.is_over = True
+    except BaseException:  # a library may have turned `Stopped` into an error of its own
+        stopping.is_over = True
+        if stopping.signal is None:
+            raise
+    if stopped_by := stopping.signal:
         status = 128 + stopped_by
         complain("interrupted" if stopped_by == signal.SIGINT else "terminated")
     for stream in (sys.stdout, sys.stderr):

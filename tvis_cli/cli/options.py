@@ -299,12 +299,21 @@ encoding = together(
         type=Parsed("bits", _parse_depth),
         help="8, 16, or 32 or 64 for floating point.  [default: the input's]",
     ),
+    click.option(
+        "--quality",
+        type=click.IntRange(1, 100),
+        metavar="N",
+        help="1 to 100, for JPEG, WebP, AVIF and JPEG XL.  [default: 98 for JPEG, else the best]",
+    ),
     gathered("destination", Destination),
 )
 
 as_json = click.option("--json", "as_json", is_flag=True, help="One JSON line an image on stdout.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Only errors and warnings.")
 recursive = click.option("-r", "--recursive", is_flag=True, help="Search subfolders too.")
+exclude = click.option(
+    "--exclude", metavar="GLOB", multiple=True, help="Pass over such files and folders. Repeatable."
+)
 
 
 def require_free_stdout(as_json: bool, outputs: Iterable[str | None], what: str) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import click
 
 from tvis_cli import __version__
+from tvis_cli.batch.freshness import staleness
 from tvis_cli.batch.inputs import Inputs, find_inputs
 from tvis_cli.batch.outputs import Companions, Destination, make_jobs
 from tvis_cli.cli import options
@@ -26,6 +27,7 @@ from tvis_cli.cli.messages import (
 )
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM
+from tvis_cli.files.streams import is_stream
 from tvis_cli.runtime.machine import free_memory, usable_cpus
 from tvis_cli.settings import parse_bytes
 from tvis_cli.tasks.job import Job, Outcome, Recipe
@@ -74,6 +76,18 @@ def _check_companions(job: Job, is_3d: bool) -> None:
         from tvis_cli.files.kernel_file import kernel_format, require_room_for_planes
 
         (require_room_for_planes if is_3d else kernel_format)(job.save_kernel)
+
+
+def _still_to_do(jobs: list[Job], helpers: list[str | None], update: bool) -> list[Job]:
+    wanted = []
+    for job in jobs:
+        exists = os.path.isfile(job.target.path) and not is_stream(job.target.path)
+        fault = exists and staleness(job, helpers)
+        if not exists or (fault and update):
+            wanted.append(job)
+        elif fault:
+            warn([f"it {fault}, but is kept; --update would redo it"], job.target.path)
+    return wanted
 
 
 def _locally(jobs: list[Job], recipe: Recipe, asked: int | None, quiet: bool) -> Generator[Outcome]:
@@ -135,8 +149,11 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
 @click.option("--side-by-side", type=options.PATH, help="Before and after in one picture.")
 @options.save_plan
 @options.save_kernel
+@click.option("--keep-times", is_flag=True, help="Give each output its input's modification time.")
 @options.recursive
+@options.exclude
 @click.option("--skip-existing", is_flag=True, help="Pass over inputs whose output exists.")
+@click.option("--update", is_flag=True, help="The same, but redo an empty or outdated output.")
 @click.option(
     "-j",
     "--jobs",
@@ -164,7 +181,10 @@ def command(
     destination: Destination,
     companions: Companions,
     recursive: bool,
+    exclude: tuple[str, ...],
     skip_existing: bool,
+    update: bool,
+    keep_times: bool,
     running: _Running,
     as_json: bool,
     quiet: bool,
@@ -183,12 +203,16 @@ def command(
       tvis restore scans/ -r -o restored/ --blur disk:4 --jobs 2 --skip-existing
       cat in.png | tvis restore - -o - --blur none --lambda 0.02 > out.png
     """
-    files = find_inputs(inputs, recursive, destination.output)
+    files = find_inputs(inputs, recursive, destination.output, exclude)
     jobs = make_jobs(files, destination, companions, model.files)
     _check_streams(jobs, as_json)
-    wanted = [job for job in jobs if not (skip_existing and os.path.isfile(job.target.path))]
+    if keep_times and STREAM in inputs:
+        raise SettingsError("standard input has no time to keep; leave out --keep-times")
+    wanted = _still_to_do(jobs, model.files, update) if skip_existing or update else jobs
     budget = running.memory_budget()
-    recipe = replace(model.recipe(), normalize=normalize, max_memory=budget)
+    recipe = replace(model.recipe(), normalize=normalize, max_memory=budget, keeps_times=keep_times)
+    if [job.target.path for job in jobs] == [destination.output] and STREAM not in inputs:
+        warn(destination.warnings, jobs[0].input)
     if wanted:
         _check_companions(wanted[0], recipe.request.is_3d)
     if running.scheduler:

@@ -11,7 +11,11 @@ from tvis_cli.files.picture import Frames, Native, Picture
 
 
 class Codec(Protocol[Native]):
-    """A module with a format's reader and writer."""
+    """A module with a format's reader and writer.
+
+    It may also have `end_of(data, start)`: where the file that starts there ends. Several such
+    files in a row are then read as pages, and can be written so. It gives 0 if it cannot tell.
+    """
 
     def read(self, path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         """Read the header only. `resources` stays open while pages may be loaded.
@@ -26,3 +30,7 @@ class Codec(Protocol[Native]):
 def codec_of(form: Format) -> Codec[Any]:
     package = form.shares_codec_of or form.name
     return importlib.import_module(f"tvis_cli.files.formats.{package}.codec")
+
+
+def has_pieces(form: Format) -> bool:
+    return hasattr(codec_of(form), "end_of")

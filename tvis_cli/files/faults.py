@@ -48,6 +48,11 @@ def _reading_fault(name: str, error: Exception) -> TvisError | None:
             complaint = "is a folder; name a file in it"
         case PermissionError():
             complaint = "permission denied; make the file readable"
+        case OSError(errno=errno.ENOSPC | errno.EDQUOT | errno.EFBIG):
+            complaint = (
+                f"there is no room for a temporary copy of it ({first_line(error)}); "
+                "free some space, or set TMPDIR to a larger disk"
+            )
         case _:  # decoders fail in every way there is
             cause = first_line(error)
             complaint = f"the file is damaged or truncated ({cause}); copy or export it again"

@@ -82,7 +82,7 @@ def _read_values(named: str) -> tuple[Array, Voxel | None]:
                 return parse_table(source.read_bytes()), None
         picture = read_picture(source, path, resources, DEFAULT_MAX_PIXELS)
         page, *others = _chosen_pages(picture, path, part)
-        if page.oversampling > 1 and part:
+        if page.oversampling > 1:
             raise InputError(
                 f"this image is sampled {page.oversampling:g} times finer than the detector; "
                 "choose one at the detector's own sampling, or bin it"

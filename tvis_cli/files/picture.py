@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from tvis_cli.files.formats import exif, xmp
 from tvis_cli.files.formats.record import Format
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale, Storage
@@ -56,6 +57,7 @@ class Page:
     group: Hashable = 0  # pages of one group show one channel, and share a plan
     stands_alone: bool = False  # but a document's pages have a plan each
     orientation: int = 1  # as in EXIF
+    is_bottom_up: bool = False  # it is restored as stored, but turned over for other formats
     alpha_hides: bool = True  # False if the last sample passes through, but is not an opacity
     premultiplied: bool = False
     white_is_zero: bool = False  # in the loaded values, which only TIFF can say
@@ -126,6 +128,10 @@ class Metadata:
     durations: tuple[float, ...] = ()  # milliseconds a frame
     plays: int | None = None  # how often an animation is shown; 0 is for ever
 
+    def upright(self) -> "Metadata":
+        """For pixels that have been turned."""
+        return replace(self, exif=exif.upright(self.exif), xmp=xmp.upright(self.xmp))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Picture(Generic[Native]):
@@ -136,4 +142,8 @@ class Picture(Generic[Native]):
     native_summary: tuple[str, ...] = ()  # what a user would miss of `native` in another format
     unrestored: tuple[Page, ...] = ()  # images that are only copied, but may serve as a kernel
     stack_shape: tuple[int, ...] = ()  # how the pages are arranged, where the file says
+    stack_axes: str = ""  # their letters, where it names them
+    pieces: tuple[Metadata, ...] = ()  # of each page, where they are whole files back to back
+    quality: int | None = None  # to write it with, from 1 to 100
+    is_ome: bool = False  # whether it is to be written so
     notes: list[str] = field(default_factory=list)  # for the user; writers add to it too

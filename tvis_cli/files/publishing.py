@@ -6,6 +6,7 @@ import shutil
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -46,6 +47,7 @@ class Draft:
     path: str
     stream: BinaryIO
     renamed_to: Path | None  # None for a pipe or device, which is fed once all is ready
+    modified: int | None = None  # the time to give it, in nanoseconds
 
     def _finish(self) -> None:
         self.stream.flush()
@@ -56,6 +58,8 @@ class Draft:
         if self.renamed_to:
             self.stream.close()
             _inherit_permissions(self.stream.name, self.renamed_to)
+            if self.modified is not None:
+                os.utime(self.stream.name, ns=(time.time_ns(), self.modified))
             os.replace(self.stream.name, self.renamed_to)
             return
         self.stream.seek(0)
@@ -71,12 +75,14 @@ class Draft:
 class Drafts:
     """The files of one job. They are published together, the first one opened last."""
 
-    def __init__(self, batch: str = "") -> None:
+    def __init__(self, batch: str = "", is_wanted: Callable[[], bool] = lambda: True) -> None:
+        """`is_wanted` is asked at the last moment, for a job that cannot be stopped."""
+        self._is_wanted = is_wanted
         self._prefix = _temporary_prefix(os.getpid(), batch)
         self._drafts: list[Draft] = []
         self._temporaries: list[Path] = []
 
-    def open(self, path: str) -> Draft:
+    def open(self, path: str, modified: int | None = None) -> Draft:
         """Opening early finds an unwritable place before any long work."""
         with while_writing(path):
             if path != STREAM and os.path.isdir(path):
@@ -91,7 +97,10 @@ class Drafts:
             temporary = folder / f"{self._prefix}{secrets.token_hex(6)}.tmp"
             # Listed before it exists, or an interrupt in between would leave it behind.
             self._temporaries.append(temporary)
-            self._drafts.append(Draft(path=path, stream=temporary.open("x+b"), renamed_to=final))
+            stream = temporary.open("x+b")
+            self._drafts.append(
+                Draft(path=path, stream=stream, renamed_to=final, modified=modified)
+            )
         return self._drafts[-1]
 
     def _each(self, stage: Callable[[Draft], None]) -> None:
@@ -106,6 +115,8 @@ class Drafts:
         try:
             if not failure:
                 self._each(Draft._finish)
+                if not self._is_wanted():
+                    raise OutputError("the job was cancelled")
                 self._each(Draft._publish)
         finally:
             for draft in self._drafts:

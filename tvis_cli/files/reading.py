@@ -7,7 +7,6 @@ import re
 import shutil
 import stat
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
@@ -16,12 +15,14 @@ from typing import Any
 
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.codecs import codec_of
+from tvis_cli.files.concatenation import pieces_in, read_pieces
 from tvis_cli.files.faults import while_reading
 from tvis_cli.files.formats import FORMATS
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.names import FORMAT_LABELS, STREAM, display_name
 from tvis_cli.files.picture import Page, Picture
+from tvis_cli.files.scratch import scratch_folder
 from tvis_cli.model.arrays import Array
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
 
@@ -47,8 +48,7 @@ def seekable(path: str | Path, resources: ExitStack) -> Path:
     with while_reading(display_name(path)):
         if not from_stdin and stat.S_ISREG(os.stat(path).st_mode):
             return Path(path)
-        folder = resources.enter_context(tempfile.TemporaryDirectory(prefix="tvis-"))
-        copy = Path(folder) / "input"
+        copy = scratch_folder(resources) / "input"
         with (
             nullcontext(sys.stdin.buffer) if from_stdin else open(path, "rb") as source,
             copy.open("wb") as target,
@@ -75,7 +75,16 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
             cause = "is empty" if path.stat().st_size == 0 else "is not an image that tvis knows"
             raise UnsupportedError(f"the file {cause}; give {FORMAT_LABELS}")
         limits = Limits(max_pixels=max_pixels)
-        picture = codec_of(form).read(path, resources, limits)
+        pieces, stray = pieces_in(path, form)
+        if len(pieces) > 1:
+            limits.check(1, 1, len(pieces))
+            picture: Picture[Any] = read_pieces(path, form, pieces, resources, limits)
+        else:
+            picture = codec_of(form).read(path, resources, limits)
+        if stray and not (form.keeps_appended and len(pieces) == 1):
+            picture.notes.append(
+                f"{stray} bytes after its end are no {form.label}, and are left out"
+            )
         for rows, columns, _ in {page.shape for page in picture.pages}:
             limits.check(rows, columns, len(picture.pages))
         if not all(math.prod(page.shape) for page in picture.pages):

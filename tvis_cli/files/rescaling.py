@@ -75,6 +75,8 @@ class Rescaling:
         """Measurements keep their values in floating point, and in their own format if they fit."""
         if target == page.storage or target.is_float:
             return target == page.storage or page.scale.is_physical
+        if target.dtype == page.storage.dtype and target.range.lowest < 0:
+            return True  # signed samples are measurements, and the wider type holds them
         is_counts = not (page.storage.is_float or page.scale.has_white)
         says_units = page.scale.is_physical and self._is_own
         if (is_counts or says_units) and self._fit(page, target):

@@ -15,6 +15,7 @@ from tvis_cli.model.spec import LARGEST_KERNEL
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I | re.ASCII)
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, and a % after a number is no comment either.
 _COMMENT = re.compile(r"(^\s*(%|//)|(^|\s)#(?!N/A|NV\b|[A-Z/0]+[!?])).*")
+_COLUMN = re.compile(r"[VX]\d+")  # as R names them
 _LONGEST_ROW = 100 * LARGEST_KERNEL  # characters
 _QUOTED = "commas outside quotes"
 _ROW = re.compile(r"(?:^|(?<=[\r\n]))[ \t,;|\"'\[]*[-+.]*\d[^\r\n]*")
@@ -76,12 +77,44 @@ def _value(cell: str, line: int) -> float:
     return float(plain)
 
 
+def _is_count(cells: list[str]) -> bool:
+    return cells in ([str(first + n) for n in range(len(cells))] for first in (0, 1))
+
+
+def _has_row_names(rows: list[list[str]], header: list[str]) -> bool:
+    """R and pandas leave the corner of the header empty, or leave it out."""
+    has_corner = header[:1] == [""] and len(header) == len(rows[0]) > 1
+    lacks_corner = len(header) == len(rows[0]) - 1 and all(
+        _COLUMN.fullmatch(name) for name in header
+    )
+    return (has_corner or lacks_corner) and _is_count([row[0] for row in rows])
+
+
+def _refuse_numbering(rows: list[list[str]], has_title: bool) -> None:
+    """A line that counts may be a small kernel's own, if the rest are whole numbers too."""
+    if len({len(row) for row in rows}) > 1 or min(len(rows), len(rows[0])) < 2:
+        return
+    if not all(_NUMBER.fullmatch(cell.replace(",", ".")) for row in rows for cell in row):
+        return  # which gets a plainer complaint
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    sides = {"column": columns} if has_title else {"row": rows, "column": columns}
+    for name, (first, *others) in sides.items():
+        is_whole = all(cell.isdigit() for line in others for cell in line)
+        leaves_a_square = len(others) == len(first) > 2
+        if _is_count(first) and (leaves_a_square or len(first) > 3 or not is_whole):
+            raise InputError(
+                f"its first {name} looks like {'row' if name == 'column' else 'column'} numbers; "
+                "save the table without a header or index"
+            )
+
+
 def parse_table(data: bytes) -> Array:
     text = decoded(data)
     _refuse_excess(text)
     lines = _lines(text)
+    title = ""
     while lines and _is_title(lines[0][1]):
-        del lines[0]
+        title = lines.pop(0)[1]
     if not lines:
         raise InputError("holds no numbers; give a text table, an image or a .npy array")
     bare = [re.sub(r"\]\s*,|[\[\]]", "", line).strip(" ") for _, line in lines]
@@ -90,6 +123,12 @@ def parse_table(data: bytes) -> Array:
     # The table may start in a later column.
     indent = min(next((at for at, cell in enumerate(row) if cell), len(row) - 1) for row in rows)
     rows = [row[indent:] for row in rows]
+    if rows[1:] and rows[0][:1] == [""] and _is_count(rows[0][1:]):  # pandas' header
+        title, rows, lines = bare[0], rows[1:], lines[1:]
+    if _has_row_names(rows, _cells(title, separator)):
+        rows = [row[1:] for row in rows]
+    else:
+        _refuse_numbering(rows, has_title=bool(title))
     _refuse_ambiguity(rows, separator)
     for (number, _), row in zip(lines, rows, strict=True):
         if len(row) != len(rows[0]):
@@ -107,12 +146,7 @@ def parse_table(data: bytes) -> Array:
 
 def _refuse_ambiguity(rows: list[list[str]], separator: str) -> None:
     cells = [cell for row in rows for cell in row]
-    labels = [str(index) for index in range(len(rows[0]))]
     whole_numbers = all(cell.isdigit() for cell in cells)
-    if len(labels) > 2 and rows[0] in (labels, ["", *labels[:-1]]) and not whole_numbers:
-        raise InputError(
-            "its first row looks like column numbers; save the table without a header or index"
-        )
     if any("," in cell for cell in cells) and any("." in cell for cell in cells):
         raise InputError(
             "it mixes '.' and ',' inside numbers; save it without thousands separators"
@@ -133,6 +167,6 @@ def _refuse_ambiguity(rows: list[list[str]], separator: str) -> None:
             f"'{dotted[0]}' may be a decimal or a thousand; "
             "save it without thousands separators, or as .npy"
         )
-    two_columns = separator == "," and len(labels) == 2
+    two_columns = separator == "," and len(rows[0]) == 2
     if two_columns and whole_numbers and all(row[0] == "0" for row in rows):
         raise InputError("this may be one column with decimal commas; save it with decimal points")

@@ -3,6 +3,7 @@
 import gzip
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,23 @@ from tvis_cli.files.publishing import Draft
 _GZIP_LEVEL = 6
 
 
+def _write_pieces(draft: Draft, picture: Picture[Any], frames: Frames) -> None:
+    """A writer takes its stream to start with the file, so each has a file of its own first."""
+    temporary = Path(draft.stream.name)
+    for page, metadata, frame in zip(picture.pages, picture.pieces, frames, strict=True):
+        piece = replace(picture, pages=[page], metadata=metadata, pieces=(), stack_shape=())
+        with tempfile.NamedTemporaryFile(dir=temporary.parent, prefix=temporary.name) as alone:
+            codec_of(picture.format).write(alone.file, piece, iter([frame]))  # type: ignore[arg-type]
+            alone.seek(0)
+            shutil.copyfileobj(alone, draft.stream)
+
+
 def write_picture(draft: Draft, picture: Picture[Any], frames: Frames) -> None:
     write = codec_of(picture.format).write
     with while_writing(draft.path):
+        if picture.pieces:
+            _write_pieces(draft, picture, frames)
+            return
         if not draft.path.lower().endswith(".gz"):
             write(draft.stream, picture, frames)
             return

@@ -6,6 +6,7 @@ from pathlib import PurePath
 from typing import Any, BinaryIO
 
 from tvis_cli.errors import MissingExtraError, SettingsError
+from tvis_cli.files.own_marks import marked_exif
 from tvis_cli.pipeline.result import Iteration
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
@@ -43,4 +44,6 @@ def write_chart(stream: BinaryIO, path: str, history: Sequence[Iteration], title
     if 0 < len(curves) <= _MOST_LABELS:
         change.legend()
     figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
-    figure.savefig(stream, format=PurePath(path).suffix[1:].lower())
+    extension = PurePath(path).suffix[1:].lower()
+    options = {} if extension in ("svg", "pdf") else {"pil_kwargs": {"exif": marked_exif()}}
+    figure.savefig(stream, format=extension, **options)

@@ -64,7 +64,8 @@ class Viewer:
     def shown(self, pixels: Array) -> Array:
         """A volume is an xy section over an xz one, with a range of its own: its peaks grow."""
         if pixels.ndim == 3:
-            return _as_bytes(self._page, pixels, self._stretch)
+            upright = pixels[::-1] if self._page.is_bottom_up else pixels
+            return _as_bytes(self._page, upright, self._stretch)
         heights = np.arange(0, len(pixels), max(self._depth_scale, 0.1)).astype(int)
         sections = np.concatenate([pixels[self._plane], pixels[heights, self._row]]).astype(float)
         low, high = np.quantile(np.nan_to_num(sections), (0.001, 0.999)).tolist()

@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from tvis_cli.errors import SettingsError
+from tvis_cli.files.own_marks import marked_exif
 from tvis_cli.model.arrays import Array
 
 _EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".bmp")
@@ -72,5 +73,5 @@ def compose(panels: Sequence[Panel], columns: int) -> Array:
 def write_sheet(stream: BinaryIO, path: str, panels: Sequence[Panel], columns: int) -> None:
     extension = sheet_extension(path)
     options: dict[str, Any] = {"quality": 92} if extension in (".jpg", ".jpeg", ".webp") else {}
-    sheet = compose(panels, columns)
+    sheet, options["exif"] = compose(panels, columns), marked_exif()
     stream.write(iio.imwrite("<bytes>", sheet, extension=extension, plugin="pillow", **options))

@@ -46,7 +46,7 @@ def _cached(function: Callable[..., Any], folder: str | None) -> Any:
     finally:
         config.CACHE_DIR = usual
     if cache := getattr(compiled, "_cache", None):  # NUMBA_DISABLE_JIT leaves none
-        cache._cache_file = GuardedFiles(cache._cache_file, cache.cache_path)
+        cache._cache_file = GuardedFiles(cache._cache_file, cache.cache_path, _OPTIONS)
         load_lightly(cache)
     return compiled
 

@@ -3,7 +3,7 @@
 import pickle
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -27,22 +27,23 @@ class GuardedFiles:
     """Stands in for a dispatcher's index and data files.
 
     Unlocked, two first runs can give one data file to two signatures. Each entry also names its
-    own key and has a checksum, so that a wrong or damaged one means compiling again.
+    own key and the compiler's options, and has a checksum, so that a wrong, outdated or damaged
+    one means compiling again.
     """
 
-    def __init__(self, files: Any, folder: str) -> None:
-        self._files, self._folder = files, Path(folder)
+    def __init__(self, files: Any, folder: str, options: Mapping[str, Any]) -> None:
+        self._files, self._folder, self._options = files, Path(folder), dict(options)
 
     def load(self, key: Any) -> Any:
         with suppress(Exception):
             owner, checksum, packed = self._files.load(key)
-            if owner == key and checksum == zlib.crc32(packed):
+            if owner == (key, self._options) and checksum == zlib.crc32(packed):
                 return pickle.loads(packed)
         return None
 
     def save(self, key: Any, data: Any) -> None:
         packed = dumps(data)
-        entry = (key, zlib.crc32(packed), packed)
+        entry = ((key, self._options), zlib.crc32(packed), packed)
         with suppress(OSError), _locked(self._folder):
             try:
                 self._files.save(key, entry)

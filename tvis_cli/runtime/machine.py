@@ -49,7 +49,9 @@ def free_memory() -> int:
 
     limits = [int(psutil.virtual_memory().available)]
     for folder in _cgroup_folders("memory"):
-        for ceiling in _numbers(folder / "memory.max", folder / "memory.limit_in_bytes"):
+        # Past memory.high a process is not killed, but slowed to a crawl.
+        ceilings = ("memory.max", "memory.high", "memory.limit_in_bytes")
+        for ceiling in _numbers(*(folder / name for name in ceilings)):
             used = sum(_numbers(folder / "memory.current", folder / "memory.usage_in_bytes"))
             statistics = _words(folder / "memory.stat")
             counters = dict(zip(statistics[::2], statistics[1::2], strict=False))

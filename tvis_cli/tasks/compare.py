@@ -34,6 +34,7 @@ def _planes(picture: Picture[Any], border: int) -> Iterator[Array]:
             values = fractions(page, page.upright(page.load()))
             if 2 * border >= min(values.shape[:2]):
                 raise InputError(f"--border {border} leaves no pixels; give a smaller one")
+            values = values[::-1] if page.is_bottom_up else values
             yield values[border : len(values) - border, border : values.shape[1] - border]
 
 

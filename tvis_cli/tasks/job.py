@@ -19,6 +19,8 @@ class Target:
     path: str
     format: str | None = None
     depth: str | None = None
+    quality: int | None = None
+    is_ome: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +29,7 @@ class Recipe:
 
     request: "Request"  # with its files read once, since they may come through a pipe
     normalize: str = "preserve"
+    keeps_times: bool = False
     max_memory: int | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
     batch: str = field(default_factory=lambda: os.urandom(4).hex())  # marks its temporary files

@@ -1,12 +1,13 @@
 """`tvis restore` for one file: read, restore page by page, and publish every output together."""
 
+import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from tvis_cli import __version__
 from tvis_cli.errors import TvisError, first_line
-from tvis_cli.files.faults import while_writing
+from tvis_cli.files.faults import while_reading, while_writing
 from tvis_cli.files.names import display_name
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
@@ -89,15 +90,17 @@ def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: A
         write_sheet(draft.stream, draft.path, panels, 2)
 
 
-def _restore(job: Job, recipe: Recipe) -> Outcome:
+def _restore(job: Job, recipe: Recipe, is_wanted: Callable[[], bool]) -> Outcome:
     started, name = time.perf_counter(), display_name(job.input)
     stretch = recipe.normalize == "stretch"
     announce("reading", 0)
-    with open_runs(job.input, recipe) as runs, Drafts(recipe.batch) as drafts:
+    with while_reading(name):  # before it is read, so that an edit meanwhile shows as newer
+        modified = os.stat(job.input).st_mtime_ns if recipe.keeps_times else None
+    with open_runs(job.input, recipe) as runs, Drafts(recipe.batch, is_wanted) as drafts:
         output = output_picture(runs.picture, job.input, job.target, stretch)
         with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
             runs.decide_first()
-        image = drafts.open(job.target.path)
+        image = drafts.open(job.target.path, modified)
         log_draft, plot, pair, kernel, plan = (
             drafts.open(path) if path else None
             for path in (job.log, job.plot, job.side_by_side, job.save_kernel, job.save_plan)
@@ -138,11 +141,16 @@ def _restore(job: Job, recipe: Recipe) -> Outcome:
     return Outcome(job=job, record=record, warnings=tuple(dict.fromkeys(warnings + output.notes)))
 
 
-def run_job(job: Job, recipe: Recipe, on_compile: Callable[[], None] = lambda: None) -> Outcome:
+def run_job(
+    job: Job,
+    recipe: Recipe,
+    on_compile: Callable[[], None] = lambda: None,
+    is_wanted: Callable[[], bool] = lambda: True,
+) -> Outcome:
     """Whatever goes wrong with this file becomes its outcome, so that the batch goes on."""
     try:
         with announcing_compilation(on_compile):
-            return _restore(job, recipe)
+            return _restore(job, recipe, is_wanted)
     except TvisError as error:
         return Outcome.failure(job, str(error), error.exit_code)
     except BrokenPipeError:

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,7 +39,8 @@ def output_picture(
     form = format_named(target.format) if target.format else picture.format
     if form.written_instead:  # and its name does not show that, so the name decides
         form = format_for_results(format_of(Path(target.path)) or form)
-    return converted(picture, display_name(path), form, target.depth, stretch)
+    output = converted(picture, display_name(path), form, target.depth, stretch, target.is_ome)
+    return replace(output, quality=target.quality)
 
 
 def _with_ranges(
@@ -105,7 +107,7 @@ def _frame(
         if storage != page.storage:  # opaque stays opaque
             rest = storage.store(rest, Scale.usual(page.storage).gain_to(Scale.usual(storage)))
         frame = np.dstack([frame, rest])
-    return written.as_stored(frame)
+    return written.as_stored(frame[::-1] if page.is_bottom_up != written.is_bottom_up else frame)
 
 
 def clips_in_silence(page: Page, written: Page) -> bool:
@@ -169,7 +171,7 @@ def store_unclipped(
         elif any(0 < high - low < _FEWEST_LEVELS for low, high in ranges.values()):
             cause = "are too faint for"
         if cause:
-            output = converted(picture, name, output.format, "32", stretch=False)
+            output = converted(picture, name, output.format, "32", False, output.is_ome)
             output.notes.append(
                 f"its values {cause} {storage} samples, and are written as floating point"
             )

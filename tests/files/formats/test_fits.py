@@ -1,10 +1,12 @@
 import gzip
+import resource
 from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy.io import fits
-from helpers import QUICKLY, UNCHANGED, coffee, degraded, noise, psnr, read
+from helpers import QUICKLY, UNCHANGED, coffee, degraded, noise, process, psnr, read
+from PIL import Image
 
 
 @pytest.mark.parametrize("name", ["a.fits", "a.fits.gz"])
@@ -120,7 +122,7 @@ def test_a_packed_primary_image_becomes_a_proper_extension(tvis):
 
 def test_error_maps_are_known_by_their_words(tvis):
     maps = ["ERR", "SCI_ERR", "CCD1.MASK", "INVVAR", "VAR_POISSON", "DQ2", "FLUXERR", "CON", "PSF"]
-    pictures = ["SCI", "CONTINUUM", "EXP1", "STATION", "VARIABLE", "CCD1.SCI", "DET_SAMP"]
+    pictures = ["CONTINUUM", "STATION", "VARIABLE", "DET_SAMP"]  # where no name is surer
     hdus = [fits.ImageHDU(noise(9, 9), name=name) for name in maps + pictures]
     fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto("a.fits")
     tvis("restore", "a.fits", *QUICKLY)
@@ -151,3 +153,56 @@ def test_a_file_that_ends_inside_an_extension_is_refused(tvis):
     for length in (2 * 2880 + 400, 3 * 2880 + 40):
         Path("a.fits").write_bytes(Path("whole.fits").read_bytes()[:length])
         tvis("restore", "a.fits", *UNCHANGED, ok=False).assert_one_line(1, "truncated")
+
+
+def test_only_known_pictures_are_restored(tvis):
+    names = ["SCI", "CCD1.SCI", "EXP1", "S29", "PSFIMAGE", "MSK", "WGT", "WGT2", "FRINGE"]
+    values = np.random.default_rng(0).random((20, 23))
+    fits.HDUList([fits.PrimaryHDU(), *(fits.ImageHDU(values, name=n) for n in names)]).writeto(
+        "a.fits"
+    )
+    ran = tvis("restore", "a.fits", "-o", "b.fits", *QUICKLY)
+    assert "PSFIMAGE, MSK, WGT, WGT2, FRINGE are not restored, only SCI, CCD1.SCI, EXP1" in ran.err
+    is_copied = [np.array_equal(fits.getdata("b.fits", name), values) for name in names]
+    assert is_copied == [False] * 4 + [True] * 5
+
+
+@pytest.mark.parametrize("alone", ["DATASUM", "CHECKSUM"])
+def test_a_full_header_gets_its_sum_renewed(tvis, alone):
+    hdu = fits.PrimaryHDU(np.random.default_rng(0).random((20, 23)))
+    hdu.header[alone] = "0"
+    hdu.header.extend((f"KEY{n}", n) for n in range(35 - len(hdu.header)))
+    hdu.add_datasum() if alone == "DATASUM" else hdu.add_checksum(override_datasum=True)
+    Path("a.fits").write_bytes(hdu.header.tostring().encode() + hdu.data.astype(">f8").tobytes())
+    tvis("restore", "a.fits", "-o", "b.fits", *QUICKLY)
+    words = np.frombuffer(Path("b.fits").read_bytes(), ">u4").tolist()
+    header, data = (sum(part) % (2**32 - 1) for part in (words[:720], words[720:]))
+    assert (
+        data == int(fits.getval("b.fits", alone))
+        if alone == "DATASUM"
+        else header + data == 2**32 - 1
+    )
+
+
+def test_bottom_up_rows_are_turned_over_for_other_formats(tvis):
+    pixels = np.arange(20 * 23, dtype=np.uint16).reshape(20, 23) * 100
+    fits.writeto("a.fits", pixels, fits.Header({"ROWORDER": "BOTTOM-UP"}))
+    for name in ("b.png", "b.fits"):
+        tvis("restore", "a.fits", "-o", name, *UNCHANGED)
+    assert np.array_equal(Image.open("b.png"), pixels[::-1])
+    assert np.array_equal(fits.getdata("b.fits"), pixels)
+    assert tvis("compare", "a.fits", "b.png", "--json").records[0]["psnr"] is None
+
+
+def test_a_lone_oversampled_kernel_is_refused(tvis, blurred):
+    fits.writeto("k.fits", np.ones((8, 8)), fits.Header({"OVERSAMP": 4}))
+    tvis("restore", blurred, "--blur", "k.fits", ok=False).assert_one_line(1, "k.fits", "4 times")
+
+
+def test_a_full_temporary_disk_is_not_blamed_on_the_file(tvis):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    fits.writeto("a.fits.gz", np.zeros((200, 200)))
+    ran = process("restore", "a.fits.gz", *UNCHANGED, preexec_fn=limit)
+    assert (ran.returncode, b"TMPDIR" in ran.stderr, b"damaged" in ran.stderr) == (1, True, False)

@@ -9,7 +9,7 @@ import numpy as np
 import pi_heif
 import pytest
 import tifffile
-from helpers import QUICKLY, UNCHANGED, camera, coffee, degraded, psnr, read, save
+from helpers import QUICKLY, UNCHANGED, camera, coffee, degraded, process, psnr, read, save
 from PIL import Image, ImageCms, ImageOps
 
 from tvis_cli.files.formats.jxl.header import read_header
@@ -83,7 +83,7 @@ def test_heic_becomes_png(tvis, data):
     tvis("restore", path, "-o", "a.heic", *UNCHANGED, ok=False).assert_one_line(2, "only read")
 
 
-def write_dng(path, light):
+def write_dng(path, light, xmp=b"<a/>"):
     """Linear sRGB as an RGGB mosaic behind a thumbnail."""
     down, right = np.indices(light.shape[:2])
     mosaic = np.rint(light[down, right, down % 2 + right % 2].clip(0, 1) * 65535).astype(np.uint16)
@@ -92,6 +92,7 @@ def write_dng(path, light):
     camera_tags = [
         (271, 2, 0, "Maker"),
         (272, 2, 0, "One"),
+        (700, 1, len(xmp), xmp),
         (50706, 1, 4, b"\1\4\0\0"),
         (50721, 10, 9, matrix),
         (50728, 5, 3, [1] * 6),
@@ -144,3 +145,22 @@ def test_raw_is_known_by_its_content_and_names_its_extra(tvis, monkeypatch):
     monkeypatch.setitem(sys.modules, "rawpy", None)
     tvis("restore", "a.tif", *QUICKLY, ok=False).assert_one_line(1, "a.tif", "tvis-cli[raw]")
     assert os.listdir() == ["a.tif"]
+
+
+def test_a_raw_file_beside_its_jpeg_with_a_latin_name_and_xmp(tvis):
+    name = os.fsdecode(b"in/caf\xe9")
+    save(f"{name}.jpg", coffee(40))
+    write_dng(f"{name}.dng", coffee(40), xmp=b'<a tiff:Orientation="6" xmp:Rating="5"/>')
+    ran = process("restore", "in", "-o", "out/", "--format", "png", "--no-log", *UNCHANGED)
+    assert ran.returncode == 0
+    assert sorted(os.listdir(b"out")) == [b"caf\xe9.png", b"caf\xe9_dng.png"]
+    with Image.open(os.fsdecode(b"out/caf\xe9_dng.png")) as written:
+        assert written.info["xmp"] == b'<a tiff:Orientation="1" xmp:Rating="5"/>'
+
+
+def test_a_truncated_raw_file_is_called_so(tvis):
+    write_dng("a.dng", coffee(40))
+    os.truncate("a.dng", os.path.getsize("a.dng") - 1500)
+    ran = process("restore", "a.dng", *UNCHANGED, text=True)
+    assert (ran.returncode, len(ran.stderr.splitlines())) == (1, 1)
+    assert "sensor data end early" in ran.stderr

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from typing import Any
 
 Box = tuple[bytes, bytes]
 
@@ -21,3 +22,16 @@ def boxes(data: bytes) -> Iterator[Box]:
 
 def joined(*parts: Box) -> bytes:
     return b"".join(struct.pack(">I4s", len(body) + 8, kind) + body for kind, body in parts)
+
+
+def end_of_boxes(data: Any, start: int) -> int:
+    """Where a file's first box comes again, or 0."""
+    first, at = data[start + 4 : start + 8], start
+    while at + 16 <= len(data):
+        size, kind, large = struct.unpack_from(">I4sQ", data, at)
+        if kind == first and at > start:
+            return at
+        if (size := large if size == 1 else size) < 8:
+            break
+        at += size
+    return 0

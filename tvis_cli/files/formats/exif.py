@@ -65,3 +65,17 @@ def as_stored(directory: dict[int, Any]) -> dict[int, Any]:
         else value
         for code, value in directory.items()
     }
+
+
+def with_text_as_stored(tags: Image.Exif) -> Image.Exif:
+    tags.update(as_stored(dict(tags)))
+    if _CAMERA_SETTINGS in tags:
+        settings = tags.get_ifd(_CAMERA_SETTINGS)
+        settings.update(as_stored(settings))
+    return tags
+
+
+def of_orientation(orientation: int) -> bytes:
+    tags = Image.Exif()
+    tags[ORIENTATION] = orientation
+    return tags.tobytes().removeprefix(PREFIX)

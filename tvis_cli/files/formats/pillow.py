@@ -39,7 +39,7 @@ def _setting(module: Any, name: str, value: object) -> Iterator[None]:
             setattr(module, name, usual)
 
 
-def opened(path: Path) -> Any:
+def opened(path: Path | BinaryIO) -> Any:
     # Our own limit, which the user can raise, is checked from the header before any decoding.
     with _setting(Image, "MAX_IMAGE_PIXELS", None):
         return Image.open(path)

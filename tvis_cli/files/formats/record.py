@@ -33,6 +33,8 @@ class Capacity:
     metadata: tuple[str, ...] = ()
     turns_by_exif: bool = True  # if it holds EXIF at all
     premultiplied: bool = False
+    quality: bool = False  # whether it can be traded for size
+    grey_bits: tuple[int, ...] = ()  # further depths, for a single unsigned sample
     longest_side: int = 2**31 - 1
 
 
@@ -47,6 +49,8 @@ class Format:
     confirms: Callable[[Path], bool] = lambda path: True  # where the signature is not enough
     written_instead: str | None = None  # the format for its results, if it is only read
     extra: tuple[str, str] | None = None  # the extra that it needs, and that one's module
+    yields_its_name: bool = False  # where another input's result would have the same
+    keeps_appended: bool = False  # bytes after its end
     may_be_gzipped: bool = False
     # Extensions that promise a packing which is not written, and the one that a result gets.
     written_as: dict[str, str] = field(default_factory=dict)

@@ -7,7 +7,14 @@ FORMAT = Format(
     label="AVIF",
     extensions=(".avif",),
     signature=rb"....ftyp(?:....)*?avi[fs]",
+    yields_its_name=True,
     holds=Capacity(
-        alpha=True, pages=True, animation=True, metadata=("icc", "exif", "xmp"), longest_side=16384
+        quality=True,
+        also_stores=lambda storage: storage.range in ((0, 1023), (0, 4095)),
+        alpha=True,
+        pages=True,
+        animation=True,
+        metadata=("icc", "exif", "xmp"),
+        longest_side=16384,
     ),
 )

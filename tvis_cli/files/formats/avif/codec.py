@@ -1,5 +1,6 @@
 """AVIF. Pillow keeps the metadata but only 8 bits of sRGB, so the rest goes through imagecodecs."""
 
+import io
 import struct
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -11,17 +12,17 @@ import imagecodecs
 import numpy as np
 
 from tvis_cli.errors import UnsupportedError
-from tvis_cli.files.formats import cicp, pillow, xmp
+from tvis_cli.files.formats import cicp, exif, pillow, xmp
 from tvis_cli.files.formats.avif import FORMAT
-from tvis_cli.files.formats.boxes import boxes
+from tvis_cli.files.formats.avif.container import plays_of, with_metadata, with_plays
+from tvis_cli.files.formats.boxes import boxes, end_of_boxes
 from tvis_cli.files.limits import Limits
-from tvis_cli.files.picture import Frames, Page, Picture
+from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Storage
 
-# Within two levels of the pixels, which is the best that Pillow offers.
-_ENCODING = {"quality": 100, "speed": 8, "max_threads": 1}
-_LOSSLESS = 100
+_ENCODING = {"speed": 8, "max_threads": 1}
+_BEST = 100  # within two levels of the pixels through Pillow, and lossless through imagecodecs
 _HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
 
 
@@ -53,6 +54,10 @@ def _load_deep(path: Path, page: Page) -> Array:
     return pixels[..., [0, 0, 0, 1]] if pixels.shape[2] == 2 < page.shape[2] else pixels
 
 
+def end_of(data: Any, start: int) -> int:
+    return end_of_boxes(data, start)
+
+
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     data = path.read_bytes()
     native = _native(data)
@@ -65,37 +70,56 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     return Picture(
         format=FORMAT,
         pages=pages,
-        metadata=replace(metadata, xmp=xmp.without_attachments(metadata.xmp)),
+        metadata=replace(metadata, xmp=xmp.without_attachments(metadata.xmp), plays=plays_of(data)),
         native=native,
         native_summary=() if native.is_srgb else (cicp.NAME,),
         notes=["its gain map is left out"] if b"tmap" in data[:64] else [],
     )
 
 
-def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
+def _by_pillow(picture: Picture[Native], frames: Frames, metadata: Metadata) -> bytes:
+    encoded, is_grey = io.BytesIO(), picture.pages[0].colour == "grey"
+    options = pillow.metadata_options(metadata) | _ENCODING
+    options |= {"quality": picture.quality or _BEST, "subsampling": "4:0:0" if is_grey else "4:4:4"}
+    if exif.ORIENTATION in (tags := exif.parse(metadata.exif)):  # Pillow then writes them anew
+        options["exif"] = exif.with_text_as_stored(tags)
+    pillow.save(encoded, picture, frames, options)
+    return encoded.getvalue()
+
+
+def _upright(picture: Picture[Native]) -> Metadata:
+    metadata = picture.metadata
+    return metadata if picture.pages[0].orientation == 1 else metadata.upright()
+
+
+def _animation(picture: Picture[Native], frames: Frames) -> bytes:
+    native, metadata = picture.native or Native(), picture.metadata
+    if picture.pages[0].storage.bits > 8:
+        raise UnsupportedError("an animated AVIF is written at 8 bits only; add --depth 8")
+    if not (native.is_srgb or metadata.icc):
+        picture.notes.append(f"an animated AVIF is written without the input's {cicp.NAME}")
+    # Pillow's encoder crashes on an animation with an orientation.
+    upright = (page.upright(frame) for page, frame in zip(picture.pages, frames, strict=True))
+    return with_plays(_by_pillow(picture, upright, _upright(picture)), metadata.plays or 0)
+
+
+def _still(picture: Picture[Native], frames: Frames) -> bytes:
+    """Pillow would rewrite the EXIF, and its text as ASCII, so it is told only the orientation."""
     native, page, metadata = picture.native or Native(), picture.pages[0], picture.metadata
-    if page.storage.bits == 8 and (native.is_srgb or metadata.icc or len(picture.pages) > 1):
-        if not (native.is_srgb or metadata.icc):
-            picture.notes.append(f"an animated AVIF is written without the input's {cicp.NAME}")
-        pillow.save(
-            stream,
-            picture,
-            frames,
-            pillow.metadata_options(metadata)
-            | _ENCODING
-            | {"subsampling": "4:0:0" if page.colour == "grey" else "4:4:4"},
-        )
-        return
-    own = {"ICC profile": metadata.icc, "EXIF": metadata.exif, "XMP": metadata.xmp}
-    if lost := [name for name, value in own.items() if value]:
-        picture.notes.append(
-            f"AVIF of this depth or colour space is written without the input's {', '.join(lost)}; "
-            "write PNG or TIFF to keep that"
-        )
-    pixels = np.ascontiguousarray(page.upright(next(frames)))
-    colour: dict[str, Any] = {"primaries": native.primaries, "transfer": native.transfer}
-    stream.write(
-        imagecodecs.avif_encode(
-            pixels, _LOSSLESS, speed=8, bitspersample=page.storage.bits, **colour
-        )
+    if page.storage.bits == 8 and (native.is_srgb or metadata.icc):
+        turn = exif.of_orientation(page.orientation)
+        encoded = _by_pillow(picture, frames, Metadata(icc=metadata.icc, exif=turn))
+        return with_metadata(encoded, replace(metadata, icc=None))
+    deep = imagecodecs.avif_encode(
+        np.ascontiguousarray(page.upright(next(frames))),
+        picture.quality or _BEST,
+        speed=8,
+        bitspersample=page.storage.bits,
+        primaries=native.primaries,
+        transfer=native.transfer,
     )
+    return with_metadata(bytes(deep), _upright(picture))
+
+
+def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
+    stream.write((_animation if len(picture.pages) > 1 else _still)(picture, frames))

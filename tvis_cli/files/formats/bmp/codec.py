@@ -2,12 +2,16 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from tvis_cli.files.formats import pillow
 from tvis_cli.files.formats.bmp import FORMAT
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
+
+
+def end_of(data: Any, start: int) -> int:
+    return start + int.from_bytes(data[start + 2 : start + 6], "little")
 
 
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:

@@ -30,10 +30,16 @@ _MOSAIC_CARDS = ("BAYERPAT", "COLORTYP", "CFAIMAGE")
 # Names of extensions that describe the science image rather than show the sky: endings of any of
 # their words, whole words, and whole names.
 _MAP = re.compile(
-    r"(ERR|ERRORS?|VAR|VARIANCE|MASKS?|WHT|WEIGHTS?|FLAGS?|UNCERT|UNCERTAINTY)(MAP)?(?![A-Z])"
+    r"(ERR|ERRORS?|VAR|VARIANCE|MASKS?|MSK|WHT|WGT|WEIGHTS?|FLAGS?|UNCERT|UNCERTAINTY)(MAP)?(?![A-Z])"
     r"|(?<![A-Z])(DQ|SIGMA|STAT|STDDEV|RMS|UNC|NOISE|CTX|CONTEXT|QUAL|QUALITY|BPM|BADPIX|COVERAGE"
-    r"|EXPTIME|EXPMAP|SEGMAP|PSF|WCSDVARR|D2IMARR)(?![A-Z])"
-    r"|^(CON|AREA|SAMP|TIME|EXP|EXPOSURE)$"
+    r"|EXPTIME|EXPMAP|SEGMAP|WCSDVARR|D2IMARR)(?![A-Z])"
+    r"|^(CON|AREA|SAMP|TIME|EXP|EXPOSURE)$|PSF|BKG|BACKGROUND"
+)
+# Names that are known to mean a picture: words, and a detector's or a filter's letters and number.
+_PICTURE = re.compile(
+    r"(?<![A-Z])(PRIMARY|SCI|SCIENCE|IMAGE|IMG|DATA|FLUX|SIGNAL|INTENSITY|RED|GREEN|BLUE|LUMINANCE)"
+    r"(?![A-Z])|^([RGBL]|CCD|CHIP|DET|AMP|)$"
+    r"|^(CCD|CHIP|DET|DETECTOR|AMP|EXT|EXP|IM|OTA|SCA|QUAD|FRAME|BAND|XY|F?[A-Z])?[-_. ]?\d"
 )
 
 
@@ -107,6 +113,7 @@ def _pages(hdu: Any, header: Any, number: int) -> list[Page]:
             and (header["BITPIX"] > 0 or scaling(header) != (1, 0)),
             group=number,
             stands_alone=not at,
+            is_bottom_up=str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP",
             stack=stack._replace(key=at[:-1]),
             unlike_channels=is_colour,
             may_be_mosaic=not is_colour and any(header.get(card) for card in _MOSAIC_CARDS),
@@ -122,6 +129,17 @@ def _is_a_map(hdu: Any) -> bool:
     return kind in ("ERROR", "QUALITY") or bool(_MAP.search(hdu.name.upper()))
 
 
+def _pictures_among(images: list[Any]) -> list[Any]:
+    """Those that are known to be. Only if none is, all that are not known to be something else."""
+    others = [hdu for hdu in images if not _is_a_map(hdu)]
+    known = [
+        hdu
+        for hdu in others
+        if _PICTURE.search(hdu.name.upper()) or hdu.header.get("HDUCLAS2") == "DATA"
+    ]
+    return known or others or images[:1]
+
+
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     path, spans = regular_file(path, resources, limits)
     hdus = resources.enter_context(
@@ -130,7 +148,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     images = [hdu for hdu in hdus if hdu.is_image and len(hdu.shape) >= 2 and min(hdu.shape) > 0]
     if not images:
         raise UnsupportedError("it holds no 2-D image; give a FITS image, not a table or spectrum")
-    pictures = [hdu for hdu in images if not _is_a_map(hdu)] or images[:1]
+    pictures = _pictures_among(images)
     pages, maps, units = list[Page](), list[Page](), []
     for number, (hdu, span) in enumerate(zip(hdus, spans, strict=True)):
         unit = Unit(header=hdu.header.copy(), span=span)
@@ -142,7 +160,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         elif hdu in images:
             maps += _pages(hdu, unit.header, number)
         units.append(unit)
-    copied = ", ".join(dict.fromkeys(page.name for page in maps))
+    restored, copied = (", ".join(dict.fromkeys(p.name for p in own)) for own in (pages, maps))
     return Picture(
         format=FORMAT,
         pages=pages,
@@ -152,5 +170,5 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         else ("FITS header",),
         unrestored=tuple(maps),
         stack_shape=() if _is_colour(pictures[-1].header) else pictures[-1].shape[:-2],
-        notes=[f"the extensions {copied} are not restored"] if maps else [],
+        notes=[f"the extensions {copied} are not restored, only {restored}"] if maps else [],
     )

@@ -3,7 +3,6 @@
 import gzip
 import math
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import numpy as np
 
 from tvis_cli.errors import MissingExtraError
 from tvis_cli.files.limits import Limits
+from tvis_cli.files.scratch import scratch_folder
 from tvis_cli.model.arrays import Array
 
 BLOCK, _CARD = 2880, 80
@@ -79,7 +79,7 @@ def chunks(stream: IO[bytes] | gzip.GzipFile, size: int) -> Iterator[bytes]:
 
 def _mended(source: IO[bytes] | gzip.GzipFile, resources: ExitStack, limits: Limits) -> Path:
     """A plain, padded copy. Reading planes from a gzip stream would unpack it again for each."""
-    path = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="tvis-"))) / "input"
+    path = scratch_folder(resources) / "input"
     with path.open("wb") as copy:
         while header := _next_header(source, not copy.tell()):
             size = _data_size(header, limits)

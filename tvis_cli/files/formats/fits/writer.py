@@ -182,12 +182,16 @@ def _renew_checksums(stream: BinaryIO, units: list[Unit]) -> None:
             continue
         with astropy().open(stream.name, memmap=True, do_not_scale_image_data=True) as hdus:
             hdu, location = hdus[number], hdus.fileinfo(number)
-            hdu.add_checksum()
+            # One more card would take a full header past its last block.
+            has_room = len(hdu.header.tostring(padding=False)) % BLOCK > 0
+            if has_room or "DATASUM" in unit.header:
+                hdu.add_datasum()
+            if has_room or "CHECKSUM" in unit.header:
+                hdu.add_checksum(override_datasum=True)
             text = hdu.header.tostring().encode("ascii")
-        # A header with only one of the two cards could grow past its last block.
-        if len(text) == location["datLoc"] - location["hdrLoc"]:
-            stream.seek(location["hdrLoc"])
-            stream.write(text)
+        stream.seek(location["hdrLoc"])
+        stream.write(text)
+        stream.flush()
 
 
 def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:

@@ -1,7 +1,7 @@
 """GIF, written frame by frame. Pillow's own writer merges equal frames and reduces colours."""
 
 import struct
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,8 +17,26 @@ from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.model.arrays import Array
 
 _LEAVE_IN_PLACE, _CLEAR = 1, 2
+_EXTENSION, _IMAGE = b"!,"
+_HAS_PALETTE = 0x80
 
 Comment = bytes
+
+
+def _past_palette(at: int, flags: int) -> int:
+    return at + (6 << (flags & 7) if flags & _HAS_PALETTE else 0)
+
+
+def end_of(data: Any, start: int) -> int:
+    with suppress(IndexError):
+        at = _past_palette(start + 13, data[start + 10])
+        while data[at] in (_EXTENSION, _IMAGE):
+            at = at + 2 if data[at] == _EXTENSION else _past_palette(at + 10, data[at + 9]) + 1
+            while data[at]:
+                at += data[at] + 1
+            at += 1
+        return at + 1
+    return 0
 
 
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Comment]:

@@ -33,7 +33,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
     metadata = Metadata(
         icc=info.get("icc_profile") or None,
         exif=exif.upright((info.get("exif") or b"").removeprefix(exif.PREFIX)),
-        xmp=xmp.without_attachments(info.get("xmp")),
+        xmp=xmp.upright(xmp.without_attachments(info.get("xmp"))),
     )
     codes = info.get("nclx_profile") or {}
     is_srgb = cicp.is_srgb(codes.get("color_primaries"), codes.get("transfer_characteristics"))

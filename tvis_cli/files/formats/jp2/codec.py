@@ -4,20 +4,21 @@ import struct
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
 
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats import j2k, jp2
-from tvis_cli.files.formats.boxes import Box, boxes, joined
+from tvis_cli.files.formats.boxes import Box, boxes, end_of_boxes, joined
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Range, Storage
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
+_END = b"\xff\xd9"
 _SIZE = struct.Struct(">8xIIII16xH")
 _SIGNED = 0x80
 _XMP = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
@@ -46,6 +47,14 @@ def _layout(codestream: bytes) -> tuple[tuple[int, int, int], Storage]:
         half = 2 ** (bits - 1)
         storage = Storage(dtype=np.dtype(f"i{size}"), range=Range(-half, half - 1))
     return (bottom - top, right - left, samples), storage
+
+
+def end_of(data: Any, start: int) -> int:
+    """Coded bytes never look like a marker, so the end of a bare codestream can be searched for."""
+    if data[start : start + 4] != _CODESTREAM:
+        return end_of_boxes(data, start)
+    found = data.find(_END + _CODESTREAM, start)
+    return 0 if found < 0 else found + len(_END)
 
 
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:

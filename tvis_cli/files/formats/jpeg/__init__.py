@@ -7,5 +7,8 @@ FORMAT = Format(
     label="JPEG",
     extensions=(".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
     signature=rb"\xff\xd8\xff",
-    holds=Capacity(colours=("grey", "rgb", "cmyk"), metadata=ALL_METADATA, longest_side=65500),
+    keeps_appended=True,
+    holds=Capacity(
+        quality=True, colours=("grey", "rgb", "cmyk"), metadata=ALL_METADATA, longest_side=65500
+    ),
 )

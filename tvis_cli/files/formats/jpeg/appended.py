@@ -5,32 +5,32 @@ import struct
 from collections.abc import Iterator
 
 INDEX = b"MPF\0"
-_START_OF_SCAN, _END_OF_IMAGE = 0xDA, 0xD9
+END_OF_IMAGE = 0xD9
 # Inside a scan, FF 00 is data and FF D0 to D7 are restarts.
 _MARKER = re.compile(rb"\xff([^\x00\xd0-\xd8\xff])")
 _ENTRIES = 0xB002
 
 
-def _markers(data: bytes) -> Iterator[tuple[int, int]]:
-    """Each marker of the first picture, and where its contents start."""
-    at = 2
+def markers(data: bytes, start: int = 0) -> Iterator[tuple[int, int]]:
+    """Each marker of the picture at `start`, and where its contents start."""
+    at = start + 2
     while match := _MARKER.search(data, at):
         yield match[1][0], match.end() + 2
-        if match[1][0] == _END_OF_IMAGE:
+        if match[1][0] == END_OF_IMAGE:
             return
         at = match.end() + int.from_bytes(data[match.end() : match.end() + 2])
 
 
 def appended_to(data: bytes) -> bytes:
-    marker, start = list(_markers(data))[-1]
-    rest = data[start - 2 :] if marker == _END_OF_IMAGE else b""
+    marker, start = list(markers(data))[-1]
+    rest = data[start - 2 :] if marker == END_OF_IMAGE else b""
     return rest if rest.strip(b"\0\xff\r\n ") else b""
 
 
 def with_appended(picture: bytes, appended: bytes, original: bytes) -> bytes:
     """Also moves the entries of the multi-picture index, which count from the index itself."""
     old, new = (
-        next((at for _, at in _markers(data) if data.startswith(INDEX, at)), None)
+        next((at for _, at in markers(data) if data.startswith(INDEX, at)), None)
         for data in (original, picture)
     )
     if old is None or new is None:

@@ -8,14 +8,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from tvis_cli.files.formats import pillow, xmp
+from tvis_cli.files.formats import exif, pillow, xmp
 from tvis_cli.files.formats.jpeg import FORMAT
-from tvis_cli.files.formats.jpeg.appended import INDEX, appended_to, with_appended
+from tvis_cli.files.formats.jpeg.appended import (
+    END_OF_IMAGE,
+    INDEX,
+    appended_to,
+    markers,
+    with_appended,
+)
+from tvis_cli.files.formats.jpeg.ending import ended, lacks_end
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
+from tvis_cli.files.scratch import scratch_folder
 
 # High enough that the encoder's error stays below what a restoration recovers.
-_ENCODING = {"quality": 98, "subsampling": "4:4:4"}
+_QUALITY = 98
 # Segments that describe the old encoding.
 _STALE_SEGMENTS = (b"JFIF\0", b"JFXX\0", b"Adobe")
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
@@ -44,14 +52,47 @@ def _segments(image: Any, keeps_appended: bool) -> bytes:
     return kept
 
 
+def _end_and_attachments(data: Any, start: int) -> tuple[int, bool, bool]:
+    """Also whether it has EXIF, and whether it speaks of something appended."""
+    found = list(markers(data, start))
+    segments = [
+        data[at : at - 2 + int.from_bytes(data[at - 2 : at])]
+        for marker, at in found
+        if _FIRST_APPLICATION <= marker < _COMMENT
+    ]
+    has_exif = any(one.startswith(exif.PREFIX) for one in segments)
+    has_attachments = any(
+        one.startswith(INDEX) or (one.startswith(_XMP) and xmp.without_attachments(one) != one)
+        for one in segments
+    )
+    return (
+        found[-1][1] - 2 if found and found[-1][0] == END_OF_IMAGE else 0,
+        has_exif,
+        has_attachments,
+    )
+
+
+def end_of(data: Any, start: int) -> int:
+    """What follows belongs to the picture if that says so, or if it is a preview without EXIF."""
+    end, has_exif, has_attachments = _end_and_attachments(data, start)
+    if has_attachments or (has_exif and not start and not _end_and_attachments(data, end)[1]):
+        return 0
+    return end
+
+
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
-    image = resources.enter_context(pillow.opened(path))
+    image, data, notes = resources.enter_context(pillow.opened(path)), path.read_bytes(), []
+    if lacks_end(data):
+        limits.check(image.height, image.width)
+        path, data = scratch_folder(resources) / "input", ended(data)
+        path.write_bytes(data)
+        notes.append("it lacks its end marker, but every row is there; what follows is left out")
     pages, metadata = pillow.read_still(path, image)
     has_unit = image.info.get("jfif_unit") in (_PER_INCH, _PER_CENTIMETRE)
     if not has_unit and metadata.dpi == _PILLOWS_DPI_IF_MISSING:
         metadata = replace(metadata, dpi=None)
     portable = xmp.without_attachments(metadata.xmp)
-    appended, notes = appended_to(path.read_bytes()), []
+    appended = appended_to(data)
     # Other views and previews would stay blurred, and pass for the result.
     if image.format == "MPO" and portable == metadata.xmp and not _GAIN_MAP.search(appended):
         appended = b""
@@ -84,11 +125,12 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
             "extra": native.segments,
             "progressive": native.progressive,
         }
+    options |= {"quality": picture.quality or _QUALITY, "subsampling": "4:4:4"}
     if not (native and native.appended):
-        pillow.save(stream, picture, frames, options | _ENCODING)
+        pillow.save(stream, picture, frames, options)
         return
     encoded = io.BytesIO()
-    pillow.save(encoded, picture, frames, options | _ENCODING)
+    pillow.save(encoded, picture, frames, options)
     stream.write(with_appended(encoded.getvalue(), native.appended, native.path.read_bytes()))
     picture.notes.append(
         "what is appended to it, such as a gain map or a video, is copied as it is"

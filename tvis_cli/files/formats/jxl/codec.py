@@ -3,13 +3,13 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
 
 from tvis_cli.files.formats import exif, xmp
-from tvis_cli.files.formats.boxes import Box, boxes, joined
+from tvis_cli.files.formats.boxes import Box, boxes, end_of_boxes, joined
 from tvis_cli.files.formats.jxl import FORMAT
 from tvis_cli.files.formats.jxl.header import Header, read_header, with_curve
 from tvis_cli.files.limits import Limits
@@ -20,6 +20,7 @@ from tvis_cli.model.samples import Storage
 _CODESTREAM = b"\xff\x0a"
 _START: list[Box] = [(b"JXL ", b"\r\n\x87\n"), (b"ftyp", b"jxl \0\0\0\0jxl ")]
 _EFFORT = 3
+_ALIKE_BYTES = 6  # the signature, the size and the depth
 
 
 def _parts(data: bytes) -> tuple[bytes, dict[bytes, bytes]]:
@@ -43,6 +44,13 @@ def _storage(header: Header) -> Storage:
     return Storage.of(np.uint8 if header.bits <= 8 else np.uint16, 2**header.bits - 1)
 
 
+def end_of(data: Any, start: int) -> int:
+    """A bare codestream does not say how long it is, but a film's next frame starts alike."""
+    if data[start : start + 2] != _CODESTREAM:
+        return end_of_boxes(data, start)
+    return int(max(data.find(data[start : start + _ALIKE_BYTES], start + 1), 0))
+
+
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Header]:
     codestream, others = _parts(path.read_bytes())
     header = read_header(codestream)
@@ -63,7 +71,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Header]:
         format=FORMAT,
         pages=[replace(page, premultiplied=header.premultiplied)],
         metadata=Metadata(
-            exif=exif.upright(tags), xmp=xmp.without_attachments(others.get(b"xml "))
+            exif=exif.upright(tags), xmp=xmp.upright(xmp.without_attachments(others.get(b"xml ")))
         ),
         native=header,
         native_summary=("linear transfer curve",) if header.colour == "linear" else (),
@@ -74,7 +82,8 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Header]:
 def write(stream: BinaryIO, picture: Picture[Header], frames: Frames) -> None:
     storage, metadata = picture.pages[0].storage, picture.metadata
     pixels, bits = np.ascontiguousarray(next(frames)), None if storage.is_float else storage.bits
-    encoded = imagecodecs.jpegxl_encode(pixels, lossless=True, effort=_EFFORT, bitspersample=bits)
+    loss: dict[str, Any] = {"level": picture.quality} if picture.quality else {"lossless": True}
+    encoded = imagecodecs.jpegxl_encode(pixels, effort=_EFFORT, bitspersample=bits, **loss)
     codestream, others = _parts(bytes(encoded))
     codestream = with_curve(codestream, picture.native.colour if picture.native else "sRGB")
     if picture.native and picture.native.colour == "linear" != read_header(codestream).colour:

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -24,11 +24,21 @@ from tvis_cli.model.samples import Storage
 ArrayShape = tuple[int, ...]
 
 
+def _header(stream: Any) -> tuple[ArrayShape, bool, np.dtype[Any]]:
+    if npy_format.read_magic(stream) == (1, 0):
+        return npy_format.read_array_header_1_0(stream)
+    return npy_format.read_array_header_2_0(stream)
+
+
 def _holds_objects(path: Path) -> bool:
     with path.open("rb") as stream:
-        if npy_format.read_magic(stream) == (1, 0):
-            return npy_format.read_array_header_1_0(stream)[2].hasobject
-        return npy_format.read_array_header_2_0(stream)[2].hasobject
+        return _header(stream)[2].hasobject
+
+
+def end_of(data: Any, start: int) -> int:
+    data.seek(start)
+    shape, _, dtype = _header(data)
+    return int(data.tell() + math.prod(shape) * dtype.itemsize)
 
 
 def _mapped(path: Path) -> Array:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -84,6 +84,14 @@ def _chunks(stream: BinaryIO, skip: set[bytes]) -> Iterator[Chunk]:
         else:
             yield kind, stream.read(length)
             stream.seek(4, 1)
+
+
+def end_of(data: Any, start: int) -> int:
+    at, kind = start + len(SIGNATURE), b""
+    while kind != b"IEND" and at + 8 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        at += length + 12
+    return at
 
 
 def _palette(found: dict[bytes, bytes]) -> Array:

@@ -1,17 +1,18 @@
 """Camera raw through LibRaw, developed plainly: no sharpening, noise reduction or brightening."""
 
-from contextlib import ExitStack
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import imageio.v3 as iio
 import numpy as np
 import tifffile
 
 from tvis_cli.errors import UnsupportedError
-from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.raw import FORMAT
 from tvis_cli.files.formats.raw.recognition import is_tiff
 from tvis_cli.files.formats.tiff.tags import read_metadata
@@ -28,32 +29,57 @@ _PLAINLY: dict[str, Any] = {
     "adjust_maximum_thr": 0,  # or white would follow the frame's highest value
     "use_camera_wb": True,
 }
+_STANDARD_ERROR = threading.Lock()
 _TRANSPOSED = 4  # a bit of LibRaw's `flip`
+
+
+@contextmanager
+def _unheard() -> Iterator[None]:
+    """LibRaw prints its complaints itself, past Python."""
+    with _STANDARD_ERROR, open(os.devnull, "wb") as nowhere:
+        usual = os.dup(2)
+        try:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+        finally:
+            os.dup2(usual, 2)
+            os.close(usual)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """From its bytes, since LibRaw takes only names in UTF-8. imageio would hide its errors."""
+    rawpy = FORMAT.library()
+    try:
+        with _unheard(), rawpy.RawPy() as raw, path.open("rb") as stream:
+            raw.open_buffer(stream)
+            yield raw
+    except rawpy.LibRawFileUnsupportedError as error:
+        raise UnsupportedError(
+            "LibRaw does not know this raw file; upgrade rawpy, or convert the file to DNG"
+        ) from error
+    except (rawpy.LibRawIOError, rawpy.LibRawDataError) as error:
+        raise ValueError("its sensor data end early or cannot be decoded") from error
 
 
 def _developed(path: Path) -> Array:
     """Upright, in sRGB."""
-    light = np.atleast_3d(iio.imread(path, plugin="rawpy", **_PLAINLY))
+    with _opened(path) as raw:
+        light = np.atleast_3d(raw.postprocess(**_PLAINLY))
     curve = np.rint(65535 * to_encoded(np.linspace(0, 1, 65536))).astype(np.uint16)
     return np.asarray(curve[light])
 
 
-def _exif(path: Path, notes: list[str]) -> bytes | None:
+def _metadata(path: Path, notes: list[str]) -> Metadata:
     if not is_tiff(path):
-        return None
+        return Metadata()
     with tifffile.TiffFile(path) as file:
-        return exif.upright(read_metadata(path, file.pages.first, notes).exif)
+        own = read_metadata(path, file.pages.first, notes)
+    return Metadata(exif=own.exif, xmp=own.xmp).upright()
 
 
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
-    rawpy = FORMAT.library()
-    with rawpy.RawPy() as raw:
-        try:
-            raw.open_file(str(path))
-        except rawpy.LibRawFileUnsupportedError as error:
-            raise UnsupportedError(
-                "LibRaw does not know this raw file; upgrade rawpy, or convert the file to DNG"
-            ) from error
+    with _opened(path) as raw:
         sizes, samples = raw.sizes, 1 if raw.num_colors == 1 else 3
     limits.check(sizes.height, sizes.width)
     rows, columns = sizes.height, sizes.width
@@ -63,12 +89,12 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
         rows, columns = columns, rows
     page = Page.plain((rows, columns, samples), UINT16, partial(_developed, path))
     notes: list[str] = []
-    tags = _exif(path, notes)
+    metadata = _metadata(path, notes)
     return Picture(
         format=FORMAT,
         pages=[replace(page, blurred_as_light=True)],
-        metadata=Metadata(exif=tags),
-        native_summary=() if tags else ("camera settings",),
+        metadata=metadata,
+        native_summary=() if metadata.exif else ("camera settings",),
         notes=notes,
     )
 

@@ -9,7 +9,8 @@ FORMAT = Format(
     signature=rb"II[*+]\0|MM\0[*+]",
     holds=Capacity(
         types=ALL_TYPES,
-        also_stores=lambda storage: storage.fills_its_bits and storage.dtype.kind != "b",
+        also_stores=lambda storage: storage.fills_its_type and storage.dtype.kind != "b",
+        grey_bits=(1, 2, 4, 12),  # few programs open other packed samples
         colours=ALL_COLOURS,
         alpha=True,
         extra_channels=True,

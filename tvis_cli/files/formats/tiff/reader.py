@@ -1,9 +1,10 @@
 """TIFF pages, with their colours and axes taken from the file and never from a length of 3."""
 
 import os
+import re
 import struct
 from collections.abc import Callable, Hashable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT8, Scale, Storage
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+_MOST_PADDING = 64
 _THUMBNAIL_OR_MASK = FILETYPE.REDUCEDIMAGE | FILETYPE.MASK
 
 
@@ -192,6 +194,30 @@ def _page(
     )
 
 
+def end_of(data: Any, start: int) -> int:
+    """Of a TIFF of one page, which is all that comes in rows: past the last byte that it names."""
+    size = len(data) - start
+    with (
+        suppress(Exception),
+        tifffile.TiffFile(data, offset=start, size=size, _multifile=False) as file,
+    ):
+        page, layout = file.pages.first, file.tiff
+        if _link_after(page):
+            return 0
+        ends = [
+            page.offset + layout.tagnosize + len(page.tags) * layout.tagsize + layout.offsetsize,
+            *map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)),
+            *(tag.valueoffset + tag.valuebytecount for tag in page.tags),
+        ]
+        end = start + int(max(ends))
+        # Writers pad it.
+        found = re.search(FORMAT.signature, data[end : end + _MOST_PADDING])
+        return (
+            end + found.start() if found and not data[end : end + found.start()].strip(b"\0") else 0
+        )
+    return 0
+
+
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     file = resources.enter_context(tifffile.TiffFile(path, _multifile=False))
     directories = [page.aspage() for page in file.pages]
@@ -239,5 +265,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         native=Native(file=file, sources=sources),
         native_summary=tags.summary(first),
         stack_shape=arrangement(series[0])[0],
+        stack_axes=arrangement(series[0])[1],
+        is_ome=file.is_ome,
         notes=notes,
     )

@@ -1,5 +1,6 @@
 """TIFF, page for page like the input, so that ImageJ and OME descriptions stay true."""
 
+import io
 import math
 import re
 from itertools import chain
@@ -11,7 +12,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PLANARCONFIG, PREDICTOR
 
 from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.palette import PALETTE_NOTE, palette_indices
-from tvis_cli.files.formats.tiff import tags
+from tvis_cli.files.formats.tiff import ome, tags
 from tvis_cli.files.formats.tiff.reader import Native, Source
 from tvis_cli.files.picture import Frames, Page, Picture
 from tvis_cli.model.arrays import Array
@@ -20,6 +21,7 @@ _PHOTOMETRIC = {"grey": "minisblack", "channels": "minisblack", "rgb": "rgb", "c
 _COLOUR_SAMPLES = {"grey": 1, "channels": 1, "rgb": 3, "cmyk": 4}
 # Any other compression is lossy or rare, and becomes Deflate.
 _KEPT = (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
+_FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 _CLASSIC_LIMIT = 2**32 - 2**27
 _WITHOUT_PREDICTOR = (COMPRESSION.NONE, COMPRESSION.PACKBITS)
 _KEPT_KINDS = FILETYPE.REDUCEDIMAGE | FILETYPE.PAGE
@@ -135,13 +137,38 @@ def _encoded(
             colormap[:, : len(source.palette)] = source.directory.colormap
             frame, bits = indices[..., None], 8 * indices.itemsize
             options |= {"photometric": "palette", "colormap": colormap, "planarconfig": None}
-    if bits < 8 * frame.itemsize:  # tifffile packs samples only in plain strips
+    if (bits, frame.shape[2]) == (1, 1):
+        frame, options["predictor"] = frame.astype(bool), None
+        if source and source.directory.compression in _FAX:
+            options |= {"compression": COMPRESSION.CCITTFAX4, "tile": None}
+    elif bits < 8 * frame.itemsize:  # tifffile packs other samples only in plain strips
         options |= {"bitspersample": bits, "compression": None, "predictor": None, "tile": None}
-        frame = frame.astype(bool) if (bits, frame.shape[2]) == (1, 1) else frame
     options["extrasamples"] = options["extrasamples"] or None
     if frame.shape[2] == 1:
         return frame[..., 0], options
     return np.moveaxis(frame, 2, 0) if options["planarconfig"] == "separate" else frame, options
+
+
+def _group_4(bits: Array) -> bytes:
+    """One strip. Of our libraries, only Pillow encodes it."""
+    from PIL import Image
+
+    encoded = io.BytesIO()
+    Image.fromarray(bits).save(
+        encoded, "TIFF", compression="group4", strip_size=bits.size + len(bits)
+    )
+    encoded.seek(0)
+    with tifffile.TiffFile(encoded) as file:
+        (start,), (length,) = file.pages.first.dataoffsets, file.pages.first.databytecounts
+    return encoded.getvalue()[start : start + length]
+
+
+def _declare_group_4(stream: BinaryIO, numbers: list[int]) -> None:
+    """tifffile refuses to name a compression that it cannot encode."""
+    stream.flush()
+    with tifffile.TiffFile(stream.name, mode="r+") as written:
+        for number in numbers:
+            written.pages[number].aspage().tags["Compression"].overwrite(COMPRESSION.CCITTFAX4)
 
 
 def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
@@ -153,8 +180,9 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
         for page, source, frame in zip(picture.pages, sources, frames, strict=True)
     )
     alike = len({(page.shape, page.storage) for page in picture.pages}) == 1
-    calibration = _calibration(picture)
-    imagej = bool(calibration or (native and native.file.is_imagej and alike))
+    is_new_ome = picture.is_ome and not native
+    calibration = {"description": ome.description(picture)} if is_new_ome else _calibration(picture)
+    imagej = bool(native.file.is_imagej and alike if native else calibration and not is_new_ome)
     # Only these two say in their description how many planes follow a lone directory.
     says_count = bool(native and (native.file.is_imagej or native.file.is_shaped))
     one_directory = bool(native and says_count and len(native.file.pages) < len(picture.pages))
@@ -164,6 +192,7 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
         size > _CLASSIC_LIMIT and not one_directory
     )
     byteorder = native.file.byteorder if native else None
+    faxes = []
     with tifffile.TiffWriter(stream, bigtiff=bigtiff, byteorder=byteorder) as writer:
         for index, (samples, options) in enumerate(encoded):
             if index == 0:
@@ -175,6 +204,13 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
                 writer.write(
                     planes, shape=shape, dtype=samples.dtype, truncate=one_directory, **options
                 )
+            elif options.get("compression") == COMPRESSION.CCITTFAX4:
+                faxes.append(index)
+                options |= {"shape": samples.shape, "dtype": bool, "rowsperstrip": len(samples)}
+                options["compression"] = COMPRESSION.PACKBITS  # until the file is finished
+                writer.write(iter([_group_4(samples)]), **options)
             else:
                 writer.write(samples, maxworkers=1, **options)
+    if faxes:
+        _declare_group_4(stream, faxes)
     tags.append_directories(stream, picture.metadata)

@@ -8,6 +8,11 @@ FORMAT = Format(
     extensions=(".webp",),
     signature=rb"RIFF....WEBP",
     holds=Capacity(
-        alpha=True, pages=True, animation=True, metadata=("icc", "exif", "xmp"), longest_side=16383
+        quality=True,
+        alpha=True,
+        pages=True,
+        animation=True,
+        metadata=("icc", "exif", "xmp"),
+        longest_side=16383,
     ),
 )
