@@ -25,6 +25,7 @@ _MAX_LOSS = 0.06
 _MORE_LOSS_A_SIGN = 2.7  # a factor, for each other sign of the blur
 # The lines of a sharp picture draw strokes up to this radius. None of twice that is agreed on.
 _MAX_RADIUS_IF_SHARP = 4
+_MAX_RADIUS_OF_LAMPS = 1.9  # those of a sharp night picture draw a spot up to this
 # A family's member yields to a kernel with this many times its radius, or this lead in the score.
 _MIN_RADIUS_RATIO = 2
 _MIN_SCORE_LEAD = 0.01
@@ -177,6 +178,6 @@ def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: 
         return _left_alone(_PARTLY_SHARP)
     has_no_sign = evidence.overall <= 0 and winner.is_unanimous
     is_sharp = shake.looks_sharp and (found.confidence > _SURE or has_no_sign)
-    return (
-        found if is_sharp and not (shake.is_stroke and shake.is_agreed) else _left_alone(_UNKNOWN)
-    )
+    has_trails = witnesses.is_night and radius(kernel) > _MAX_RADIUS_OF_LAMPS
+    is_suspect = has_trails or (shake.is_stroke and shake.is_agreed)
+    return found if is_sharp and not is_suspect else _left_alone(_UNKNOWN)

@@ -1,9 +1,12 @@
 """Draw the winning kernel finely, on all the regions that agree with it."""
 
+from functools import partial
+
 import numpy as np
 
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.posterior import Model
+from tvis_cli.estimate.blur.score import negative_log_likelihoods
 from tvis_cli.estimate.blur.shake import cartoon, through_curve
 from tvis_cli.estimate.blur.shake.descent import (
     PATCH_SIDE,
@@ -33,6 +36,7 @@ _FINEST_EXTENT = 110  # a kernel that would pass this has no more to tell at a f
 # A camera's noise is coarser than it measures, and with a lower floor it would draw a spike.
 _POLISH = Schedule(model=Model(error=0.8, floor=0.4, commits=True), is_near=True)
 _ROOM_FOR_TAILS = 7
+_MAX_LOSS = 0.03  # in the score, for a kernel that is redrawn
 _KERNELS_A_SIDE = 5  # at least, of a crop that is restored through a curve
 
 
@@ -84,7 +88,11 @@ class Polish:
         kernel = stage.at(0)
         side = max(_SIDE, _KERNELS_A_SIDE * extent(kernel))
         samples = [sample_at(planes, region.most_telling(side)) for region in self._regions[:2]]
-        return centred(through_curve.improved(samples, kernel, curve))
+        drawn = through_curve.improved(samples, kernel, curve)
+        # A scene of long lines can draw them into the kernel.
+        patch = self._regions[0].patch(0, side, as_light=True)
+        before, after = run_all(partial(negative_log_likelihoods, patch), (kernel, drawn))
+        return centred(kernel if after.mean() > before.mean() + _MAX_LOSS else drawn)
 
     def finished(self, planes: Planes, curve: Curve | None) -> Array:
         return self._through(curve, planes) if curve else self._by_cartoon()
