@@ -42,6 +42,8 @@ def _starting_workers() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if usual is None:
             del os.environ[_SAFE_PATH]
+        else:
+            os.environ[_SAFE_PATH] = usual
 
 
 def _serve(connection: Connection, batch: str, scratch: str, threads: int) -> None:

@@ -1,13 +1,15 @@
 """Whole files back to back, as ffmpeg's image2pipe and `cat` send them. Each becomes a page."""
 
 import mmap
+import os
 import re
+import shutil
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.codecs import codec_of
@@ -29,12 +31,23 @@ class _Mapped(mmap.mmap):
         return self.tell()
 
 
+def _mapped(stream: BinaryIO) -> _Mapped:
+    try:
+        return _Mapped(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    except OSError:  # some network file systems cannot
+        copy = _Mapped(-1, os.fstat(stream.fileno()).st_size)
+        shutil.copyfileobj(stream, copy)
+        return copy
+
+
 def pieces_in(path: Path, form: Format) -> tuple[list[slice], int]:
     """Of its bytes, and how many stray ones follow. An ordinary file is one piece."""
     end_of: Callable[[Any, int], int] | None = getattr(codec_of(form), "end_of", None)
+    if not end_of:
+        return [slice(None)], 0
     pieces, start, stray = [], 0, 0
-    with path.open("rb") as stream, _Mapped(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        while end_of and start < (end := end_of(data, start)) < len(data):
+    with path.open("rb") as stream, _mapped(stream) as data:
+        while start < (end := end_of(data, start)) < len(data):
             if not re.match(form.signature, data[end : end + _SIGNATURE_BYTES], re.DOTALL):
                 stray = len(data) - end if data[end : end + _SIGNATURE_BYTES].strip(_PADDING) else 0
                 break
@@ -78,6 +91,8 @@ def read_pieces(
         pages=pages,
         metadata=metadata[0],
         pieces=tuple(metadata),
+        stack_shape=(len(pages),),
+        stack_axes="T",
         native_summary=tuple(dict.fromkeys(lost)),
         notes=list(dict.fromkeys(notes)),
     )

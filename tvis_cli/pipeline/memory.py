@@ -40,7 +40,9 @@ def bytes_per_pixel(plan: Plan, storage: Storage, masked: bool) -> int:
     copies = 3 * working_dtype(storage.dtype).itemsize
     is_plain = plan.is_plain and not (masked or storage.is_float or clipped)
     solving = _PLAIN_FIT if is_plain else _POINTWISE_FIT
-    if plan.camera.curve:  # which solves each channel once, whatever is clipped
+    if (
+        plan.camera.curve or plan.camera.finds_curve
+    ):  # which solves each channel once, whatever is clipped
         solving, clipped = _THROUGH_CURVE, False
     if plan.prior == "hessian":
         solving += _SECOND_ORDER

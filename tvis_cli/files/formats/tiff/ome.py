@@ -10,6 +10,7 @@ from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.picture import Page, Picture
 
 _NAMED = "ZCT"
+_NO_UUID = "urn:uuid:00000000-0000-0000-0000-000000000000"
 
 
 def _axes(picture: Picture[Any], pages: list[Page]) -> tuple[tuple[int, ...], str]:
@@ -19,8 +20,7 @@ def _axes(picture: Picture[Any], pages: list[Page]) -> tuple[tuple[int, ...], st
     given = picture.stack_axes if is_whole else ""
     if len(given) != len(shape):
         given = "?" * len(shape)
-    is_film = picture.metadata.durations or picture.pieces
-    spare = [name for name in ("TZC" if is_film else "ZTC") if name not in given]
+    spare = [name for name in ("TZC" if picture.metadata.durations else "ZTC") if name not in given]
     if sum(name not in _NAMED for name in given) > len(spare):
         raise UnsupportedError("OME-TIFF holds three axes of pages at most; write a plain .tif")
     return shape, "".join(name if name in _NAMED else spare.pop(0) for name in given[::-1])[::-1]
@@ -28,7 +28,7 @@ def _axes(picture: Picture[Any], pages: list[Page]) -> tuple[tuple[int, ...], st
 
 def description(picture: Picture[Any]) -> bytes:
     """One image for each run of like pages. Their samples lie side by side."""
-    document = tifffile.OmeXml(UUID="urn:uuid:00000000-0000-0000-0000-000000000000", Creator="tvis")
+    document = tifffile.OmeXml(UUID=_NO_UUID, Creator="tvis")
     for ((rows, columns, samples), storage), run in groupby(
         picture.pages, lambda page: (page.shape, page.storage)
     ):
@@ -49,4 +49,4 @@ def description(picture: Picture[Any]) -> bytes:
             ) from error
     text = document.tostring(declaration=True)
     # Outputs repeat bit for bit, so the file gets no identifier of its own.
-    return text.replace(' UUID="urn:uuid:00000000-0000-0000-0000-000000000000"', "").encode()
+    return text.replace(f' UUID="{_NO_UUID}"', "").encode()
