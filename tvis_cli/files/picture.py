@@ -18,9 +18,6 @@ Native = TypeVar("Native")
 
 # EXIF's orientations from this one on swap rows and columns.
 _FIRST_TRANSPOSED = 5
-_MICROMETRES = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6} | dict.fromkeys(
-    ("um", "\u00b5m", "\u03bcm", r"\u00b5m", "micron", "microns", "micrometer", "micrometre"), 1.0
-)
 _FLIPPED_AXES = {1: (), 2: (1,), 3: (0, 1), 4: (0,), 5: (), 6: (1,), 7: (0, 1), 8: (0,)}
 
 
@@ -36,12 +33,14 @@ class Stack(NamedTuple):
     along: str = "depth"
     voxel: Voxel | None = None
     optics: tuple[float, ...] = ()  # as the parameters of `widefield:`
+    aspect: float = 1.0  # a pixel's width over its height
 
-
-def voxel_from(*lengths: tuple[float | None, str]) -> Voxel | None:
-    """From the pixel size and the plane spacing, each with its unit as files spell it."""
-    sizes = [(size or 0) * _MICROMETRES.get(unit.strip().lower(), 0) for size, unit in lengths]
-    return Voxel(*sizes) if all(0 < size < math.inf for size in sizes) else None
+    @classmethod
+    def sized(cls, across: float | None, down: float | None, deep: float | None) -> "Stack":
+        """From micrometres. An oblong pixel counts as a square of its area."""
+        aspect = across / down if across and down else 1.0
+        voxel = Voxel(across / math.sqrt(aspect), deep) if across and deep else None
+        return cls(voxel=voxel, aspect=aspect)
 
 
 @dataclass(frozen=True, kw_only=True)

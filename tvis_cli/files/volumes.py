@@ -11,6 +11,7 @@ from tvis_cli.files.picture import Page, Picture, Stack
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale
 
+_SQUARE_WITHIN = 0.02
 _REMEDY = "give a 2-D blur to restore it plane by plane"
 
 
@@ -34,6 +35,16 @@ def volumes_in(picture: Picture[Any]) -> list[tuple[int, ...]]:
     if min(map(len, volumes.values())) < 2:
         raise InputError(f"a 3-D blur needs a z-stack, but it holds a single plane; {_REMEDY}")
     return [tuple(pages) for pages in volumes.values()]
+
+
+def on_oblong_pixels(picture: Picture[Any]) -> list[str]:
+    aspects = {stack_of(page).aspect for page in picture.pages}
+    return [
+        f"its pixels are {aspect:.3g} times as wide as high, but are taken as square; resample "
+        "them, or give a PSF that was measured with the same pixels"
+        for aspect in sorted(aspects)
+        if abs(aspect - 1) > _SQUARE_WITHIN
+    ]
 
 
 def as_measurements(picture: Picture[Any]) -> Picture[Any]:

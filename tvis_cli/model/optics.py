@@ -1,6 +1,7 @@
 """A microscope's 3-D point spread function, from scalar diffraction. Lengths are in micrometres."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import signal, special
@@ -13,6 +14,7 @@ from tvis_cli.settings import Voxel
 # In pixels. Light that lands further from its source is an even haze.
 _FARTHEST = 64
 _SAMPLES_A_RING = 40
+_MOST_TERMS = 1_000_000  # that are held at a time
 _EXCITATION_SHARE = 0.93  # of the emission's wavelength, as for most dyes
 # How far a confocal PSF is drawn, in Airy units and in depths of focus.
 _CONFOCAL_REACH = 2, 3
@@ -26,8 +28,11 @@ def _intensity(optics: Optics, focus: Array, radii: Array, depth: float) -> Arra
     sines = aperture * (nodes + 1) / 2
     in_immersion, in_sample = (np.sqrt(n**2 - sines**2) for n in (optics.immersion, optics.sample))
     paths = depth * in_sample - np.outer(focus, in_immersion)
-    rings = special.j0(wavenumber * np.outer(sines, radii)) * (weights * sines)[:, None]
-    return np.asarray(np.abs(np.exp(1j * wavenumber * paths) @ rings) ** 2)
+    waves = np.exp(1j * wavenumber * paths) * (weights * sines)
+    pieces = np.array_split(radii, -(-len(radii) * len(sines) // _MOST_TERMS))
+    return np.hstack(
+        [np.abs(waves @ special.j0(wavenumber * np.outer(sines, r))) ** 2 for r in pieces]
+    )
 
 
 def _best_focus(optics: Optics, depth: float) -> float:
@@ -38,13 +43,16 @@ def _best_focus(optics: Optics, depth: float) -> float:
     return float(focus[_intensity(optics, focus, np.zeros(1), depth).argmax()])
 
 
-def _drawn(optics: Optics, heights: Array, pitch: float, reach: int, depth: float = 0) -> Array:
+def _planes(
+    optics: Optics, heights: Array, pitch: float, reach: int, depth: float = 0
+) -> Iterator[Array]:
+    """One at a time, since under coarse pixels each is many times larger than its result."""
     places = np.arange(-reach, reach + 1) * pitch
     distances = np.hypot(places[:, None], places)
     step = optics.wavelength / optics.aperture / _SAMPLES_A_RING
     radii = np.arange(0, distances.max() + 2 * step, step)
     profiles = _intensity(optics, _best_focus(optics, depth) + heights, radii, depth)
-    return np.array([np.interp(distances, radii, profile) for profile in profiles])
+    return (np.interp(distances, radii, profile) for profile in profiles)
 
 
 def _subdivision(optics: Optics, voxel: Voxel) -> int:
@@ -53,9 +61,10 @@ def _subdivision(optics: Optics, voxel: Voxel) -> int:
     return 1 if voxel.xy < 1.3 * finest else min(math.ceil(voxel.xy / finest) | 1, 7)
 
 
-def _in_pixels(fine: Array, parts: int) -> Array:
-    count = fine.shape[1] // parts
-    kernel = fine.reshape(len(fine), count, parts, count, parts).sum(axis=(2, 4))
+def _in_pixels(fine: Iterable[Array], parts: int) -> Array:
+    kernel = np.array(
+        [one.reshape(-1, parts, len(one) // parts, parts).sum((1, 3)) for one in fine]
+    )
     return np.asarray(kernel / kernel.sum())
 
 
@@ -66,7 +75,7 @@ def widefield(optics: Optics, voxel: Voxel, planes: int) -> Array:
     reach, parts = min(math.ceil(cone / voxel.xy), _FARTHEST), _subdivision(optics, voxel)
     heights = np.arange(1 - planes, planes) * voxel.z
     depth = planes * voxel.z / 2 * optics.sample / optics.immersion
-    fine = _drawn(optics, heights, voxel.xy / parts, reach * parts + parts // 2, depth)
+    fine = _planes(optics, heights, voxel.xy / parts, reach * parts + parts // 2, depth)
     return _in_pixels(fine, parts)
 
 
@@ -81,7 +90,7 @@ def confocal(optics: Optics, voxel: Voxel) -> Array:
     pitch, heights = voxel.xy / parts, np.arange(-planes, planes + 1) * voxel.z
     fine = reach * parts + parts // 2
     pinhole = disk(min(optics.pinhole * airy / 2 / pitch, fine))
-    emission = _drawn(optics, heights, pitch, fine + len(pinhole) // 2)
+    emission = _planes(optics, heights, pitch, fine + len(pinhole) // 2)
     excitation = optics._replace(wavelength=_EXCITATION_SHARE * optics.wavelength)
-    detected = signal.fftconvolve(emission, pinhole[None], "valid", (1, 2)).clip(0)
-    return _in_pixels(_drawn(excitation, heights, pitch, fine) * detected, parts)
+    detected = (signal.fftconvolve(plane, pinhole, "valid").clip(0) for plane in emission)
+    return _in_pixels(map(np.multiply, _planes(excitation, heights, pitch, fine), detected), parts)

@@ -10,7 +10,7 @@ from tvis_cli.errors import InputError
 from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.reading import open_picture
-from tvis_cli.files.volumes import as_measurements
+from tvis_cli.files.volumes import as_measurements, on_oblong_pixels
 from tvis_cli.model.decisions import Decision, findings_of
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Place, Plan
@@ -55,6 +55,7 @@ class Runs:
         self.pages, self._max_memory = Pages(picture), recipe.max_memory
         self.parts = parts_of(picture, request.is_3d, request.parts_channels)
         self._notes += _check_memory(picture, self.parts, recipe.max_memory)
+        self._notes += on_oblong_pixels(picture) if request.is_3d else []
         self.series = series_in(picture, self.parts)
         self._number = {part: n for n, series in enumerate(self.series) for part in series}
         self._drafts = request.drafts(layout_of(picture, self.series))

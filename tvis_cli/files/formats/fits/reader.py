@@ -1,5 +1,6 @@
 """Reading FITS: which of its units are pictures, and their planes in physical values."""
 
+import math
 import re
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -20,8 +21,9 @@ from tvis_cli.files.formats.fits.units import (
     scaling,
     with_top_bit_flipped,
 )
+from tvis_cli.files.lengths import micrometres
 from tvis_cli.files.limits import Limits
-from tvis_cli.files.picture import Page, Picture, Stack, voxel_from
+from tvis_cli.files.picture import Page, Picture, Stack
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT64, Scale, Storage
 
@@ -91,15 +93,27 @@ def _is_colour(header: Any) -> bool:
     return header["NAXIS"] == 3 and header["NAXIS3"] == 3 and meaning in ("", "RGB")
 
 
+def _step(header: Any, axis: int) -> float | None:
+    """Along one axis of the array, in micrometres, however the frame is turned."""
+    has_matrix = any(re.fullmatch(r"CD\d_\d", keyword) for keyword in header)
+    parts = []
+    for world in (1, 2, 3):
+        scale = 1 if has_matrix else header.get(f"CDELT{world}", 1)
+        share = (
+            header.get(f"CD{world}_{axis}", 0)
+            if has_matrix
+            else header.get(f"PC{world}_{axis}", world == axis)
+        )
+        is_stated = has_matrix or f"CDELT{world}" in header or f"PC{world}_{axis}" in header
+        if is_stated and isinstance(scale, int | float) and isinstance(share, int | float):
+            parts.append(micrometres(scale * share, str(header.get(f"CUNIT{world}", ""))) or 0)
+    return math.hypot(*parts) or None
+
+
 def _stack(header: Any) -> Stack:
     meaning = str(header.get("CTYPE3", "")).strip().upper()
-    steps = [
-        (abs(step) if isinstance(step, int | float) else None, str(header.get(f"CUNIT{axis}", "")))
-        for axis in (1, 3)
-        for step in [header.get(f"CDELT{axis}")]
-    ]
     along = "depth" if meaning in _DEPTH_AXES else meaning
-    return Stack(along=along, voxel=voxel_from(*steps))
+    return Stack.sized(*(_step(header, axis) for axis in (1, 2, 3)))._replace(along=along)
 
 
 def _pages(hdu: Any, header: Any, number: int) -> list[Page]:

@@ -42,6 +42,7 @@ class Source:
 class Native:
     file: Any
     sources: list[Source]
+    is_reordered: bool = False  # whether the file has its pages in another order
 
 
 def _link_after(directory: Any) -> int:
@@ -101,6 +102,11 @@ def _colours(source: Source) -> tuple[str, int]:
     photometric, samples = directory.photometric, directory.samplesperpixel
     if source.palette is not None:
         return ("rgb", 3) if source.palette.shape[1] == 3 else ("grey", 1)
+    # Zeiss calls any number of detectors RGB.
+    if directory.parent.is_lsm and not directory.subfiletype & _THUMBNAIL_OR_MASK and samples > 1:
+        return "channels", samples
+    if photometric == PHOTOMETRIC.RGB and samples - len(directory.extrasamples) > 4:
+        return "channels", samples - len(directory.extrasamples)
     if photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3:
         return "rgb", 3
     if photometric == PHOTOMETRIC.SEPARATED and samples >= 4:
@@ -194,6 +200,13 @@ def _page(
     )
 
 
+def _order(series: list[Any], count: int) -> list[int]:
+    """Of the pages along the axes. OME's TiffData may put any plane on any page."""
+    named = [None if member is None else member.index for one in series for member in one]
+    is_complete = len(set(named) - {None}) == len(named) == count
+    return named if is_complete else list(range(count))  # type: ignore[return-value]
+
+
 def end_of(data: Any, start: int) -> int:
     """Of a TIFF of one page, which is all that comes in rows: past the last byte that it names."""
     size = len(data) - start
@@ -252,6 +265,8 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
             for index, source in enumerate(sources)
             for group, stack in [groups.get(index, (None, None))]
         ]
+    order = _order(series, len(pages)) if file.is_ome else list(range(len(pages)))
+    pages, sources = [pages[index] for index in order], [sources[index] for index in order]
     notes = []
     if any(directory.subifds for directory in directories):
         notes.append("its reduced-resolution levels are left out; rebuild the pyramid if needed")
@@ -262,7 +277,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         format=FORMAT,
         pages=pages,
         metadata=metadata,
-        native=Native(file=file, sources=sources),
+        native=Native(file=file, sources=sources, is_reordered=order != sorted(order)),
         native_summary=tags.summary(first),
         stack_shape=arrangement(series[0])[0],
         stack_axes=arrangement(series[0])[1],

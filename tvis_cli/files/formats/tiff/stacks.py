@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from tvis_cli.files.picture import Stack, voxel_from
+from tvis_cli.files.lengths import micrometres
+from tvis_cli.files.picture import Stack
 
 # Axes that tifffile names when the file does not.
 _UNNAMED = "IQ"
@@ -27,27 +28,32 @@ def arrangement(series: Any) -> tuple[tuple[int, ...], str]:
 
 def _number(text: Any) -> float | None:
     try:
-        return float(text) if 0 < float(text) < math.inf else None
+        return float(text) if 0 < abs(float(text)) < math.inf else None
     except (TypeError, ValueError):
         return None
 
 
 def _imagej(file: Any, directory: Any) -> Stack:
-    given, (count, length) = (
-        file.imagej_metadata or {},
-        directory.tags.valueof("XResolution", (0, 0)),
-    )
+    given = file.imagej_metadata or {}
     unit = str(given.get("unit") or _RESOLUTION_UNITS.get(directory.resolutionunit, ""))
-    across = (length / count if count else None, unit)
+
+    def pixel(tag: str, own_unit: str) -> float | None:
+        count, length = directory.tags.valueof(tag, (0, 0))
+        return micrometres(length / count if count else None, own_unit)
+
     # ImageJ leaves out a spacing of 1, but so do programs that do not know it.
-    return Stack(
-        voxel=voxel_from(across, (_number(given.get("spacing")), given.get("zunit", unit)))
-    )
+    deep = micrometres(_number(given.get("spacing")), str(given.get("zunit", unit)))
+    down = pixel("YResolution", str(given.get("yunit", unit)))
+    return Stack.sized(pixel("XResolution", unit), down, deep)
 
 
 def _attributes(parent: ElementTree.Element, path: str) -> dict[str, str]:
     found = parent.find(path)
     return {} if found is None else found.attrib
+
+
+def _length(attributes: dict[str, str], name: str, usual_unit: str) -> float | None:
+    return micrometres(_number(attributes.get(name)), attributes.get(f"{name}Unit", usual_unit))
 
 
 def _ome(root: ElementTree.Element, number: int, channel: int) -> Stack:
@@ -57,23 +63,21 @@ def _ome(root: ElementTree.Element, number: int, channel: int) -> Stack:
     pixels, settings = (
         _attributes(images[number], f"{{*}}{n}") for n in ("Pixels", "ObjectiveSettings")
     )
-    sizes = (
-        (_number(pixels.get(f"PhysicalSize{axis}")), pixels.get(f"PhysicalSize{axis}Unit", "um"))
-        for axis in "XZ"
-    )
+    across, down, deep = (_length(pixels, f"PhysicalSize{axis}", "um") for axis in "XYZ")
     objectives = [one.attrib for one in root.iterfind("{*}Instrument/{*}Objective")]
     used = [one for one in objectives if one.get("ID") == settings.get("ID")] or objectives
     objective = used[0] if len(used) == 1 else {}
     light = _attributes(images[number], f"{{*}}Pixels/{{*}}Channel[{channel + 1}]")
-    emission = _number(light.get("EmissionWavelength"))
-    if emission and light.get("EmissionWavelengthUnit", "nm") != "nm":
-        emission = 1000 * emission if light["EmissionWavelengthUnit"] == "µm" else None
+    emission = _length(light, "EmissionWavelength", "nm")
     aperture = _number(objective.get("LensNA"))
-    immersion = _number(settings.get("RefractiveIndex")) or _IMMERSIONS.get(
-        objective.get("Immersion", "")
+    # What was used comes before what the objective was made for.
+    immersion = (
+        _number(settings.get("RefractiveIndex"))
+        or _IMMERSIONS.get(settings.get("Medium", ""))
+        or _IMMERSIONS.get(objective.get("Immersion", ""))
     )
-    optics = (aperture, emission, immersion) if aperture and emission else ()
-    return Stack(voxel=voxel_from(*sizes), optics=tuple(filter(None, optics)))
+    optics = (aperture, round(1000 * emission, 6), immersion) if aperture and emission else ()
+    return Stack.sized(across, down, deep)._replace(optics=tuple(filter(None, optics)))
 
 
 def channels_and_stacks(file: Any, number: int) -> Iterator[tuple[int, Stack | None]]:

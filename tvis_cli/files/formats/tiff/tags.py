@@ -2,6 +2,7 @@
 
 import re
 import struct
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -228,3 +229,14 @@ def retargeted_ome(ome: bytes, new_dtype: str | None) -> bytes:
         ome = re.sub(rb'(<(?:\w+:)?Pixels\b[^>]*\b(?:Pixel)?Type=")\w+', rb"\g<1>" + name, ome)
         ome = re.sub(rb'\sSignificantBits="\d+"', b"", ome)
     return ome
+
+
+def in_plain_order(ome: bytes, counts: list[int]) -> bytes:
+    """For pages that follow each image's DimensionOrder, so many to an image."""
+    starts = iter(zip(accumulate(counts, initial=0), counts, strict=False))
+
+    def plain(run: re.Match[bytes]) -> bytes:
+        return b'<%bTiffData IFD="%d" PlaneCount="%d"/>' % (run[1] or b"", *next(starts))
+
+    one = rb"<(\w+:)?TiffData\b(?:[^>]*/>|.*?</(?:\w+:)?TiffData>)\s*"
+    return re.sub(rb"(?:%b)+" % one, plain, ome, flags=re.DOTALL)

@@ -58,7 +58,11 @@ def _calibration(picture: Picture[Native]) -> dict[str, Any]:
 
 
 def _description(picture: Picture[Native], page: Page, source: Source) -> bytes | None:
-    directory = source.directory
+    directory, native = source.directory, picture.native
+    if native and native.is_reordered:  # the description stays on whichever page is first
+        if source is not native.sources[0]:
+            return None
+        directory = native.file.pages.first
     text = (tags.raw_value(directory, tags.DESCRIPTION) or b"").rstrip(b"\0")
     if directory.is_ome:
         if tags.spans_files(text):
@@ -67,6 +71,8 @@ def _description(picture: Picture[Native], page: Page, source: Source) -> bytes 
                 "export the set as one file to keep it"
             )
             return None
+        if native and native.is_reordered:
+            text = tags.in_plain_order(text, [len(one) for one in directory.parent.series])
         changed = page.storage != source.storage
         return tags.retargeted_ome(text, page.storage.dtype.name if changed else None)
     if directory.parent.is_imagej and not page.scale.is_physical and page.colour != "rgb":
