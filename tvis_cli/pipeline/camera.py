@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tvis_cli.estimate.blur.verdict import Finish
-from tvis_cli.estimate.camera.ceiling import burnt_slack, rims_of_plateaus
+from tvis_cli.estimate.camera.ceiling import burnt_slack, has_lamps, rims_of_plateaus
 from tvis_cli.estimate.camera.curve import USUAL, CurveTrial
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array
@@ -17,6 +17,7 @@ from tvis_cli.pipeline.symptoms import highlights_can_ring
 
 # A shake is nearly always a camera's, so a curve has this start, and a tie is enough.
 _START_IF_SHAKE = 0.008
+_START_IF_LAMPS = 0.05  # more, since through a curve they magnify its errors
 _MIN_LEAD_TO_REDRAW = -0.02
 
 
@@ -27,11 +28,12 @@ class _Choice(NamedTuple):
 
 
 def _by_trial(planes: Planes, kernel: Array, finish: Finish | None) -> _Choice:
-    trial, drawn, start = CurveTrial(planes, kernel), None, 0.0
-    lead = trial.lead()
-    if finish and lead > _MIN_LEAD_TO_REDRAW:  # each kernel favours the model it was drawn under
+    trial, drawn = CurveTrial(planes, kernel), None
+    lead, start = trial.lead(), _START_IF_LAMPS if finish and has_lamps(planes, kernel) else 0.0
+    # Each kernel favours the model that it was drawn under.
+    if finish and lead + start > _MIN_LEAD_TO_REDRAW:
         drawn = finish(planes, USUAL)
-        trial, start = CurveTrial(planes, drawn), _START_IF_SHAKE
+        trial, start = CurveTrial(planes, drawn), start + _START_IF_SHAKE
         lead = (lead + trial.lead()) / 2
     wins = trial.is_clear(lead + start)
     verdict = "enough" if wins else "too little"
