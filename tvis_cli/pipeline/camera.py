@@ -15,10 +15,8 @@ from tvis_cli.model.plan import Plan, Reason
 from tvis_cli.model.planes import Planes
 from tvis_cli.pipeline.symptoms import highlights_can_ring
 
-# A shake is nearly always a camera's, so a curve has this start, and a tie is enough.
-_START_IF_SHAKE = 0.008
-_START_IF_LAMPS = 0.05  # more, since through a curve they magnify its errors
-_MIN_LEAD_TO_REDRAW = -0.02
+_START_IF_LAMPS = 0.05  # for a curve, through which lamps magnify a found shake's errors
+_MIN_LEAD_TO_REDRAW = -0.08
 
 
 class _Choice(NamedTuple):
@@ -30,11 +28,11 @@ class _Choice(NamedTuple):
 def _by_trial(planes: Planes, kernel: Array, finish: Finish | None) -> _Choice:
     trial, drawn = CurveTrial(planes, kernel), None
     lead, start = trial.lead(), _START_IF_LAMPS if finish and has_lamps(planes, kernel) else 0.0
-    # Each kernel favours the model that it was drawn under.
+    # The shake was drawn without a curve, and favours that.
     if finish and lead + start > _MIN_LEAD_TO_REDRAW:
         drawn = finish(planes, USUAL)
-        trial, start = CurveTrial(planes, drawn), start + _START_IF_SHAKE
-        lead = (lead + trial.lead()) / 2
+        trial = CurveTrial(planes, drawn)
+        lead = trial.lead()
     wins = trial.is_clear(lead + start)
     verdict = "enough" if wins else "too little"
     reason = Reason("measured", f"on trial crops a curve scores {lead:+.1%}, which is {verdict}")

@@ -139,7 +139,7 @@ class CurveTrial:
     @property
     def _least_lead(self) -> float:
         fewness = max(_ENOUGH_PIXELS / self._pixels, 1)
-        return fewness * (_CHANCE_LEAD_IF_ROUND if self._is_round else _CHANCE_LEAD)
+        return fewness * (_CHANCE_LEAD_IF_ROUND if self._is_round else fewness * _CHANCE_LEAD)
 
     def is_clear(self, lead: float) -> bool:
         """A scene can favour a curve by its own make: any curve makes stars lower and flatter."""

@@ -23,6 +23,8 @@ _MOST_CLIPPED = 0.02  # of a patch's pixels
 _BLANK_SHARE = 0.3
 # ...is at most this much rougher than the one at a tenth. For pure noise it is 1.13.
 _MAX_UNEVENNESS = 1.3
+# Noise evens out the other bands too, and a few even areas of a scene do not. For the median band.
+_MAX_USUAL_UNEVENNESS = 1.4
 # Coarse noise is this many times stronger at middle frequencies than at the highest.
 _MIN_COARSENESS = 4
 # There, anything over this share of white is an even texture, such as a lawn...
@@ -64,11 +66,13 @@ def blank_patches(patches: Array, white: float, iso: int | None) -> BlankPatches
         return None
     powers, levels = _powers(patches[usable]), patches[usable].mean(axis=(1, 2))
     roughness, blank = np.sqrt(powers[:, MIDDLE].mean(axis=1)), dict[int, Array]()
+    unevenness = []
     for number, band in enumerate(by_level(levels, _LEVELS)):
         least, most = np.quantile(roughness[band], (0.1, _BLANK_SHARE))
+        unevenness.append(most / least if least else np.inf)
         if 0 < most < min(_MAX_UNEVENNESS * least, loudest_grain(white, iso)):
             blank[number] = band[roughness[band] <= _MAX_UNEVENNESS * most]
-    if not blank:
+    if not blank or np.median(unevenness) > _MAX_USUAL_UNEVENNESS:
         return None
     mean = powers[np.concatenate(list(blank.values()))].mean(axis=0)
     if mean[MIDDLE].mean() < _MIN_COARSENESS**2 * mean[HIGHEST].mean():
