@@ -97,3 +97,37 @@ def specimen(kind: str, microscope: str, peak: int, seed: int, read_noise: float
     photons = random.poisson(exposure * light + background) + random.normal(0, read_noise, STACK)
     stored = np.rint(GAIN * photons + OFFSET).astype(np.uint16)
     return Specimen(stored, exposure * scene[middle], psf, background)
+
+
+class Body(NamedTuple):
+    """A lone nucleus. Lengths are in micrometres."""
+
+    radius: float
+    thickness: float
+    voxel: Voxel
+    is_disk: bool = False  # or else an ellipsoid
+
+    def stack(self, peak: int, sample: float, seed: int = 0) -> tuple[Array, Array]:
+        """The truth and the stored values, under `widefield:1.4,520` in a medium of that index."""
+        random, (xy, z) = np.random.default_rng(seed), self.voxel
+        shape = (round((1.5 * self.thickness + 5) / z), *[round((2.6 * self.radius + 2) / xy)] * 2)
+        deep, down, right = (
+            (places - n / 2) * size
+            for places, n, size in zip(np.indices(shape), shape, (z, xy, xy), strict=True)
+        )
+        spans = np.abs(deep) / (self.thickness / 2), np.hypot(down, right / 0.9) / self.radius
+        reach = np.maximum(*spans) if self.is_disk else np.hypot(*spans)
+        texture = np.exp(0.2 * _mottle(random, shape, (0.4 / z, 0.35 / xy, 0.35 / xy)))
+        truth = special.expit(30 * (1 - reach)) * texture
+        optics = optics_of(parse_blur(f"widefield:1.4,520,1.515,{sample}"))
+        light = signal.fftconvolve(truth, widefield(optics, self.voxel, shape[0]), "same").clip(0)
+        photons = random.poisson(peak * (light / light.max() + 0.02))
+        return truth, (GAIN * photons + OFFSET).astype(np.uint16)
+
+    def thickness_in(self, volume: Array) -> float:
+        """The FWHM of the mean profile through its middle, in planes."""
+        rows, columns = (np.arange(n) - n / 2 for n in volume.shape[1:])
+        middle = np.hypot(rows[:, None], columns) * self.voxel.xy < self.radius / 2
+        profile, places = volume[:, middle].mean(axis=1), np.arange(0, len(volume) - 1, 0.02)
+        finer = np.interp(places, np.arange(len(volume)), profile - profile.min())
+        return float(np.ptp(places[finer >= finer.max() / 2]))

@@ -21,6 +21,7 @@ from benchmarks.specimens import (
     MICROSCOPES,
     OFFSET,
     VOXEL,
+    Body,
     Specimen,
     filaments,
     psf_of,
@@ -29,10 +30,19 @@ from benchmarks.specimens import (
 from tvis_cli import restore
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
+from tvis_cli.settings import Voxel
 
 Rows = Iterator[tuple[object, ...]]
 CASES = list(product(KINDS, MICROSCOPES, BACKGROUND_AT_PEAK))
 MOST_LUCY_STEPS = 600
+BODIES = (
+    Body(1.5, 3, Voxel(0.1, 0.2)),
+    Body(3, 2.5, Voxel(0.11, 0.3), is_disk=True),
+    Body(4, 8, Voxel(0.2, 0.4)),
+    Body(5, 3.5, Voxel(0.22, 0.3)),
+    Body(7, 5, Voxel(0.33, 0.5), is_disk=True),
+    Body(9, 6, Voxel(0.5, 0.5)),
+)
 
 
 def _stored(photons: Array) -> Array:
@@ -110,6 +120,18 @@ def harder() -> Rows:
         yield name, *scores.mean(axis=0), np.diff(scores).min()
 
 
+def thicknesses() -> Rows:
+    """None of these bodies served to set a constant."""
+    for number, body in enumerate(BODIES):
+        shares = []
+        for sample, peak in product((1.515, 1.41), (100, 1000, 10_000)):
+            truth, stored = body.stack(peak, sample, number)
+            result = restore(stored, "widefield:1.4,520", voxel=body.voxel).image
+            shares.append(body.thickness_in(result) / body.thickness_in(truth))
+        name = "Disk" if body.is_disk else "Ellipsoid"
+        yield f"{name}, {2 * body.radius:g} by {body.thickness:g}", str(tuple(body.voxel)), *shares
+
+
 def large_stack(side: int, planes: int = 60) -> Array:
     """One widefield specimen, repeated."""
     random, psf = np.random.default_rng(0), psf_of("widefield")
@@ -147,6 +169,8 @@ def main() -> None:
     header = ("Specimen", "Input", "tvis", "Richardson-Lucy, best", "DIPlib", "scikit-image")
     table("Z-stacks, PSNR", (*header, "Time to match", "Search over solve"), against_peers())
     table("Mean PSNR", ("Change", "Input", "tvis", "Least gain"), harder())
+    columns = (f"{psf}, {n}" for psf in ("Exact", "Aberrated") for n in (100, 1000, 10_000))
+    table("Thickness over the true one", ("Body", "Voxel", *columns), thicknesses())
     table("Twenty steps within 4 GB", ("Stack", "Seconds", "Peak MB"), scale())
     whole, tiled = whole_and_tiled()
     columns = np.abs(tiled - whole).mean(axis=(0, 1)) / (whole.mean() - OFFSET)

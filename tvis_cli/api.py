@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvis_cli.errors import InputError
-from tvis_cli.files.kernel_file import load_blur
+from tvis_cli.files.kernel_file import load_blurs
 from tvis_cli.files.plan_file import load_plan
 from tvis_cli.files.plan_format import as_json
 from tvis_cli.model.arrays import Array
@@ -52,7 +52,8 @@ def _blurs(blur: object) -> list[Blur]:
     is_several = isinstance(blur, list | tuple) and all(
         isinstance(one, str | os.PathLike) or getattr(one, "ndim", 0) == 3 for one in blur
     )
-    return [load_blur(one) for one in (blur if is_several and blur else [blur])]  # type: ignore[attr-defined]
+    given: Any = blur if is_several and blur else [blur]
+    return [loaded for one in given for loaded in load_blurs(one)]
 
 
 def _restored(pixels: Array, request: Request, progress: Progress | None, budget: int) -> Result:

@@ -179,3 +179,40 @@ def test_each_colour_may_have_its_own_2d_blur(tvis):
 @pytest.mark.parametrize("flags", [("--refine", "fast"), ("--linear",), ("--noise", "impulse")])
 def test_refused_before_any_work(tvis, flags):
     tvis("restore", "absent.tif", "--blur", BLUR, *flags, ok=False).assert_one_line(2, flags[0])
+
+
+def test_one_psf_file_serves_each_channel_with_its_own(tvis):
+    psfs = np.float32([kernel_of("gaussian3d:1,1"), kernel_of("gaussian3d:1,1") ** 2])
+    imagej("psf.tif", psfs.swapaxes(0, 1), "ZCYX")
+    imagej("a.tif", HYPER[0], "ZCYX")
+    tvis("restore", "a.tif", *QUICKLY[2:], "--blur", "psf.tif", "--depth", 32)
+    for channel, result in enumerate(tifffile.imread("a_restored.tif").swapaxes(0, 1)):
+        alone = expected(HYPER[0, :, channel], psfs[channel], voxel=VOXEL)
+        assert result == pytest.approx(alone, rel=1e-4)
+
+
+def test_a_channel_without_a_blur_is_left_alone_also_by_its_plan(tvis):
+    imagej("a.tif", HYPER[0], "ZCYX")
+    tvis("restore", "a.tif", "--blur", "none", *QUICKLY, "--save-plan", "plan.json")
+    tvis("restore", "a.tif", "--plan", "plan.json", "-o", "again.tif")
+    result = tifffile.imread("a_restored.tif")
+    assert np.array_equal(result[:, 0], HYPER[0, :, 0])
+    assert result[:, 1] == pytest.approx(expected(HYPER[0, :, 1], voxel=VOXEL), abs=0.51)
+    assert np.array_equal(tifffile.imread("again.tif"), result)
+
+
+def test_a_mask_may_be_a_stack(tvis):
+    mask = np.zeros(STACK.shape, np.uint8)
+    mask[2, 5:9, 7:12] = 1
+    imagej("a.tif", np.where(mask, 9999, STACK).astype(np.uint16))
+    imagej("mask.tif", mask)
+    tvis("restore", "a.tif", *QUICKLY, "--mask", "mask.tif", "--depth", 32)
+    filled = expected(STACK, voxel=VOXEL, mask=mask)
+    assert tifffile.imread("a_restored.tif") == pytest.approx(filled, rel=1e-4)
+
+
+def test_a_slanted_bead_stays_slanted():
+    deep, down, right = np.indices((21, 41, 41)) - np.reshape((10, 20, 20), (3, 1, 1, 1))
+    true = np.exp(-((deep / 3.5) ** 2) - (down / 2) ** 2 - ((right + 2.2 * deep) / 2) ** 2)
+    kernel = kernel_of(np.random.default_rng(0).poisson(6000 * true + 100))
+    assert np.abs(kernel - true / true.sum()).sum() < 0.12

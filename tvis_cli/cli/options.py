@@ -1,7 +1,7 @@
 """Options that several commands share: defined once, and handed over as typed objects."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import wraps
 from typing import Any
 
@@ -105,19 +105,21 @@ class Model:
 
     def recipe(self) -> Recipe:
         """Check everything that does not depend on an image, so that a mistake is said once."""
-        from tvis_cli.files.kernel_file import load_blur
+        from tvis_cli.files.kernel_file import load_blurs
         from tvis_cli.files.mask_file import read_mask
         from tvis_cli.files.plan_file import load_plan
         from tvis_cli.pipeline.request import Request
 
+        loaded = [(spec, blur) for spec in self.blurs for blur in load_blurs(spec)]
         request = Request(
-            blurs=tuple(map(load_blur, self.blurs)),
+            blurs=tuple(blur for _, blur in loaded),
             settings=self.settings,
-            mask=read_mask(self.mask, self.max_pixels) if self.mask else None,
             saved=tuple(load_plan(self.plan)) if self.plan else (),
         )
-        for spec, loaded in zip(self.blurs, request.blurs, strict=True):
-            warn(loaded.warnings, spec.path)
+        if self.mask:
+            request = replace(request, mask=read_mask(self.mask, self.max_pixels, request.is_3d))
+        for spec, blur in loaded:
+            warn(blur.warnings, spec.path)
         return Recipe(request=request, max_pixels=self.max_pixels)
 
 

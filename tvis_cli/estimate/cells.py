@@ -30,6 +30,11 @@ def summed(spectrum: Array, shape: Shape) -> Array:
     return sums.reshape(SHAPE) / spectrum.size
 
 
+def spread(cells: Array, shape: Shape) -> Array:
+    """Each cell's value at all its frequencies, for the real FFT of an image of `shape`."""
+    return cells.ravel()[_cell_of(shape)].reshape(shape[0], -1)
+
+
 def blur_power(kernel: Array) -> Array:
     """The mean squared gain in each cell."""
     side = _SIDE * max(6, -(-max(kernel.shape) // _SIDE))

@@ -6,7 +6,7 @@ import numpy as np
 
 from tvis_cli.estimate.camera.white_noise import noise_blocks
 from tvis_cli.estimate.sky import estimate_sky
-from tvis_cli.estimate.volume import darkest_light
+from tvis_cli.estimate.volume.levels import darkest_light
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import full_width
 from tvis_cli.model.planes import Planes

@@ -1,7 +1,7 @@
 """Kernel files: images, .npy arrays and text tables."""
 
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -33,18 +33,27 @@ _LARGEST_TABLE = 1 << 27
 _NEGLIGIBLE_NEGATIVE = 1e-3
 
 
-def load_blur(blur: Any) -> Blur:
-    """From a SPEC, a path or an array."""
+def load_blurs(blur: Any) -> list[Blur]:
+    """From a SPEC, a path or an array. A stack with a channel axis gives one for each."""
     if isinstance(blur, os.PathLike):
         blur = BlurSpec("file", path=os.fspath(blur))
     spec = parse_blur(blur) if isinstance(blur, str) else blur
     if not isinstance(spec, BlurSpec):
-        return Blur.measured(checked_kernel(blur))
+        return [Blur.measured(checked_kernel(blur))]
     if spec.family != "file":
-        return Blur.described(spec)
+        return [Blur.described(spec)]
     with while_working_on(spec.path):
-        values, voxel = _read_values(spec.path)
-        return Blur.measured(checked_kernel(values), spec, voxel)
+        kernels, voxel = _read_values(spec.path)
+        return [Blur.measured(checked_kernel(values), spec, voxel) for values in kernels]
+
+
+def load_blur(blur: Any) -> Blur:
+    first, *others = load_blurs(blur)
+    if others:
+        raise InputError.about(
+            str(first.spec), "the kernel has several channels; save one as a file of its own"
+        )
+    return first
 
 
 def _chosen_pages(picture: Picture[Any], path: str, part: str | None) -> list[Page]:
@@ -69,7 +78,7 @@ def _grey(page: Page) -> Array:
     return values * samples[..., -1] if page.has_alpha else values
 
 
-def _read_values(named: str) -> tuple[Array, Voxel | None]:
+def _read_values(named: str) -> tuple[list[Array], Voxel | None]:
     path, part = file_and_part(named)
     with ExitStack() as resources:
         source = seekable(path, resources)
@@ -79,7 +88,7 @@ def _read_values(named: str) -> tuple[Array, Voxel | None]:
                     raise InputError(
                         "the kernel file is too large; crop it around the blurred point"
                     )
-                return parse_table(source.read_bytes()), None
+                return [parse_table(source.read_bytes())], None
         picture = read_picture(source, path, resources, DEFAULT_MAX_PIXELS)
         page, *others = _chosen_pages(picture, path, part)
         if page.oversampling > 1:
@@ -90,17 +99,26 @@ def _read_values(named: str) -> tuple[Array, Voxel | None]:
         require_modest_size((len(others) + 1, *page.shape[:2]))
         pages = [page, *others]
         if picture.format is npy.FORMAT and picture.native:  # whose last axis is no colour here
-            return np.reshape([one.load() for one in pages], picture.native), None
+            return [np.reshape([one.load() for one in pages], picture.native)], None
         if not others:
             is_cube = page.unlike_channels
-            return np.moveaxis(page.load(), 2, 0) if is_cube else _grey(page), None
-        try:
-            (_,) = volumes_in(replace(picture, pages=pages))
-        except ValueError:
-            raise InputError(
-                "the kernel has several channels or times; save one z-stack as a file of its own"
-            ) from None
-        return np.array([_grey(one) for one in pages]), stack_of(page).voxel
+            return [np.moveaxis(page.load(), 2, 0) if is_cube else _grey(page)], None
+        volumes = _volumes(replace(picture, pages=pages))
+        if page.colour == "channels" and page.colours > 1 and not volumes[1:]:
+            kernels = np.moveaxis(np.array([one.upright(one.load()) for one in pages]), -1, 0)
+            return list(kernels[: page.colours]), stack_of(page).voxel
+        return [np.array([_grey(pages[at]) for at in one]) for one in volumes], stack_of(page).voxel
+
+
+def _volumes(picture: Picture[Any]) -> list[tuple[int, ...]]:
+    """One for each channel."""
+    with suppress(InputError):
+        volumes = volumes_in(picture)
+        if len({picture.pages[one[0]].group for one in volumes}) == len(volumes):
+            return volumes
+    raise InputError(
+        "the kernel is no z-stack, or has several times; save one as a file of its own"
+    )
 
 
 def _as_image(kernel: Array, form: Format, path: str) -> Array:

@@ -184,11 +184,13 @@ def _spec(text: Any) -> BlurSpec | None:
     return spec
 
 
-def _blur(part: _Fields, decisions: _Fields, voxel: Voxel | None) -> Blur:
+def _blur(part: _Fields, decisions: _Fields, voxel: Voxel | None, is_volume: bool) -> Blur:
     spec = decisions.get("blur", _spec, 'a SPEC with its size, such as disk:4, or "kernel"')
     kernel = part.optional("kernel", _kernel, "a table of numbers")
     if spec and spec.is_drawn:
         drawn = None if spec.family in OPTICAL else draw_kernel(spec)
+        if spec.family == "none" and is_volume:  # a channel that is left alone
+            kernel = drawn = np.ones((1, 1, 1))
         if kernel is None:
             kernel = drawn
         elif drawn is None or drawn.shape != kernel.shape or np.abs(drawn - kernel).max() > 1e-9:
@@ -352,7 +354,7 @@ def _part(values: Any) -> tuple[Place, Plan]:
     count = picture.shape[-1]
     settings = _settings(decisions, count)
     mask = decisions.optional("mask", _mask, "runs that fill its shape")
-    plan = drafted(settings, _blur(part, decisions, settings.voxel), mask)
+    plan = drafted(settings, _blur(part, decisions, settings.voxel, len(picture.shape) == 4), mask)
     signals = decisions.optional("signal", _list(_positive, count), f"{count} number(s) above 0")
     has_floor = plan.prior == "hessian" or plan.blur.is_3d
     noises = _noises(decisions, plan, picture)

@@ -11,8 +11,9 @@ _SMALLEST_INTERIOR = 0.3
 
 
 def bounds(mask: Array) -> Window:
-    rows, columns = (np.flatnonzero(mask.any(axis=axis)).tolist() for axis in (1, 0))
-    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+    axes = set(range(mask.ndim))
+    used = (np.flatnonzero(mask.any(axis=tuple(axes - {axis}))).tolist() for axis in sorted(axes))
+    return tuple(slice(places[0], places[-1] + 1) for places in used)
 
 
 def interior(margins: Array) -> Window:

@@ -16,6 +16,8 @@ _NEGLIGIBLE, _SIGNIFICANT = 0.01, 4
 # In FWHM: within the first a bead is taken as it is. Within the second of its focus, light that
 # fills a whole plane evenly is not its own.
 _CORE, _NEAR_FOCUS = 2.5, 3
+_AXIS_LEVEL = 0.2  # of the peak: what is brighter shows how the bead lies
+_LEAST_SLANT = 0.3  # pixels a plane. Less is drift or noise
 # Voxels that differ by less than this share are the same.
 _SAME_SIZE = 0.01
 
@@ -29,10 +31,28 @@ def _brightest(kernel: Array) -> tuple[int, ...]:
 def _ring_medians(light: Array, distances: Array, width: float) -> Array:
     """For each voxel, the median of its plane at about its distance from the axis."""
     rings = np.floor(np.log1p(distances / width) * 6).astype(int)
-    medians = np.empty_like(light)
-    for ring in np.unique(rings):
-        medians[:, rings == ring] = np.median(light[:, rings == ring], axis=1)[:, None]
-    return medians
+    return np.array(
+        [
+            np.array(ndimage.median(plane, labels, np.arange(labels.max() + 1)))[labels]
+            for plane, labels in zip(light, rings, strict=True)
+        ]
+    )
+
+
+def _from_own_axis(smooth: Array, peak: tuple[int, ...]) -> Array:
+    """Each voxel's distance from the bead's axis, which a light sheet's stage leaves slanted."""
+    labels, _ = ndimage.label(smooth > _AXIS_LEVEL * smooth[peak], np.ones((3, 3, 3)))
+    own = labels == labels[peak]
+    slants = np.zeros(2)
+    if own.any(axis=(1, 2)).sum() > 1:
+        spread = np.cov(np.nonzero(own), aweights=smooth[own])
+        slants = spread[0, 1:] / spread[0, 0]
+    deep, down, right = np.ogrid[
+        tuple(slice(-at, n - at) for at, n in zip(peak, smooth.shape, strict=True))
+    ]
+    if np.hypot(*slants) < _LEAST_SLANT:
+        slants[:] = 0
+    return np.asarray(np.hypot(down - slants[0] * deep, right - slants[1] * deep))
 
 
 def _without_noise(light: Array, distances: Array, peak: tuple[int, ...]) -> Array:
@@ -48,6 +68,7 @@ def _without_noise(light: Array, distances: Array, peak: tuple[int, ...]) -> Arr
     pedestal = np.where(heights <= _NEAR_FOCUS * depth, pedestal, 0)[:, None, None]
     rim = smooth[peak[0], outer]
     unevenness = 1.5 * np.median(np.abs(rim - np.median(rim)))
+    distances = _from_own_axis(smooth, peak)
     haze = _ring_medians(smooth - pedestal, distances, width)
     haze[haze < unevenness / 2] = 0
     is_core = (distances <= _CORE * width) & (smooth - pedestal > _SIGNIFICANT * unevenness)

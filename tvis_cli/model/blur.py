@@ -72,6 +72,10 @@ class Blur:
         return self.grid is not None
 
     @property
+    def is_none(self) -> bool:
+        return bool(self.spec and self.spec.family == "none")
+
+    @property
     def is_found_shake(self) -> bool:
         return not self.is_exact and self.confidence is not None
 

@@ -7,7 +7,7 @@ from typing import Any
 from tvis_cli import settings as s
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.blur import Blur
+from tvis_cli.model.blur import Blur, even
 from tvis_cli.model.camera import Camera, GivenNoise
 from tvis_cli.model.curve import SRGB
 from tvis_cli.model.plan import DEFAULT, GIVEN, Plan, Reason, Solver
@@ -71,6 +71,13 @@ def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
         ),
         reasons=reasons,
     )
+
+
+def left_alone(none: Blur) -> Plan:
+    """For a channel of a volume whose blur is `none`."""
+    blur = replace(none, grid=even(none.kernel[None]))
+    plan = drafted(s.Settings(lam=0.0, noise="gaussian", prior="tv"), blur, None)
+    return plan.because("given", "a volume's channel without a blur is left alone", "lambda")
 
 
 def options_of(plan: Plan) -> dict[str, Any]:

@@ -17,7 +17,8 @@ from tvis_cli.errors import SettingsError
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.transforms import Cosine, Fourier, fast_shape
 
-# A shared margin is about half a kernel wide, within these limits, or a quarter of the side.
+# A shared margin is about half a kernel wide, within these limits, or a quarter of a long side.
+# It is no more than half of a short one.
 _SIDE_MARGIN = (16, 32)
 
 
@@ -28,7 +29,10 @@ def margins_of(image_shape: Shape, kernel_shape: Shape) -> list[int]:
         return full
     least, most = _SIDE_MARGIN
     sides = zip(image_shape[1:], kernel_shape[1:], strict=True)
-    enough = [image_shape[0], *(min(taps // 2, max(most, n // 4)) for n, taps in sides)]
+    enough = [
+        image_shape[0],
+        *(min(taps // 2, max(min(most, n // 2), n // 4)) for n, taps in sides),
+    ]
     return [min(whole, max(part, least)) for whole, part in zip(full, enough, strict=True)]
 
 

@@ -19,6 +19,8 @@ from tvis_cli.model.spec import (
 _SUITS_ANY_IMAGE = 65
 _LIGHT_LEFT_OUT = 0.005
 _FIRST_ZERO_OF_J1 = 3.8317059702
+_NARROWEST_CONE = 9  # pixels
+_UNFADED_SHARE = 0.4  # of the light in the focal plane, at 1.5 FWHM from it
 
 
 def _offsets(reach: float) -> Array:
@@ -201,6 +203,19 @@ def depth_width(kernel: Array) -> float:
     axis = np.pad(kernel[:, kernel.shape[1] // 2, kernel.shape[2] // 2], 1)
     finer = np.interp(np.arange(0, len(axis) - 1, 0.02), np.arange(len(axis)), axis)
     return max(0.02 * np.count_nonzero(finer > finer.max() / 2), 1)
+
+
+def has_missing_cone(kernel: Array) -> bool:
+    """Whether light from out of focus spreads but does not fade, as under a widefield microscope.
+
+    The data then say little of how thick a wide body is.
+    """
+    if kernel.ndim < 3 or len(kernel) < 3 or min(kernel.shape[1:]) < _NARROWEST_CONE:
+        return False
+    sums, middle = kernel.sum(axis=(1, 2)), len(kernel) // 2
+    peaks = kernel.max(axis=(1, 2), keepdims=True)  # its axis may be slanted
+    away = min(math.ceil(1.5 * depth_width(peaks)), (len(kernel) - 1) // 2)
+    return bool(sums[[middle - away, middle + away]].mean() > _UNFADED_SHARE * sums[middle])
 
 
 def condition_number(kernel: Array) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from tvis_cli.runtime.threads import bands, run_all
 
 _FLOAT_ROOM = 0.25  # past black and white, for noise and overshoot
 _SAMPLED_PLANES = 32
+_MOST_EMPTY_SHARE = 0.25  # of a column through a volume that is to serve for estimates
 # Each sampled plane of a volume gives this many times fewer blocks than a lone plane.
 _FEWER_BLOCKS_A_PLANE = 10
 
@@ -55,28 +56,25 @@ class Planes:
     @cached_property
     def missing(self) -> Array | None:
         """True where a pixel is left out of the fit."""
-        margins = self.survey.margins
-        if self.mask is None or margins is None:
-            return margins if self.mask is None else self.mask
-        return np.asarray(self.mask | margins)
-
-    def _flat(self, margins: Array) -> Array:
-        """A volume's margins are the same in every plane."""
-        return margins[0] if self.observation.is_volume else margins
+        masks = [m for m in (self.mask, self.survey.margins, self.survey.spikes) if m is not None]
+        return reduce(np.logical_or, masks) if masks else None
 
     @cached_property
     def bounds(self) -> Window:
         """The smallest window that holds all of the picture."""
-        whole, margins = self.observation.whole, self.survey.margins
-        return whole if margins is None else (*whole[:-2], *bounds(~self._flat(margins)))
+        margins = self.survey.margins
+        return self.observation.whole if margins is None else bounds(~margins)
 
     @cached_property
     def interior(self) -> "Planes":
         """The part to make estimates on."""
-        if self.survey.margins is None:
+        margins = self.survey.margins
+        if margins is None:
             return self
-        inner = interior(self._flat(self.survey.margins))
-        return self.cropped((*self.observation.whole[:-2], *inner))
+        if self.observation.is_volume:
+            shares = margins[~margins.all(axis=(1, 2))].mean(axis=0)
+            margins = shares > max(shares.min(), _MOST_EMPTY_SHARE)
+        return self.cropped((*self.bounds[:-2], *interior(margins)))
 
     def cropped(self, window: Window) -> "Planes":
         observation = self.observation.cropped(window)

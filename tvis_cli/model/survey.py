@@ -13,13 +13,15 @@ class Survey:
     # True where it is not picture. That stays out of every estimate and fit, and comes back as is.
     margins: Array | None = None
     margin_kinds: tuple[str, ...] = ()
+    spikes: Array | None = None  # a volume's hot pixels and cosmic rays, which are filled in
     lowest: float  # of the stored values outside the margins
     highest: float
     skies: tuple[Sky, ...] = ()  # of each plane, where they are its floor
     darkness: tuple[float, ...] = ()  # the floor of each channel of a volume
     is_foreign: bool = False  # whether the plan was made on another picture
-    warnings: tuple[str, ...] = ()  # where the plan does not suit this one
+    warnings: tuple[str, ...] = ()  # of its faults, or where the plan does not suit it
 
     def cropped(self, window: Window) -> "Survey":
         skies = tuple(sky.cropped(window) for sky in self.skies)
-        return replace(self, margins=part_of(self.margins, window), skies=skies)
+        margins, spikes = part_of(self.margins, window), part_of(self.spikes, window)
+        return replace(self, margins=margins, spikes=spikes, skies=skies)

@@ -7,6 +7,8 @@ import numpy as np
 from tvis_cli.estimate.camera.interlacing import is_interlaced
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.scene import is_glow, is_points
+from tvis_cli.estimate.volume.exposure import bleached_share, is_saturated
+from tvis_cli.model.kernels import has_missing_cone
 from tvis_cli.model.plan import GIVEN, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.survey import HOT_PIXELS, Survey
@@ -15,6 +17,7 @@ from tvis_cli.pipeline.symptoms import Symptoms
 
 # Of the objective: a larger excess over its minimum shows in the picture.
 _FAR_FROM_MINIMUM = 0.01
+_BLEACHED = 0.15  # a smaller loss of light does little harm
 _SMALLEST_SCENE, _SCENE_SIDE = 48, 512
 
 
@@ -86,6 +89,24 @@ def _on_interlacing(planes: Planes, solution: Solved) -> Iterator[str]:
         )
 
 
+def _on_volume(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:
+    if not (solution.history and planes.observation.is_volume):
+        return
+    if (spikes := planes.survey.spikes) is not None:
+        yield (
+            f"{np.count_nonzero(spikes)} voxels were taken for hot pixels or cosmic rays, and "
+            "filled in; --margins restore keeps them as data"
+        )
+    if is_saturated(planes):
+        remedy = "expose less" if plan.camera.clipped else "add --clipped, or expose less"
+        yield f"the sensor is saturated, so the brightest parts can only be guessed; {remedy}"
+    if has_missing_cone(plan.kernel) and (lost := bleached_share(planes.interior, 0)) > _BLEACHED:
+        yield (
+            f"its light fades by about {lost:.0%} from the first plane to the last, as in "
+            "bleaching, which distorts shapes; scale the planes to make up for that first"
+        )
+
+
 def _on_prior(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:
     is_chosen = "prior" in plan.reasons or plan.prior == "hessian"
     if is_chosen or plan.solver.method != "split" or plan.refine != "none" or not solution.history:
@@ -106,6 +127,7 @@ def advice(planes: Planes, plan: Plan, solution: Solved, symptoms: Symptoms) -> 
         *planes.survey.warnings,
         *_on_margins(planes.survey),
         *_on_interlacing(planes, solution),
+        *_on_volume(planes, plan, solution),
         *_on_ringing(plan, symptoms),
         # More steps would not mend a result that has run away.
         *(() if symptoms.is_wild else _on_stopping(plan, solution)),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from tvis_cli.estimate.blur.verdict import Finish
 from tvis_cli.estimate.camera.ceiling import burnt_slack, has_lamps, rims_of_plateaus
 from tvis_cli.estimate.camera.curve import USUAL, CurveTrial
+from tvis_cli.estimate.volume.exposure import is_saturated
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import even
@@ -31,7 +32,7 @@ def _by_trial(planes: Planes, kernel: Array, finish: Finish | None) -> _Choice:
     # The shake was drawn without a curve, and favours that.
     if finish and lead + start > _MIN_LEAD_TO_REDRAW:
         drawn = finish(planes, USUAL)
-        trial = CurveTrial(planes, drawn)
+        trial = CurveTrial(planes, drawn, is_redrawn=True)
         lead = trial.lead()
     wins = trial.is_clear(lead + start)
     verdict = "enough" if wins else "too little"
@@ -74,9 +75,11 @@ def with_clipping(observation: Observation, plan: Plan) -> Plan:
     """It changes the objective, so a given lambda gets it only along with a curve."""
     planes, camera = plan.planes_of(observation).interior, plan.camera
     is_open = plan.lam_rule == "auto" or (camera.curve and not camera.planes)
-    if not (is_open and highlights_can_ring(plan)):
+    if not (is_open and (highlights_can_ring(plan) or (plan.blur.is_3d and not camera.clipped))):
         return plan
-    if camera.curve:  # whose fit costs no more for it
+    if plan.blur.is_3d:
+        slack = 0.0 if is_saturated(planes) else None
+    elif camera.curve:  # whose fit costs no more for it
         slack = camera.slack if rims_of_plateaus(planes, crop_side(plan.kernel)) else None
     else:
         slack = burnt_slack(planes, plan.kernel)

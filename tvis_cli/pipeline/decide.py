@@ -7,7 +7,7 @@ from tvis_cli.estimate.camera.measure import measure_noise, noise_model
 from tvis_cli.estimate.fingerprint import differences, fingerprint_of
 from tvis_cli.estimate.floor import darkness_of, mean_signal, sky_of
 from tvis_cli.estimate.margins.find import find_margins
-from tvis_cli.estimate.volume import depth_scale
+from tvis_cli.estimate.volume.levels import depth_scale
 from tvis_cli.estimate.weight.choose import choose_lambdas, crops_by_plane, map_lambda, sample_of
 from tvis_cli.estimate.weight.strength import measure_strengths
 from tvis_cli.model.arrays import size_text
@@ -69,13 +69,20 @@ def _from_file(observation: Observation, plan: Plan) -> Plan:
 
 
 def _with_margins(observation: Observation, plan: Plan) -> Plan:
-    margins, kinds = None, tuple[str, ...]()
+    margins, spikes, kinds = None, None, tuple[str, ...]()
     if plan.margins == "keep" and not plan.only_converts:
         kernel = plan.kernel if plan.blur.is_known else None
         # The fit for impulses fills specks in.
         margins, kinds = find_margins(observation, kernel, plan.mask, not plan.camera.has_impulses)
-    lowest, highest = observation.extremes(margins)
-    survey = Survey(margins=margins, margin_kinds=kinds, lowest=lowest, highest=highest)
+        if observation.is_volume:
+            from tvis_cli.estimate.volume.spikes import spikes_in
+
+            spikes = spikes_in(observation.pixels[..., 0], plan.kernel, margins)
+    ignored = spikes if margins is None else margins if spikes is None else margins | spikes
+    lowest, highest = observation.extremes(ignored)
+    survey = Survey(
+        margins=margins, margin_kinds=kinds, spikes=spikes, lowest=lowest, highest=highest
+    )
     return replace(plan, survey=survey)
 
 

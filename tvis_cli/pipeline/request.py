@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.drafting import drafted, overruled
+from tvis_cli.model.drafting import drafted, left_alone, overruled
 from tvis_cli.model.frame import require_solvable
 from tvis_cli.model.plan import Place, Plan
 from tvis_cli.settings import Settings
@@ -33,7 +33,7 @@ class Request:
         """Checks all that does not depend on a picture, so that a mistake is said once."""
         if not (self.blurs or self.saved):
             raise SettingsError("there is no blur; give one, or a plan")
-        if len({blur.is_3d for blur in self._every_blur}) > 1:
+        if len({blur.is_3d for blur in self._every_blur if not blur.is_none}) > 1:
             raise SettingsError("the blurs are partly 2-D and partly 3-D; give all of one kind")
         for blur in self.blurs or (None,):
             for saved in [plan for _, plan in self.saved] or (None,):
@@ -47,7 +47,7 @@ class Request:
 
     @property
     def is_3d(self) -> bool:
-        return self._every_blur[0].is_3d
+        return any(blur.is_3d for blur in self._every_blur)
 
     @property
     def first_draft(self) -> Plan:
@@ -55,6 +55,8 @@ class Request:
         return self._draft(self.settings, blur, saved)
 
     def _draft(self, settings: Settings, blur: Blur | None, saved: Plan | None) -> Plan:
+        if blur and blur.is_none and self.is_3d:
+            return left_alone(blur)
         if saved:
             return overruled(saved, settings, blur, self.mask)
         assert blur

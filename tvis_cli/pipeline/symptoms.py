@@ -61,6 +61,10 @@ def has_run_away(pairs: Sequence[Pair], plan: Plan) -> bool:
             np.concatenate([patches_in(planes, index) for planes in side])
             for side in zip(*pairs, strict=True)
         )
+        if plan.blur.is_3d and np.isfinite(before).any() and np.nanstd(after) > np.nanstd(before):
+            # Light from other planes has come back, and raised the whole scale.
+            shrunk = (after - np.nanmin(after)) * np.nanstd(before) / np.nanstd(after)
+            after = np.nanmin(before) + shrunk
         if _is_wild(before, after, noise.sigma):
             return True
     return False

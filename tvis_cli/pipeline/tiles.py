@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from types import EllipsisType
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _OVER_BUDGET = (
 @dataclass(frozen=True, kw_only=True)
 class Tile:
     source: tuple[slice | Array, ...]  # the pixels to read, margins included
-    keep: Window  # of those, the core
+    keep: tuple[slice | EllipsisType, ...]  # of those, the core
     core: Window  # where the core belongs in the image
 
 
@@ -122,7 +123,7 @@ def tiles_of(planes: Planes, plan: Plan) -> list[Tile]:
     return [
         Tile(
             source=(*through, *np.ix_(lines, places)),
-            keep=(*through, keep_rows, keep_columns),
+            keep=(..., keep_rows, keep_columns),
             core=(*through, core_rows, core_columns),
         )
         for lines, keep_rows, core_rows in down

@@ -41,12 +41,12 @@ class Solution:
     estimate: Array  # over the whole frame
     converged: bool
     excess: float | None = None  # of the objective over its minimum, relative, where measured
-    through_curve: Array | None = None  # what the camera would record, where it has a curve
+    recorded: Array | None = None  # where a curve or stray light makes it more than the blur
 
     @property
     def prediction(self) -> Array:
         """Of the observed pixels."""
-        return self.frame.blur(self.estimate) if self.through_curve is None else self.through_curve
+        return self.frame.blur(self.estimate) if self.recorded is None else self.recorded
 
     @property
     def picture(self) -> Array:

@@ -101,7 +101,9 @@ def _score(sample: Sample, kernel: Array, lam: float, curve: Curve) -> float:
 class CurveTrial:
     """The most detailed crops, restored with one kernel."""
 
-    def __init__(self, planes: Planes, kernel: Array) -> None:
+    def __init__(self, planes: Planes, kernel: Array, is_redrawn: bool = False) -> None:
+        """A kernel that was redrawn through the curve has had its own chance to suit it."""
+        self._is_redrawn = is_redrawn
         has_room = min(planes.shape) >= max(kernel.shape) + _LEAST_INNER_SIDE
         side = crop_side(kernel)
         count = min(max(_MOST_PIXELS // side**2, 2), _CROPS)
@@ -139,7 +141,8 @@ class CurveTrial:
     @property
     def _least_lead(self) -> float:
         fewness = max(_ENOUGH_PIXELS / self._pixels, 1)
-        return fewness * (_CHANCE_LEAD_IF_ROUND if self._is_round else fewness * _CHANCE_LEAD)
+        thin = _CHANCE_LEAD * (fewness if self._is_redrawn else 1)
+        return fewness * (_CHANCE_LEAD_IF_ROUND if self._is_round else thin)
 
     def is_clear(self, lead: float) -> bool:
         """A scene can favour a curve by its own make: any curve makes stars lower and flatter."""

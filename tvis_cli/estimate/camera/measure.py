@@ -72,6 +72,8 @@ def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spe
             is_coloured=found.colour > 0.5 or found.is_banded,
             may_be_texture=found.may_be_texture,
         )
+    if planes.observation.is_volume:
+        return spectrum if spectrum.is_coloured and not spectrum.may_be_texture else white
     if is_sharp and planes.camera.is_gaussian and planes.has_white_at_one:
         spectrum = _of_sharp_photograph(planes, index, patches, spectrum, found)
     blocking = _blocking(planes, index) if planes.camera.is_gaussian else 0.0
@@ -109,7 +111,9 @@ def measure_noise(
 ) -> Noise:
     """`sample` is a piece of plane `index`, for a picture too small to hold blocks."""
     camera, given = planes.camera, planes.camera.given.sigma
-    is_white = camera.has_impulses or planes.observation.is_volume
+    is_white = camera.has_impulses
+    if kernel.ndim == 3:  # a section is at most as sharp as the plane in focus
+        kernel = kernel[len(kernel) // 2] / (kernel[len(kernel) // 2].sum() or 1)
     if given is not None and (is_white or not needs_colour):
         return Noise(sigma=given, spectrum=_white(given))
     blocks = noise_blocks(planes, index)

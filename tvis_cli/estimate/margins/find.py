@@ -41,11 +41,14 @@ def _of_picture(
 
 
 def _of_volume(voxels: Array) -> dict[str, Array | None]:
-    """Only a border that runs through every plane."""
+    from tvis_cli.estimate.volume.blanks import blank_regions
+
+    found = {"empty voxels": blank_regions(voxels[..., 0])}
     borders = find_borders(np.fmax.reduce(voxels), None)
     if borders is None or any((plane[borders] != voxels[0][borders]).any() for plane in voxels):
-        return {}
-    return {_BORDER: np.broadcast_to(borders, voxels.shape[:-1])}
+        return found
+    borders, empty = np.broadcast_to(borders, voxels.shape[:-1]), found["empty voxels"]
+    return {_BORDER: borders, "empty voxels": None if empty is None else empty & ~borders}
 
 
 def find_margins(

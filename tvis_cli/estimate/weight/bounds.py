@@ -217,9 +217,15 @@ def _lamps(lam: float, known: Evidence) -> float:
 
 # A smoothed residual over this many times the noise's is the PSF's error.
 _MAX_MISFIT_OF_NOISE = 3.0
+# Stray light takes up nearly all of that error. What it leaves counts to this power, up to a limit.
+_POWER_OF_MISFIT_IF_STRAY_LIGHT = 5
+_MAX_FACTOR_FOR_PSF = 50
 
 
 def _psf_errors(lam: float, known: Evidence) -> float:
+    if known.trials[0].problem.has_missing_cone:
+        factor = max(known.optimum.misfit, 1) ** _POWER_OF_MISFIT_IF_STRAY_LIGHT
+        return lam * min(factor, _MAX_FACTOR_FOR_PSF)
     return lam * math.sqrt(max(known.optimum.misfit / _MAX_MISFIT_OF_NOISE, 1))
 
 

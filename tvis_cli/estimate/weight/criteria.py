@@ -182,29 +182,42 @@ def _of_specks(trials: list[Trial]) -> float:
     return _LAMBDA_FOR_LONE_SPECKS + _LAMBDA_A_SPECKLED_SHARE * float(share)
 
 
-def _volume_measures(trial: Trial, lam: float, noise: Noise) -> tuple[float, float]:
+def _volume_measures(trial: Trial, lam: float, noise: Noise, colour: Array) -> tuple[float, float]:
     """SURE of the finer detail, up to a constant, and the smoothed residual over its noise."""
     from scipy import ndimage
 
     def coarse(values: Array) -> Array:
         return np.asarray(ndimage.gaussian_filter(values, _DETAIL))
 
+    def coloured(values: Array, power: float) -> Array:
+        if (colour == 1).all():
+            return values
+        gains = cells.spread(colour**power, values.shape[1:])
+        return np.fft.irfft2(np.fft.rfft2(values) * gains, values.shape[1:])
+
     variance = trial.photon_variance(noise.gain) if noise.gain else noise.sigma**2
     residual, probe, response = trial.probed(lam, noise.sigma)
-    left, nudge, followed = (v - coarse(v) for v in (residual, variance * probe, response))
-    found, expected = (np.sum(coarse(v) ** 2) for v in (residual, np.sqrt(variance) * probe))
+    nudge, like_noise = variance * coloured(probe, 1), np.sqrt(variance) * coloured(probe, 0.5)
+    left, nudge, followed = (v - coarse(v) for v in (residual, nudge, response))
+    found, expected = (np.sum(coarse(v) ** 2) for v in (residual, like_noise))
     return float(np.mean(left**2 + 2 * nudge * followed)), math.sqrt(found / (expected or math.inf))
 
 
-def _of_volume(trials: list[Trial], noise: Noise) -> Optimum:
+def _of_volume(trials: list[Trial], noise: Noise, spectrum: Spectrum) -> Optimum:
     problem = trials[0].problem
     unit = float(np.linalg.norm(problem.kernel)) * noise.sigma
     if not unit:
         return Optimum(Criterion.NOTHING_TO_SMOOTH, 0.0)
     if noise.gain:  # the Poisson misfit is about a squared error over the signal
         unit = unit * noise.gain / noise.sigma**2
+    colour = np.ones(cells.SHAPE)
+    if spectrum.is_coloured:  # as after resampling. What counts is its level where the blur passes
+        level = spectrum.white_sigma**2 if noise.gain else spectrum.cautious.mean()
+        colour = spectrum.cautious / (level or spectrum.cautious.mean())
+        passed = cells.blur_power(problem.kernel[len(problem.kernel) // 2])
+        unit *= math.sqrt(np.average(colour, weights=passed + 1e-30))
     search = Search(trials, unit * _VOLUME_FACTOR_OF_PRIOR[problem.prior], _VOLUME_OCTAVES)
-    measures = partial(_volume_measures, noise=noise)
+    measures = partial(_volume_measures, noise=noise, colour=colour)
     octave = search.best(measures, _VOLUME_START, score=lambda measured: float(measured[0]))
     ((_, misfit),) = search.pooled(measures, [search.nearest(octave)])
     return Optimum(Criterion.VOLUME_RISK, search.lam(octave), misfit=misfit)
@@ -213,7 +226,7 @@ def _of_volume(trials: list[Trial], noise: Noise) -> Optimum:
 def optimum_for(trials: list[Trial], camera: Camera, noise: Noise, spectrum: Spectrum) -> Optimum:
     kernel = trials[0].problem.kernel
     if kernel.ndim == 3:
-        return _of_volume(trials, noise)
+        return _of_volume(trials, noise, spectrum)
     is_noiseless = kernel.size == 1 and not (spectrum.cautious.any() or camera.has_impulses)
     if is_noiseless or not any(trial.problem.observed.any() for trial in trials):
         return Optimum(Criterion.NOTHING_TO_SMOOTH, 0.0)

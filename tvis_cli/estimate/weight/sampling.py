@@ -22,6 +22,7 @@ _MOST_CROPS = 6
 _COLUMN_SIDES = (28, 64)
 _VOLUME_A_COLUMN = 24  # in columns
 _MOST_COLUMNS = 3
+_MOST_MISSING = 0.25  # of the planes, at a pixel that is to count as known
 
 
 def crop_side(kernel: Array) -> int:
@@ -32,7 +33,7 @@ def _columns(planes: Planes) -> list[Crop]:
     area = math.prod(planes.shape[1:])
     side = int(np.clip(math.sqrt(area) / 4, *_COLUMN_SIDES))
     count = int(np.clip(area / side**2 / _VOLUME_A_COLUMN, 1, _MOST_COLUMNS))
-    missing = None if planes.missing is None else planes.missing[0]
+    missing = None if planes.missing is None else planes.missing.mean(axis=0) > _MOST_MISSING
     crops = representative_crops(np.fmax.reduce(planes.pixels), missing, side, count)
     return [Crop((slice(0, planes.shape[0]), *window), share) for window, share in crops]
 

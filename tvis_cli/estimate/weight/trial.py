@@ -43,7 +43,7 @@ class Spectra(NamedTuple):
 def _steps(problem: Problem, wavelet: str | None) -> int:
     """Enough for the picture to settle. A fixed count keeps a probe's two solves comparable."""
     if problem.observed.ndim == 3:
-        return 26
+        return 22 if problem.has_missing_cone else 26
     if wavelet or problem.noise != "gaussian" or problem.prior == "hessian":
         return 80 if problem.noise == "impulse" else 60
     return 30 if problem.kernel.size > 1 else 14

@@ -14,6 +14,7 @@ from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
 from tvis_cli.solvers.outcome import Controls, Report, Solution, Step
 from tvis_cli.solvers.split.fits import fit_for
+from tvis_cli.solvers.split.fits.pointwise import PointwiseFit
 from tvis_cli.solvers.split.floor import Floor
 from tvis_cli.solvers.split.penalties import Penalty
 from tvis_cli.solvers.split.priors import PRIORS, Prior
@@ -43,24 +44,24 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
     solution = _iterated(frame, posed, VariationThroughCurve(frame, posed, light), controls, report)
     recorded = light.stored(solution.prediction)
     light.stored(solution.estimate, out=solution.estimate)
-    return replace(solution, through_curve=recorded)
+    return replace(solution, recorded=recorded)
 
 
 def _iterated(
     frame: Frame, problem: Problem, prior: Prior, controls: Controls, report: Report
 ) -> Solution:
+    problem = replace(problem, lam=min(max(problem.lam, _SMALLEST_LAMBDA), _LARGEST_LAMBDA))
     fit, estimate = fit_for(frame, problem), frame.first_guess(problem.guess)
     floor, floor_penalty = None, 0.0
     if problem.floor is not None:
         floor_penalty = prior.floor_penalty
-        floor = Floor(estimate, frame.spread(problem.floor), floor_penalty)
-    lam = min(max(problem.lam, _SMALLEST_LAMBDA), _LARGEST_LAMBDA)
+        floor = Floor(estimate, frame.spread(problem.floor), floor_penalty, prior.cost_of_light)
 
     def shrink(source: Array, threshold: float, carry: float) -> tuple[float, float]:
-        measures = prior.step(estimate, source, threshold, carry)
+        tv, moved = prior.step(estimate, source, threshold, carry)
         if floor:
-            floor.step(estimate, source, carry)
-        return measures
+            tv += floor.step(estimate, source, threshold, carry)
+        return tv, moved
 
     # Two planes take turns: the fit makes `source` the new estimate, and the prior makes the old
     # estimate the next source.
@@ -69,7 +70,7 @@ def _iterated(
     quiet = 0
     for iteration in range(controls.max_iter):
         threshold = prior.threshold(iteration)
-        penalty = Penalty(rho=lam / threshold, order=prior.order, floor=floor_penalty)
+        penalty = Penalty(rho=problem.lam / threshold, order=prior.order, floor=floor_penalty)
         fidelity = fit.step(source, penalty)
         estimate, source = source, estimate
         tv, moved = shrink(source, threshold, prior.threshold(iteration + 1) / threshold)
@@ -81,4 +82,7 @@ def _iterated(
             break
     if problem.floor is not None:
         np.maximum(estimate, frame.spread(problem.floor), out=estimate)
-    return Solution(frame=frame, estimate=estimate, converged=quiet == _QUIET_STEPS)
+    recorded = fit.with_stray_light(estimate) if isinstance(fit, PointwiseFit) else None
+    return Solution(
+        frame=frame, estimate=estimate, converged=quiet == _QUIET_STEPS, recorded=recorded
+    )

@@ -18,7 +18,7 @@ class Fit(Protocol):
 
 def fit_for(frame: Frame, problem: Problem) -> Fit:
     """The cheapest of those that solve the problem exactly."""
-    if problem.is_plain_least_squares:
+    if problem.is_plain_least_squares and not problem.has_missing_cone:
         if frame.shape == frame.image_shape:
             return SpectralFit(frame, problem.observed.astype(frame.dtype, copy=False))
         if len(frame.shape) == 2 and strips_are_cheaper(frame):

@@ -12,9 +12,10 @@ from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.compiling import inlined, kernel
 from tvis_cli.runtime.threads import bands, run_all
+from tvis_cli.solvers.split.fits.stray import stray_room
 from tvis_cli.solvers.split.penalties import RELAXATION, Penalty
 
-F = np.float32
+F: Any = np.float32
 _GAUSSIAN, _POISSON, _IMPULSE = range(3)
 _MODELS = {"gaussian": _GAUSSIAN, "poisson": _POISSON, "impulse": _IMPULSE}
 _MISSING, _OBSERVED, _CLIPPED = range(3)
@@ -29,19 +30,37 @@ def _filter_band(
     columns: Array,
     weights: Any,
     squared: Any,
-) -> None:
-    """From the spectra of the two splits to those of the estimate and of its blur, in place."""
-    pull, floor = weights
+    heeded: Any,
+    first: int,
+) -> float:
+    """From the spectra of the two splits to those of the estimate and of its blur, in place.
+
+    With stray light, `heeded` is the share of each frequency of a plane that is not left to it, and
+    this band starts at line `first`. Returns what that light costs, over the coupling.
+    """
+    whole_pull, floor = weights
+    total, halves = 0.0, np.ones(spectrum.shape[1], F)
+    halves[0] = 0.5  # the other columns stand for their mirror images too
     for i in range(spectrum.shape[0]):
-        base = rows[i] + floor
+        base, row_total = rows[i] + floor, F(0)
+        if heeded is not None:
+            shares = heeded[(first + i) % len(heeded)]
         for j in range(spectrum.shape[1]):
-            h = response[i, j]
-            column = columns[j]
+            h, column, target, pull = response[i, j], columns[j], blurred[i, j], whole_pull
             if squared is not None:
                 base, column = floor, (rows[i] + column) ** 2
+            if heeded is not None:
+                pull *= shares[j]
             share = F(1) / (pull * (h.real * h.real + h.imag * h.imag) + base + column)
-            value = (pull * np.conj(h) * blurred[i, j] + spectrum[i, j]) * share
-            spectrum[i, j], blurred[i, j] = value, h * value
+            value = (pull * np.conj(h) * target + spectrum[i, j]) * share
+            fitted = h * value
+            if heeded is not None:
+                left, rest = target - fitted, F(1) - shares[j]
+                fitted += rest * left
+                row_total += shares[j] * rest * (left.real**2 + left.imag**2) * halves[j]
+            spectrum[i, j], blurred[i, j] = value, fitted
+        total += row_total
+    return total
 
 
 @inlined
@@ -150,7 +169,10 @@ class PointwiseFit:
         self._blurred = frame.extend(problem.guess)
         self._state = F(1 - RELAXATION) * self._blurred
         self._spectra = np.empty((2, *frame.transform.spectrum_shape), F)
-        self._response = frame.response
+        self._response, self._heeded = frame.response, None
+        if problem.has_missing_cone:
+            room = stray_room(problem, self._blurred)
+            self._heeded = (1 / (1 + coupling * room / problem.lam)).astype(F)
         self._bands = bands(*lines_of(self._data).shape)
 
     def step(self, source: Array, penalty: Penalty) -> float:
@@ -159,8 +181,8 @@ class PointwiseFit:
         blurred_spectrum = transform.coefficients(transform.forward(blurred, self._spectra[1]))
         weights = (F(self._coupling / penalty.rho), F(penalty.floor))
 
-        def solve(band: slice) -> None:
-            _filter_band(
+        def solve(band: slice) -> Any:
+            return _filter_band(
                 spectrum[band],
                 blurred_spectrum[band],
                 self._response[band],
@@ -168,6 +190,8 @@ class PointwiseFit:
                 transform.coefficient_roughness,
                 weights,
                 penalty.squared,
+                self._heeded,
+                band.start,
             )
 
         def fit(band: slice) -> Any:
@@ -180,7 +204,17 @@ class PointwiseFit:
                 *(lines_of(plane)[band] for plane in planes), self._model, self._weights
             )
 
-        run_all(solve, self._bands)
+        stray = self._coupling * sum(run_all(solve, self._bands))
         transform.inverse(self._spectra[0], source)
         transform.inverse(self._spectra[1], blurred)
-        return float(sum(run_all(fit, self._bands)))
+        return float(sum(run_all(fit, self._bands)) + stray)
+
+    def with_stray_light(self, estimate: Array) -> Array | None:
+        """The estimate's blur and that light, if there is any. No step can follow."""
+        if self._heeded is None:
+            return None
+        frame = self._frame
+        blurred = frame.filter(estimate, self._response)
+        self._blurred -= blurred
+        blurred += frame.filter(self._blurred, np.resize(1 - self._heeded, self._response.shape))
+        return blurred[frame.observed].copy()

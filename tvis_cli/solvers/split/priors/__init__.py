@@ -14,6 +14,7 @@ from tvis_cli.solvers.split.priors.tv import TotalVariation
 class Prior(Protocol):
     order: int  # D* D must be minus the Laplacian to this power, 1 or 2, for the filter's sake
     floor_penalty: float  # the weight of the split that keeps u above a floor, relative to rho
+    cost_of_light: tuple[float, Array] | None  # a factor and weights, for u above that floor
 
     def threshold(self, step: int) -> float:
         """Lambda / rho, in units of the contrast. It changes the speed, never the minimiser."""

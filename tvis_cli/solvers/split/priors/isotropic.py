@@ -10,6 +10,7 @@ from tvis_cli.solvers.split.priors.stencils import first_differences
 
 class IsotropicVariation:
     order, floor_penalty = 1, 1.0
+    cost_of_light: tuple[float, Array] | None = None
 
     def __init__(self, frame: Frame, problem: Problem) -> None:
         self._lengths = Lengths(frame, first_differences(frame.scales), problem.unwanted)

@@ -167,6 +167,7 @@ class TotalVariation:
     """The split z = grad u, with what the threshold removed carried from step to step."""
 
     order, floor_penalty = 1, 1.0
+    cost_of_light: tuple[float, Array] | None = None
 
     def __init__(self, frame: Frame, problem: Problem) -> None:
         rows, columns = frame.shape
