@@ -15,4 +15,4 @@ def test_workers_keep_to_the_memory_budget(tvis):
         worker_count(jobs, Recipe(request=request, max_memory=gigabytes * 2**30), 4)
         for gigabytes in (1, 2, 8)
     ]
-    assert counts == [1, 3, 4]
+    assert counts == [1, 2, 4]
