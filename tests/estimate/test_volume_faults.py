@@ -89,3 +89,10 @@ def test_resampled_noise_raises_lambda():
         for stack in (SPOTS.stored, shifted.round())
     ]
     assert lams[1] > 0.5 * lams[0]
+
+
+@pytest.mark.parametrize(("radius", "softness"), [(7, 0.3), (22, 1.5)])
+def test_a_background_that_the_black_level_cut_off_is_data(radius, softness):
+    body = ndimage.gaussian_filter(1.0 * (np.hypot(Y - 20, X - 30) < radius), softness)
+    counts = np.random.default_rng(0).poisson(2000 * body) - 400
+    assert blank_regions(counts.clip(0).astype(np.uint16)) is None

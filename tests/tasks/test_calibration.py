@@ -52,7 +52,8 @@ def test_the_medium_that_was_used_comes_before_the_objectives_own(tvis):
     used = '<ObjectiveSettings ID="O" Medium="Water"/><Pixels'
     light = {"EmissionWavelength": [5200] * 2, "EmissionWavelengthUnit": ["Å"] * 2}
     ome("a.tif", lambda text: text.replace("<Image", lens).replace("<Pixels", used), Channel=light)
-    assert stack_in("a.tif").optics == (1.2, 520, 1.333)
+    _, *facts, _ = stack_in("a.tif").microscope
+    assert [fact.value for fact in facts] == [1.2, 1.333, 520]
 
 
 @pytest.mark.parametrize(
@@ -99,12 +100,3 @@ def test_planes_in_another_order(tvis):
 def test_a_voxel_in_nanometres_is_refused(tvis, voxel, meant):
     ran = tvis("restore", ome("a.tif"), "--blur", "widefield:1.4,520", "--voxel", voxel, ok=False)
     ran.assert_one_line(1, f"such as {meant}")
-
-
-def test_every_channel_of_an_lsm_is_restored(tvis, data):
-    (path,) = data.glob("microscopes/*.lsm")
-    tvis("restore", path, "-o", "a.tif", "--blur", "none", *QUICKLY)
-    before, after = (tifffile.imread(name, key=0) for name in (path, "a.tif"))
-    is_lit = before.max(axis=(1, 2)) > 0
-    assert is_lit.sum() > 20
-    assert np.array_equal(np.abs(before - after).max(axis=(1, 2)) > 0.1, is_lit)

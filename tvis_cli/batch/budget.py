@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from tvis_cli.errors import TvisError
 from tvis_cli.files.reading import open_picture
+from tvis_cli.files.volumes import as_volumes
 from tvis_cli.pipeline.memory import resident_bytes, solver_bytes
 from tvis_cli.runtime.machine import usable_cpus
 from tvis_cli.tasks.job import Job, Recipe
@@ -15,9 +16,9 @@ _PARENT_BYTES = 60 * 2**20
 def _need(job: Job, recipe: Recipe) -> int:
     request = recipe.request
     try:
-        with open_picture(job.input, recipe.max_pixels) as picture:
-            parts = parts_of(picture, request.is_3d, apart=False)
-            layouts = {part.layout(picture) for part in parts}
+        with open_picture(job.input, recipe.max_pixels, recipe.series) as opened:
+            picture = as_volumes(opened) if request.is_3d else opened
+            layouts = {part.layout(picture) for part in parts_of(picture, request.is_3d, False)}
     except TvisError:
         return 0  # the job will report it
     return max(

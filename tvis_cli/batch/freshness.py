@@ -22,7 +22,7 @@ def _modified(path: str | None) -> int:
 def staleness(job: Job, helpers: Iterable[str | None]) -> str | None:
     """Why the output must be made again, if so. `helpers` are the kernel, mask and plan files."""
     output, source = os.stat(job.target.path), _modified(job.input)
-    if not output.st_size:
+    if not output.st_size and os.path.isfile(job.target.path):
         return "is empty"
     rounding = 0 if output.st_mtime_ns % _SECOND else _COARSEST_CLOCK
     if output.st_mtime_ns + rounding < source:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tvis_cli.batch.walking import files_under, is_excluded, is_hidden, matches, split_pattern
 from tvis_cli.errors import InputError, SettingsError
-from tvis_cli.files.names import FORMAT_LABELS, STREAM, format_of, split_name
+from tvis_cli.files.names import FORMAT_LABELS, STREAM, format_of, format_of_folder, split_name
 from tvis_cli.files.own_marks import has_mark, is_sheet
 
 RESTORED = "_restored"
@@ -82,7 +82,7 @@ class _Search:
         paths = [
             path
             for path in files_under(root, enters, is_strict=not pattern)
-            if is_wanted(path, False) and (not pattern or path.is_file())
+            if is_wanted(path, False) and (not pattern or path.is_file() or format_of_folder(path))
         ]
         # A picture that is also linked to is taken once, by its own name if it has one here.
         once = {os.path.realpath(path): path for path in sorted(paths, key=Path.is_symlink)[::-1]}
@@ -115,7 +115,7 @@ class _Search:
 
     def of(self, argument: str, is_alone: bool) -> list[Found]:
         since = len(self.inputs.passed_over)
-        if argument != STREAM and os.path.isdir(argument):
+        if argument != STREAM and os.path.isdir(argument) and not format_of_folder(argument):
             if self._results is None:
                 raise SettingsError(
                     f"{argument}: a folder input needs a place for the results; add -o FOLDER"

@@ -17,6 +17,7 @@ from tvis_cli.files.names import (
     format_for_results,
     format_named,
     format_of,
+    format_of_folder,
     split_name,
 )
 from tvis_cli.files.streams import descriptor_of, is_stream
@@ -59,8 +60,16 @@ class Companions:
             raise SettingsError("--log and --no-log contradict each other; give one")
 
 
+def _is_a_picture_folder(path: str) -> bool:
+    form = format_of(Path(path))
+    return bool(form and form.is_folder)
+
+
 def _names_a_folder(output: str) -> bool:
-    return output != STREAM and (output.endswith(("/", os.sep)) or os.path.isdir(output))
+    """For results to go into."""
+    if output == STREAM or _is_a_picture_folder(output):
+        return False
+    return output.endswith(("/", os.sep)) or os.path.isdir(output)
 
 
 def _format_for(output: str, source: str, chosen: str | None) -> str | None:
@@ -72,9 +81,10 @@ def _format_for(output: str, source: str, chosen: str | None) -> str | None:
                 f"{output}: the name contradicts --format {chosen}; change one of them"
             )
         return FORMAT_OF_EXTENSION[f".{chosen}"].name
-    if named not in WRITTEN and named is not None:
+    is_as_source = extension == split_name(Path(source))[1].lower()
+    if named and named not in WRITTEN and not (named.lends_its_extension and is_as_source):
         raise SettingsError.about(output, f"{named.label} is only read; use {WRITTEN_LABELS}")
-    if not extension or extension == split_name(Path(source))[1].lower():
+    if not extension or is_as_source:
         return None
     if named is None:
         raise SettingsError(
@@ -104,13 +114,15 @@ def target_for(found: Found, wanted: Destination, many: bool, suffix: str = REST
         stem, extension = split_name(source)
         stem += f"_{extension[1:]}" if found.shares_its_name else ""
         if form := format_of(source):
-            extension = form.written_as.get(extension.lower(), extension)
-            if form.written_instead:
-                extension = format_for_results(form).extensions[0]
+            usual = format_for_results(form).extensions[0] if form.written_instead else extension
+            extension = form.written_as.get(extension.lower(), usual)
+        elif format_of_folder(source):
+            stem, extension = source.resolve().name, _OME[0]
         folder = source.parent if output is None else Path(output, found.within or "")
         if os.path.realpath(folder) == os.path.realpath(source.parent):
             stem += suffix
         output = str(folder / (stem + (f".{chosen}" if chosen else extension)))
+    output = output.rstrip("/" + os.sep)
     encoding["is_ome"] |= output.lower().endswith(_OME)
     return Target(path=output, format=_format_for(output, found.path, chosen), **encoding)
 
@@ -153,6 +165,17 @@ def _identity(path: str) -> object:
     return status.st_dev, status.st_ino
 
 
+def _refuse_nesting(paths: Sequence[str], jobs: Sequence[Job]) -> None:
+    """A picture that is a folder is replaced whole, with whatever lies in it."""
+    targets = (job.target.path for job in jobs if _is_a_picture_folder(job.target.path))
+    folders = {Path(os.path.realpath(path)): path for path in targets}
+    for path in paths if folders else ():
+        for parent in folders.keys() & Path(os.path.realpath(path)).parents:
+            raise SettingsError(
+                f"{folders[parent]}: writing it would replace {path}; choose another name"
+            )
+
+
 def refuse_collisions(jobs: Sequence[Job], other_inputs: Iterable[str | None] = ()) -> None:
     sources = (*(job.input for job in jobs), *other_inputs)
     inputs = {_identity(path): path for path in sources if path and path != STREAM}
@@ -173,6 +196,7 @@ def refuse_collisions(jobs: Sequence[Job], other_inputs: Iterable[str | None] = 
                 "rename one, or restore them into different folders"
             )
         owners[key] = job
+    _refuse_nesting([*inputs.values(), *(path for _, path in outputs)], jobs)
 
 
 def refuse_overwriting(source: str, output: str, other_inputs: Iterable[str | None] = ()) -> None:

@@ -8,6 +8,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from tvis_cli.errors import InputError, first_line
+from tvis_cli.files.names import format_of_folder
 
 # Thumbnails that a Synology server and a Mac's zip files bring along.
 _CLUTTER = ("@eaDir", "__MACOSX")
@@ -18,7 +19,8 @@ def is_hidden(name: str) -> bool:
 
 
 def files_under(root: Path, enters: Callable[[Path], bool], is_strict: bool) -> Iterator[Path]:
-    """Real folders come before linked ones, and so keep their own names.
+    """Real folders come before linked ones, and so keep their own names. One that is a picture
+    counts as a file.
 
     Unless `is_strict`, a folder that cannot be listed is passed over, as a shell would.
     """
@@ -36,9 +38,12 @@ def files_under(root: Path, enters: Callable[[Path], bool], is_strict: bool) -> 
                 folders.clear()
                 continue
             seen.add(real)
-            folders[:] = sorted(name for name in folders if enters(Path(parent, name)))
+            pictures = {name for name in folders if format_of_folder(Path(parent, name))}
+            folders[:] = sorted(
+                name for name in {*folders} - pictures if enters(Path(parent, name))
+            )
             tops += [Path(parent, name) for name in folders if Path(parent, name).is_symlink()]
-            yield from (Path(parent, name) for name in sorted(names))
+            yield from (Path(parent, name) for name in sorted([*names, *pictures]))
 
 
 def split_pattern(pattern: str) -> tuple[Path, tuple[str, ...]]:

@@ -89,6 +89,7 @@ class Model:
     mask: str | None
     plan: str | None
     max_pixels: int
+    series: int | None
 
     def __post_init__(self) -> None:
         if not self.plan:  # which may hold what makes the other options agree
@@ -120,7 +121,7 @@ class Model:
             request = replace(request, mask=read_mask(self.mask, self.max_pixels, request.is_3d))
         for spec, blur in loaded:
             warn(blur.warnings, spec.path)
-        return Recipe(request=request, max_pixels=self.max_pixels)
+        return Recipe(request=request, max_pixels=self.max_pixels, series=self.series)
 
 
 def _is_default(context: click.Context, option: click.Parameter) -> bool:
@@ -284,6 +285,12 @@ model = together(
         help=f"Most iterations a plane.  [default: {s.DEFAULT_MAX_ITER['split']}]",
     ),
     voxel,
+    click.option(
+        "--series",
+        type=click.IntRange(0),
+        metavar="N",
+        help="One series of a file that holds several, from 0.  [default: all]",
+    ),
     max_pixels,
     gathered("settings", s.Settings),
     gathered("model", Model),

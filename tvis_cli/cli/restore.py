@@ -26,7 +26,7 @@ from tvis_cli.cli.messages import (
     warn,
 )
 from tvis_cli.errors import SettingsError
-from tvis_cli.files.names import STREAM
+from tvis_cli.files.names import STREAM, format_of_folder
 from tvis_cli.files.streams import is_stream
 from tvis_cli.runtime.machine import free_memory, usable_cpus
 from tvis_cli.settings import parse_bytes
@@ -81,12 +81,13 @@ def _check_companions(job: Job, is_3d: bool) -> None:
 def _still_to_do(jobs: list[Job], helpers: list[str | None], update: bool) -> list[Job]:
     wanted = []
     for job in jobs:
-        exists = os.path.isfile(job.target.path) and not is_stream(job.target.path)
+        path = job.target.path
+        exists = bool(format_of_folder(path)) or (os.path.isfile(path) and not is_stream(path))
         fault = exists and staleness(job, helpers)
         if not exists or (fault and update):
             wanted.append(job)
         elif fault:
-            warn([f"it {fault}, but is kept; --update would redo it"], job.target.path)
+            warn([f"it {fault}, but is kept; --update would redo it"], path)
     return wanted
 
 

@@ -1,13 +1,16 @@
 """A format's reader and writer, which are imported only when a file needs them."""
 
 import importlib
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol, cast
 
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Native, Picture
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.samples import Range
 
 
 class Codec(Protocol[Native]):
@@ -25,6 +28,30 @@ class Codec(Protocol[Native]):
 
     def write(self, stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
         """`frames` gives each page's samples in turn, so a stack never has to fit in memory."""
+
+
+class FolderWriter(Protocol):
+    """Between `begin` and `finish`, any process may write any page."""
+
+    def begin(self) -> None: ...
+
+    def write(self, page: int, frame: Array) -> Range: ...
+
+    def finish(self, ranges: Sequence[Range]) -> None:
+        """`ranges` is what `write` gave for each page."""
+
+
+class FolderCodec(Protocol):
+    """What a format that is a folder has in place of `write`."""
+
+    def Writer(self, folder: Path, picture: Picture[Any]) -> FolderWriter: ...
+
+    def is_ours(self, folder: Path) -> bool:
+        """Only then may it be replaced."""
+
+
+def folder_codec_of(form: Format) -> FolderCodec:
+    return cast(FolderCodec, codec_of(form))
 
 
 def codec_of(form: Format) -> Codec[Any]:

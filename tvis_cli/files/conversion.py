@@ -147,6 +147,7 @@ def converted(
         metadata=portable[0][0],
         stack_shape=picture.stack_shape,
         stack_axes=picture.stack_axes,
+        series=picture.series,
         pieces=tuple(metadata for metadata, _ in portable) if picture.pieces else (),
         is_ome=as_ome,
         notes=notes,

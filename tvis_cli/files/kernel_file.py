@@ -14,7 +14,7 @@ from tvis_cli.files.faults import while_reading, while_working_on, while_writing
 from tvis_cli.files.formats import npy, tiff
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.names import STREAM, WRITTEN, format_of
-from tvis_cli.files.picture import Page, Picture, Stack
+from tvis_cli.files.picture import Page, Picture, Stack, Steps
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.reading import format_in, read_picture, seekable
 from tvis_cli.files.tables import parse_table
@@ -135,7 +135,8 @@ def _as_image(kernel: Array, form: Format, path: str) -> Array:
 def kernel_format(path: str) -> Format | None:
     """None is a table."""
     extension, form = PurePath(path).suffix.lower(), format_of(PurePath(path))
-    if path != STREAM and extension not in _DELIMITERS and form not in WRITTEN:
+    is_file = form and form in WRITTEN and not form.is_folder
+    if path != STREAM and extension not in _DELIMITERS and not is_file:
         raise SettingsError.about(
             path, "a kernel cannot be saved under that name; use .png, .npy or .txt"
         )
@@ -162,7 +163,8 @@ def store_kernel(draft: Draft, kernel: Array, voxel: Voxel | None = None) -> Non
             return
         frames = _as_image(kernel, form, path).reshape(-1, *kernel.shape[-2:], 1)
         page = Page.plain(frames.shape[1:], Storage.of(frames.dtype), lambda: frames[0])  # type: ignore[arg-type]
-        pages = [replace(page, stack=Stack(voxel=voxel))] * len(frames)
+        steps = Steps(voxel.xy, voxel.xy, voxel.z) if voxel else Steps()
+        pages = [replace(page, stack=Stack(steps=steps))] * len(frames)
         picture: Picture[Any] = Picture(format=form, pages=pages, stack_shape=kernel.shape[:-2])
         write_picture(draft, picture, iter(frames))
 

@@ -1,4 +1,4 @@
-"""Lengths with their units, as files spell them."""
+"""Lengths and times with their units, as files spell them."""
 
 import math
 
@@ -18,6 +18,8 @@ _MICROMETRES = (
     | dict.fromkeys(("nanometer", "nanometre"), 1e-3)
     | dict.fromkeys(("um", "\u03bcm", r"\u00b5m", "micron", "micrometer", "micrometre"), 1.0)
 )
+_SECONDS = {"s": 1, "ms": 1e-3, "\u00b5s": 1e-6, "min": 60, "h": 3600}
+_SECONDS |= {"second": 1, "millisecond": 1e-3, "microsecond": 1e-6, "minute": 60, "hour": 3600}
 
 
 def micrometres(size: float | None, unit: str) -> float | None:
@@ -26,3 +28,7 @@ def micrometres(size: float | None, unit: str) -> float | None:
     factor = _MICROMETRES.get(unit) or _MICROMETRES.get(unit.lower().removesuffix("s"), 0)
     length = abs(size or 0) * factor
     return length if 0 < length < math.inf else None
+
+
+def seconds(time: float | None, unit: str) -> float | None:
+    return abs(time or 0) * _SECONDS.get(unit, 0) or None

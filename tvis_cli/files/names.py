@@ -1,7 +1,7 @@
 """File names: which extension means which format. No numerical imports."""
 
 from collections.abc import Iterable
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from tvis_cli.files.formats import FORMATS
 from tvis_cli.files.formats.record import Format
@@ -34,6 +34,16 @@ def split_name(path: PurePath) -> tuple[str, str]:
 
 def format_of(path: PurePath) -> Format | None:
     return FORMAT_OF_EXTENSION.get(split_name(path)[1].lower())
+
+
+def format_of_folder(path: str | PurePath) -> Format | None:
+    """If the folder is itself one picture."""
+    try:
+        return next(
+            (form for form in FORMATS if form.is_folder and form.confirms(Path(path))), None
+        )
+    except OSError:
+        return None
 
 
 def format_named(name: str) -> Format:

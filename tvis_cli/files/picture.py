@@ -9,7 +9,8 @@ import numpy as np
 
 from tvis_cli.files.formats import exif, xmp
 from tvis_cli.files.formats.record import Format
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.samples import Scale, Storage
 from tvis_cli.settings import Voxel
 
@@ -26,21 +27,43 @@ def as_stored(upright: Array, orientation: int) -> Array:
     return turned.swapaxes(0, 1) if orientation >= _FIRST_TRANSPOSED else turned
 
 
+class Steps(NamedTuple):
+    """From sample to sample, in micrometres and seconds."""
+
+    across: float | None = None
+    down: float | None = None
+    deep: float | None = None
+    interval: float | None = None
+
+
 class Stack(NamedTuple):
     """What a file says of the pages that a page lies among."""
 
     key: Hashable = None  # pages of one channel with one key belong together
-    along: str = "depth"
-    voxel: Voxel | None = None
-    optics: tuple[float, ...] = ()  # as the parameters of `widefield:`
-    aspect: float = 1.0  # a pixel's width over its height
+    along: str = "depth"  # empty if the file says nothing of that
+    steps: Steps = Steps()
+    microscope: Microscope = Microscope()
+    channel_name: str = ""
 
-    @classmethod
-    def sized(cls, across: float | None, down: float | None, deep: float | None) -> "Stack":
-        """From micrometres. An oblong pixel counts as a square of its area."""
-        aspect = across / down if across and down else 1.0
-        voxel = Voxel(across / math.sqrt(aspect), deep) if across and deep else None
-        return cls(voxel=voxel, aspect=aspect)
+    @property
+    def aspect(self) -> float:
+        """A pixel's width over its height."""
+        across, down, *_ = self.steps
+        return across / down if across and down else 1.0
+
+    @property
+    def voxel(self) -> Voxel | None:
+        """An oblong pixel counts as a square of its area."""
+        across, _, deep, _ = self.steps
+        return Voxel(across / math.sqrt(self.aspect), deep) if across and deep else None
+
+
+class Series(NamedTuple):
+    """One of a file's separate images. Its pages follow those of the one before."""
+
+    shape: tuple[int, ...]  # how they are arranged
+    axes: str
+    name: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +74,7 @@ class Page:
     storage: Storage
     scale: Scale
     load: Callable[[], Array]
+    load_window: Callable[[Window], Array] | None = None  # where less than all can be decoded
     colour: str  # grey, rgb, cmyk, or channels (unrelated ones, as in microscopy)
     colours: int  # leading samples that are restored; the rest, such as alpha, pass through
     group: Hashable = 0  # pages of one group show one channel, and share a plan
@@ -142,6 +166,8 @@ class Picture(Generic[Native]):
     unrestored: tuple[Page, ...] = ()  # images that are only copied, but may serve as a kernel
     stack_shape: tuple[int, ...] = ()  # how the pages are arranged, where the file says
     stack_axes: str = ""  # their letters, where it names them
+    series: tuple[Series, ...] = ()  # where the format has them
+    was_deconvolved: bool = False
     pieces: tuple[Metadata, ...] = ()  # of each page, where they are whole files back to back
     quality: int | None = None  # to write it with, from 1 to 100
     is_ome: bool = False  # whether it is to be written so

@@ -23,12 +23,16 @@ def _temporary_prefix(process: int | str, batch: str) -> str:
     return f".tvis-{process}-{batch}-"
 
 
+def _remove(temporary: Path) -> None:
+    with suppress(OSError):
+        shutil.rmtree(temporary) if temporary.is_dir() else temporary.unlink()
+
+
 def remove_leftovers(outputs: Iterable[str], batch: str, process: int | str = "*") -> None:
     """Clear up after processes that were killed while writing `outputs`."""
     for folder in {Path(os.path.realpath(path)).parent for path in outputs}:
         for leftover in folder.glob(_temporary_prefix(process, batch) + "*"):
-            with suppress(OSError):
-                leftover.unlink()
+            _remove(leftover)
 
 
 def _inherit_permissions(new: str, old: Path) -> None:
@@ -48,6 +52,11 @@ class Draft:
     stream: BinaryIO
     renamed_to: Path | None  # None for a pipe or device, which is fed once all is ready
     modified: int | None = None  # the time to give it, in nanoseconds
+
+    @property
+    def folder(self) -> Path:
+        """That it lies in."""
+        return Path(self.stream.name).parent
 
     def _finish(self) -> None:
         self.stream.flush()
@@ -72,6 +81,49 @@ class Draft:
                 shutil.copyfileobj(self.stream, device)
 
 
+@dataclass(frozen=True, kw_only=True)
+class FolderDraft:
+    """The same for a picture that is a folder."""
+
+    path: str
+    temporary: Path
+    renamed_to: Path
+    is_replaceable: Callable[[Path], bool]
+    modified: int | None = None
+
+    @property
+    def folder(self) -> Path:
+        return self.temporary.parent
+
+    def _finish(self) -> None:
+        old = self.renamed_to
+        if old.exists() and not (
+            old.is_dir() and (not any(old.iterdir()) or self.is_replaceable(old))
+        ):
+            raise OutputError.about(
+                self.path, "it holds what tvis did not write; remove it, or choose another name"
+            )
+
+    def _publish(self) -> None:
+        """No rename replaces a folder, so the old one steps aside first."""
+        final, aside = self.renamed_to, self.temporary.with_suffix(".old")
+        _inherit_permissions(str(self.temporary), final)
+        if self.modified is not None:
+            os.utime(self.temporary, ns=(time.time_ns(), self.modified))
+        try:
+            with suppress(FileNotFoundError):
+                final.rename(aside)
+            self.temporary.rename(final)
+        finally:
+            if final.exists():
+                _remove(aside)
+            elif aside.exists():
+                aside.rename(final)
+
+
+Output = Draft | FolderDraft
+
+
 class Drafts:
     """The files of one job. They are published together, the first one opened last."""
 
@@ -79,7 +131,7 @@ class Drafts:
         """`is_wanted` is asked at the last moment, for a job that cannot be stopped."""
         self._is_wanted = is_wanted
         self._prefix = _temporary_prefix(os.getpid(), batch)
-        self._drafts: list[Draft] = []
+        self._drafts: list[Output] = []
         self._temporaries: list[Path] = []
 
     def open(self, path: str, modified: int | None = None) -> Draft:
@@ -94,16 +146,42 @@ class Drafts:
             if final:
                 with suppress(FileNotFoundError):
                     final.stat()  # fails for a name that the file system cannot hold
-            temporary = folder / f"{self._prefix}{secrets.token_hex(6)}.tmp"
-            # Listed before it exists, or an interrupt in between would leave it behind.
-            self._temporaries.append(temporary)
-            stream = temporary.open("x+b")
-            self._drafts.append(
-                Draft(path=path, stream=stream, renamed_to=final, modified=modified)
-            )
-        return self._drafts[-1]
+            stream = self._temporary_in(folder).open("x+b")
+            draft = Draft(path=path, stream=stream, renamed_to=final, modified=modified)
+            self._drafts.append(draft)
+        return draft
 
-    def _each(self, stage: Callable[[Draft], None]) -> None:
+    def open_folder(
+        self, path: str, is_replaceable: Callable[[Path], bool], modified: int | None = None
+    ) -> FolderDraft:
+        if is_stream(path):
+            raise OutputError("a folder cannot go through a pipe; give -o a name")
+        with while_writing(path):
+            final = Path(os.path.realpath(path))
+            final.parent.mkdir(parents=True, exist_ok=True)
+            draft = FolderDraft(
+                path=path,
+                temporary=self.scratch_in(final.parent),
+                renamed_to=final,
+                is_replaceable=is_replaceable,
+                modified=modified,
+            )
+            draft._finish()
+        self._drafts.append(draft)
+        return draft
+
+    def _temporary_in(self, folder: Path) -> Path:
+        """Listed before it exists, or an interrupt in between would leave it behind."""
+        self._temporaries.append(folder / f"{self._prefix}{secrets.token_hex(6)}.tmp")
+        return self._temporaries[-1]
+
+    def scratch_in(self, folder: Path) -> Path:
+        """A new folder, which goes when the job ends."""
+        scratch = self._temporary_in(folder)
+        scratch.mkdir()
+        return scratch
+
+    def _each(self, stage: Callable[[Output], None]) -> None:
         for draft in reversed(self._drafts):
             with while_writing(draft.path):
                 stage(draft)
@@ -114,14 +192,14 @@ class Drafts:
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         try:
             if not failure:
-                self._each(Draft._finish)
+                self._each(lambda draft: draft._finish())
                 if not self._is_wanted():
                     raise OutputError("the job was cancelled")
-                self._each(Draft._publish)
+                self._each(lambda draft: draft._publish())
         finally:
             for draft in self._drafts:
-                with suppress(OSError):
-                    draft.stream.close()
+                if isinstance(draft, Draft):
+                    with suppress(OSError):
+                        draft.stream.close()
             for temporary in self._temporaries:
-                with suppress(OSError):
-                    temporary.unlink()
+                _remove(temporary)

@@ -7,7 +7,7 @@ import re
 import shutil
 import stat
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -20,17 +20,20 @@ from tvis_cli.files.faults import while_reading
 from tvis_cli.files.formats import FORMATS
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.limits import Limits
-from tvis_cli.files.names import FORMAT_LABELS, STREAM, display_name
+from tvis_cli.files.names import FORMAT_LABELS, STREAM, display_name, format_of_folder
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.scratch import scratch_folder
-from tvis_cli.model.arrays import Array
+from tvis_cli.files.series import only_series
+from tvis_cli.model.arrays import Array, Window
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
 
-_SIGNATURE_BYTES = 64
+_SIGNATURE_BYTES = 128
 _GZIP = b"\x1f\x8b"
 
 
 def format_in(path: Path) -> Format | None:
+    if path.is_dir():
+        return format_of_folder(path)
     with path.open("rb") as stream:
         start = stream.read(_SIGNATURE_BYTES)
     candidates = list(FORMATS)
@@ -38,7 +41,7 @@ def format_in(path: Path) -> Format | None:
         with gzip.open(path) as unpacked:
             start = unpacked.read(_SIGNATURE_BYTES)
         candidates = [form for form in FORMATS if form.may_be_gzipped]
-    matching = (form for form in candidates if re.match(form.signature, start, re.DOTALL))
+    matching = (f for f in candidates if f.signature and re.match(f.signature, start, re.DOTALL))
     return next((form for form in matching if form.confirms(path)), None)
 
 
@@ -46,7 +49,7 @@ def seekable(path: str | Path, resources: ExitStack) -> Path:
     """Readers seek, so a pipe is first copied to a file."""
     from_stdin = str(path) == STREAM
     with while_reading(display_name(path)):
-        if not from_stdin and stat.S_ISREG(os.stat(path).st_mode):
+        if not from_stdin and (stat.S_ISREG(os.stat(path).st_mode) or format_of_folder(path)):
             return Path(path)
         copy = scratch_folder(resources) / "input"
         with (
@@ -57,7 +60,7 @@ def seekable(path: str | Path, resources: ExitStack) -> Path:
     return copy
 
 
-def _guarded(page: Page, name: str) -> Callable[[], Array]:
+def _guarded(page: Page, name: str) -> Page:
     def load() -> Array:
         with while_reading(name):
             pixels = page.load()
@@ -65,7 +68,11 @@ def _guarded(page: Page, name: str) -> Callable[[], Array]:
                 raise ValueError("its pixels do not match its header")
             return pixels
 
-    return load
+    def load_window(window: Window) -> Array:
+        with while_reading(name):
+            return page.load_window(window) if page.load_window else load()[window]
+
+    return replace(page, load=load, load_window=load_window)
 
 
 def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -> Picture[Any]:
@@ -89,12 +96,17 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
             limits.check(rows, columns, len(picture.pages))
         if not all(math.prod(page.shape) for page in picture.pages):
             raise ValueError("it has no pixels")
-    pages = [replace(page, load=_guarded(page, name)) for page in picture.pages]
-    return replace(picture, pages=pages)
+    extra = max((page.shape[2] - page.colours for page in picture.pages if page.colours), default=0)
+    if extra > 1:
+        picture.notes.append(f"its {extra} extra channels are copied, and not restored")
+    return replace(picture, pages=[_guarded(page, name) for page in picture.pages])
 
 
 @contextmanager
-def open_picture(path: str | Path, max_pixels: int = DEFAULT_MAX_PIXELS) -> Iterator[Picture[Any]]:
+def open_picture(
+    path: str | Path, max_pixels: int = DEFAULT_MAX_PIXELS, series: int | None = None
+) -> Iterator[Picture[Any]]:
     """Read the header now. Pixels are decoded page by page, while the context lasts."""
     with ExitStack() as resources:
-        yield read_picture(seekable(path, resources), display_name(path), resources, max_pixels)
+        source = seekable(path, resources)
+        yield only_series(read_picture(source, display_name(path), resources, max_pixels), series)

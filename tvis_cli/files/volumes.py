@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.errors import InputError
-from tvis_cli.files.picture import Page, Picture, Stack
+from tvis_cli.files.picture import Page, Picture, Series, Stack
+from tvis_cli.files.series import with_pages
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale
 
@@ -24,13 +25,14 @@ def volumes_in(picture: Picture[Any]) -> list[tuple[int, ...]]:
     volumes: dict[Hashable, list[int]] = {}
     for index, page in enumerate(picture.pages):
         along = "time" if picture.metadata.durations else stack_of(page).along
-        if along != "depth":
+        if along not in ("depth", "") and page.colours:
             raise InputError(
                 f"a 3-D blur needs a z-stack, but its pages run along {along}; {_REMEDY}, or "
                 "label the axis as depth"
             )
         if page.colours:
-            key = (page.group, page.stack.key) if page.stack else (page.shape, page.storage)
+            stack = page.stack if along else None
+            key = (page.group, stack.key) if stack else (page.shape, page.storage)
             volumes.setdefault(key, []).append(index)
     if min(map(len, volumes.values())) < 2:
         raise InputError(f"a 3-D blur needs a z-stack, but it holds a single plane; {_REMEDY}")
@@ -47,10 +49,24 @@ def on_oblong_pixels(picture: Picture[Any]) -> list[str]:
     ]
 
 
-def as_measurements(picture: Picture[Any]) -> Picture[Any]:
-    """A volume's values are kept at any depth, whatever its format."""
+def _has_depth(series: Series) -> bool:
+    return any(n > 1 and axis not in "TC" for n, axis in zip(*series[:2], strict=True))
+
+
+def as_volumes(picture: Picture[Any]) -> Picture[Any]:
+    """A volume's values are kept at any depth, whatever its format. Beside z-stacks, a series of
+    single planes is only copied."""
     pages = [replace(page, scale=Scale.measured(page.storage)) for page in picture.pages]
-    return replace(picture, pages=pages)
+    notes, has_stack = list(picture.notes), any(map(_has_depth, picture.series))
+    for number, (series, span) in enumerate(with_pages(picture.series)):
+        if has_stack and not _has_depth(series):
+            for index in span:
+                pages[index] = replace(pages[index], colours=0)
+            notes.append(
+                f"series {number} is no z-stack, and is only copied; restore it with "
+                f"--series {number} and a 2-D blur"
+            )
+    return replace(picture, pages=pages, notes=notes)
 
 
 def load_volume(picture: Picture[Any], pages: tuple[int, ...], samples: slice) -> Array:

@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tvis_cli.files.codecs import codec_of
+from tvis_cli.files.codecs import codec_of, folder_codec_of
 from tvis_cli.files.faults import while_writing
+from tvis_cli.files.formats.record import Format
 from tvis_cli.files.picture import Frames, Picture
-from tvis_cli.files.publishing import Draft
+from tvis_cli.files.publishing import Draft, Drafts, FolderDraft, Output
 
 _GZIP_LEVEL = 6
 
@@ -26,7 +27,21 @@ def _write_pieces(draft: Draft, picture: Picture[Any], frames: Frames) -> None:
             shutil.copyfileobj(alone, draft.stream)
 
 
-def write_picture(draft: Draft, picture: Picture[Any], frames: Frames) -> None:
+def open_output(drafts: Drafts, path: str, form: Format, modified: int | None = None) -> Output:
+    if not form.is_folder:
+        return drafts.open(path, modified)
+    with while_writing(path):
+        form.library()
+    return drafts.open_folder(path, folder_codec_of(form).is_ours, modified)
+
+
+def write_picture(draft: Output, picture: Picture[Any], frames: Frames) -> None:
+    if isinstance(draft, FolderDraft):
+        with while_writing(draft.path):
+            writer = folder_codec_of(picture.format).Writer(draft.temporary, picture)
+            writer.begin()
+            writer.finish([writer.write(*numbered) for numbered in enumerate(frames)])
+        return
     write = codec_of(picture.format).write
     with while_writing(draft.path):
         if picture.pieces:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.model.arrays import Array, Shape, Window, part_of
+from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.samples import Scale, Storage, working_dtype
 from tvis_cli.settings import Voxel
 
@@ -21,7 +22,7 @@ class Observation:
     iso: int | None = None
     absent: Array | None = None  # True where the file says that there is no picture
     voxel: Voxel | None = None
-    optics: tuple[float, ...] = ()  # as the parameters of `widefield:`
+    microscope: Microscope = Microscope()  # noqa: RUF009
 
     @classmethod
     def of_array(cls, pixels: Array) -> "Observation":

@@ -126,9 +126,13 @@ def parse_blur(text: str) -> BlurSpec:
     raise SettingsError(f"unknown blur '{text}'; {_CHOICES}")
 
 
+def usual_immersion(aperture: float) -> float:
+    return _OIL if aperture >= 1 else 1.0
+
+
 def optics_of(spec: BlurSpec) -> Optics:
     aperture, nanometres, *more = spec.parameters
-    immersion = more[0] if more else _OIL if aperture >= 1 else 1.0
+    immersion = more[0] if more else usual_immersion(aperture)
     optics = Optics(aperture, nanometres / 1000, immersion, immersion)
     if len(more) == 2:
         is_confocal = spec.family == "confocal"

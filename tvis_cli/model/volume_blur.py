@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from tvis_cli.errors import InputError
+from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.model import beads, optics
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur, even
 from tvis_cli.model.kernels import require_modest_size
-from tvis_cli.model.spec import BlurSpec, optics_of
+from tvis_cli.model.microscope import CONFOCAL, Microscope, Stated
+from tvis_cli.model.spec import OPTICAL, BlurSpec, optics_of, usual_immersion
 from tvis_cli.settings import Voxel
 
 # In micrometres: some thirty times what the optics resolve.
@@ -17,11 +18,6 @@ _NANOMETRES_FROM = 20  # a larger size was probably meant in those
 
 
 def _from_optics(spec: BlurSpec, voxel: Voxel | None, planes: int) -> Array:
-    if not spec.parameters:
-        raise InputError(
-            f"--blur {spec} finds no aperture and emission wavelength in OME metadata; "
-            f"give them, as {spec}:1.4,520"
-        )
     if voxel is None:
         raise InputError(
             f"--blur {spec} needs the voxel's size, which is not known; give --voxel XY,Z in "
@@ -64,8 +60,51 @@ def in_voxels(blur: Blur, voxel: Voxel | None, planes: int) -> Blur:
     return replace(blur, grid=even(kernel), voxel=voxel, warnings=(*blur.warnings, note))
 
 
-def with_optics(blur: Blur, parameters: tuple[float, ...]) -> Blur:
-    """`widefield` alone stands for what the file says."""
-    if blur.is_known or not blur.spec or blur.spec.parameters:
-        return blur
-    return replace(blur, spec=replace(blur.spec, parameters=parameters))
+def _fact(name: str, given: Stated | None, assumed: float, unit: str = "") -> str:
+    if given:
+        return f"{name} {given.value:g}{unit} from {given.origin}"
+    return f"{name} {assumed:g}{unit} is assumed"
+
+
+def _as_stated(family: str, microscope: Microscope) -> tuple[BlurSpec, str]:
+    _, aperture, immersion, emission, pinhole = microscope
+    if not (aperture and emission):
+        needed = {"aperture": aperture, "emission wavelength": emission}
+        raise InputError(
+            f"--blur {family} finds no {' and '.join(n for n in needed if not needed[n])} in the "
+            f"file; give them, as {family}:1.4,520, or once for each channel"
+        )
+    medium = immersion.value if immersion else usual_immersion(aperture.value)
+    given = [aperture, emission, immersion, pinhole if family == CONFOCAL else None]
+    values = (aperture.value, emission.value, medium, pinhole.value if pinhole else 1)
+    spec = BlurSpec(family, values[: max(n for n, one in enumerate(given, 1) if one)])
+    try:
+        optics_of(spec)
+    except SettingsError as error:
+        raise InputError(f"by the optics in the file, {error}") from error
+    facts = [
+        _fact("NA", aperture, 0),
+        _fact("emission", emission, 0, " nm"),
+        _fact("immersion", immersion, medium),
+        *([_fact("pinhole", pinhole, 1, " AU")] if family == CONFOCAL else []),
+        "the sample is assumed to match the immersion",
+        f"the file says that it is {microscope.kind}"
+        if microscope.kind
+        else "the file does not name the kind of microscope",
+    ]
+    return spec, "; ".join(facts)
+
+
+def with_optics(blur: Blur, microscope: Microscope) -> tuple[Blur, str | None]:
+    """`widefield` alone stands for what the file says. Also returns where each value came from."""
+    if blur.is_known or not blur.spec:
+        return blur, None
+    family, kind = blur.spec.family, microscope.kind
+    if kind not in (None, family):
+        remedy = f"give --blur {kind}" if kind in OPTICAL else "a measured bead serves better"
+        note = f"the file says that it is {kind}, but the blur is {family}; {remedy}"
+        blur = replace(blur, warnings=(*blur.warnings, note))
+    if blur.spec and blur.spec.parameters:
+        return blur, None
+    spec, origins = _as_stated(family, microscope)
+    return replace(blur, spec=spec), origins

@@ -89,9 +89,9 @@ def _with_margins(observation: Observation, plan: Plan) -> Plan:
 def _in_voxels(observation: Observation, plan: Plan) -> Plan:
     from tvis_cli.model.volume_blur import in_voxels, with_optics
 
-    blur = with_optics(plan.blur, observation.optics)
-    if blur is not plan.blur:
-        plan = plan.because("file", "its objective and emission", "blur")
+    blur, origins = with_optics(plan.blur, observation.microscope)
+    if origins:
+        plan = plan.because("file", origins, "blur")
     plan = replace(plan, blur=in_voxels(blur, plan.voxel, observation.shape[0]))
     if plan.depth_scale is not None:
         return plan

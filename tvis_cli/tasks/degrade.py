@@ -12,7 +12,8 @@ from tvis_cli.files.mask_file import read_mask
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.publishing import Drafts
 from tvis_cli.files.reading import open_picture
-from tvis_cli.files.volumes import as_measurements, load_volume, stack_of
+from tvis_cli.files.volumes import as_volumes, load_volume, stack_of
+from tvis_cli.files.writing import open_output
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.colour import to_encoded, to_linear
@@ -74,12 +75,13 @@ class _Degrader:
             values[..., self._mask, :] = 0
         return values
 
-    def _part(self, part: Part, _: int) -> Array:
+    def _part(self, part: Part, held: int) -> Array:
         page, blur = self._picture.pages[part.pages[0]], self._blur
         samples = load_volume(self._picture, part.pages, part.samples)
         if blur.is_3d:
             voxel = self._wanted.voxel or stack_of(page).voxel
-            blur = in_voxels(with_optics(blur, stack_of(page).optics), voxel, len(part.pages))
+            blur, _ = with_optics(blur, stack_of(page).microscope)
+            blur = in_voxels(blur, voxel, len(part.pages))
         self.warnings += blur.warnings
         values = fractions(page, samples if blur.is_3d else samples[0])
         return self._degraded(values, blur.kernel, peak_of(page, values)) * page.scale.unit
@@ -104,7 +106,7 @@ def degrade_file(
         open_picture(path, wanted.max_pixels) as picture,
         Drafts() as drafts,
     ):
-        source = as_measurements(picture) if blur.is_3d else picture
+        source = as_volumes(picture) if blur.is_3d else picture
         output, degrader = output_picture(source, path, target), _Degrader(source, blur, wanted)
-        store(drafts.open(target.path), source, output, degrader)
+        store(open_output(drafts, target.path, output.format), source, output, degrader)
     return degrader.sigmas[0], [*degrader.warnings, *output.notes]

@@ -32,6 +32,7 @@ class Recipe:
     keeps_times: bool = False
     max_memory: int | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
+    series: int | None = None
     batch: str = field(default_factory=lambda: os.urandom(4).hex())  # marks its temporary files
 
 

@@ -12,7 +12,7 @@ from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.volumes import load_volume, stack_of
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.observation import Observation
-from tvis_cli.tasks.parts import Part, Series
+from tvis_cli.tasks.parts import Cohort, Part
 
 _PAGES_COMPARED = 7
 
@@ -39,7 +39,7 @@ class Pages:
                 storage=page.storage,
                 scale=page.scale,
                 voxel=stack.voxel,
-                optics=stack.optics,
+                microscope=stack.microscope,
             )
         samples = self._upright(part.pages[0])
         return Observation(
@@ -60,10 +60,10 @@ class Pages:
                 "debayer it first, and restore the RGB result"
             )
 
-    def fullest(self, series: Series) -> Part:
-        """Of a few parts across the series, the one with most in it: ends are often blank."""
-        if len(series) == 1:
-            return series[0]
+    def fullest(self, cohort: Cohort) -> Part:
+        """Of a few parts across the cohort, the one with most in it: ends are often blank."""
+        if len(cohort) == 1:
+            return cohort[0]
 
         def spread(part: Part) -> float:
             pixels = self._upright(part.pages[len(part.pages) // 2])[..., part.samples]
@@ -71,8 +71,8 @@ class Pages:
             finite = values[np.isfinite(values)]
             return float(finite.std(dtype=float)) if finite.size else 0
 
-        spaced = np.unique(np.linspace(0, len(series) - 1, _PAGES_COMPARED).round().astype(int))
-        return max((series[position] for position in spaced), key=spread)
+        spaced = np.unique(np.linspace(0, len(cohort) - 1, _PAGES_COMPARED).round().astype(int))
+        return max((cohort[position] for position in spaced), key=spread)
 
     def passing_through(self, index: int) -> Array:
         """Alpha and other samples that are not restored."""

@@ -36,33 +36,33 @@ class Part(NamedTuple):
 
 
 # Parts that share a plan, so that they do not flicker: one channel of a stack or an animation.
-Series = tuple[Part, ...]
+Cohort = tuple[Part, ...]
 
 
 def channel_count(picture: Picture[Any]) -> int:
     return sum({page.group: page.colours for page in picture.pages}.values())
 
 
-def series_in(picture: Picture[Any], parts: list[Part]) -> list[Series]:
+def cohorts_in(picture: Picture[Any], parts: list[Part]) -> list[Cohort]:
     """In the order of their first parts."""
     members: dict[Hashable, list[Part]] = {}
     for part in parts:
         stands_alone = picture.pages[part.pages[0]].stands_alone and not part.pages[1:]
         members.setdefault(part if stands_alone else part.channel, []).append(part)
-    return [tuple(series) for series in members.values()]
+    return [tuple(cohort) for cohort in members.values()]
 
 
-def layout_of(picture: Picture[Any], series: list[Series]) -> Layout:
-    firsts = [one[0] for one in series]
+def layout_of(picture: Picture[Any], cohorts: list[Cohort]) -> Layout:
+    firsts = [one[0] for one in cohorts]
     return Layout([p.place for p in firsts], [p.width for p in firsts], channel_count(picture))
 
 
-def parts_of(picture: Picture[Any], as_volumes: bool, apart: bool) -> list[Part]:
+def parts_of(picture: Picture[Any], in_3d: bool, apart: bool) -> list[Part]:
     """In the order of their first pages. With `apart`, a page's channels are parts of their own."""
     units = [(index,) for index, page in enumerate(picture.pages) if page.colours]
     channels: dict[Hashable, int] = {}
     parts, total = [], 0
-    for pages in volumes_in(picture) if as_volumes else units:
+    for pages in volumes_in(picture) if in_3d else units:
         page = picture.pages[pages[0]]
         if page.group not in channels:
             channels[page.group], total = total, total + page.colours

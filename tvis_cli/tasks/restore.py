@@ -11,6 +11,7 @@ from tvis_cli.files.faults import while_reading, while_writing
 from tvis_cli.files.names import display_name
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
+from tvis_cli.files.writing import open_output
 from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.result import Iteration
 from tvis_cli.reports import chart, log
@@ -100,7 +101,7 @@ def _restore(job: Job, recipe: Recipe, is_wanted: Callable[[], bool]) -> Outcome
         output = output_picture(runs.picture, job.input, job.target, stretch)
         with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
             runs.decide_first()
-        image = drafts.open(job.target.path, modified)
+        image = open_output(drafts, job.target.path, output.format, modified)
         log_draft, plot, pair, kernel, plan = (
             drafts.open(path) if path else None
             for path in (job.log, job.plot, job.side_by_side, job.save_kernel, job.save_plan)

@@ -1,4 +1,4 @@
-"""The runs that one file takes. A series' plan is settled on its fullest part, and then stays."""
+"""The runs that one file takes. A cohort's plan is settled on its fullest part, and then stays."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +10,8 @@ from tvis_cli.errors import InputError
 from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.reading import open_picture
-from tvis_cli.files.volumes import as_measurements, on_oblong_pixels
+from tvis_cli.files.series import as_sections, channel_counts
+from tvis_cli.files.volumes import as_volumes, on_oblong_pixels
 from tvis_cli.model.decisions import Decision, findings_of
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Place, Plan
@@ -21,10 +22,14 @@ from tvis_cli.pipeline.run import Run, run
 from tvis_cli.runtime.machine import free_memory, resident_memory
 from tvis_cli.tasks.job import Recipe
 from tvis_cli.tasks.pages import Pages
-from tvis_cli.tasks.parts import Part, channel_count, layout_of, parts_of, series_in
+from tvis_cli.tasks.parts import Part, channel_count, cohorts_in, layout_of, parts_of
 
 _MEGABYTE = 2**20
 _MOST_NAMED_RANGES = 8
+_DECONVOLVED = (
+    "the file says that it was deconvolved already, so this sharpens it twice; "
+    "restore the raw data instead"
+)
 
 
 def _check_memory(picture: Picture[Any], parts: list[Part], max_memory: int | None) -> list[str]:
@@ -48,21 +53,27 @@ def _named(noun: str, numbers: set[int]) -> str:
     return f"{noun}{'s' if len(numbers) > 1 else ''} {', '.join(ranges)}"
 
 
+def _channels_to_serve(picture: Picture[Any], recipe: Recipe) -> int:
+    """Blurs that suit each series are repeated for all."""
+    given = len(recipe.request.blurs)
+    return given if channel_counts(picture) == {given} else channel_count(picture)
+
+
 class Runs:
     def __init__(self, picture: Picture[Any], recipe: Recipe) -> None:
-        request, self._notes = recipe.request.for_channels(channel_count(picture))
-        self.picture = picture = as_measurements(picture) if request.is_3d else picture
+        self.picture = picture = (as_volumes if recipe.request.is_3d else as_sections)(picture)
+        request, self._notes = recipe.request.for_channels(_channels_to_serve(picture, recipe))
         self.pages, self._max_memory = Pages(picture), recipe.max_memory
         self.parts = parts_of(picture, request.is_3d, request.parts_channels)
         self._notes += _check_memory(picture, self.parts, recipe.max_memory)
         self._notes += on_oblong_pixels(picture) if request.is_3d else []
-        self.series = series_in(picture, self.parts)
-        self._number = {part: n for n, series in enumerate(self.series) for part in series}
-        self._drafts = request.drafts(layout_of(picture, self.series))
+        self.cohorts = cohorts_in(picture, self.parts)
+        self._number = {part: n for n, cohort in enumerate(self.cohorts) for part in cohort}
+        self._drafts = request.drafts(layout_of(picture, self.cohorts))
         self._shares_blur = len(request.blurs) == 1 and not request.is_3d
         self.noun = "volume" if request.is_3d else "page"
-        self.main = cache(lambda number: self.pages.fullest(self.series[number]))
-        self.plans: dict[int, Plan] = {}  # those that are settled, by the series' number
+        self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
+        self.plans: dict[int, Plan] = {}  # those that are settled, by the cohort's number
         self.findings: dict[int, list[Decision]] = {}  # in each one's fullest part
         self._early: dict[Part, Run] = {}  # results of fullest parts whose pages are not yet due
         self._warned: dict[str, set[int]] = {}  # the first pages that each warning is about
@@ -104,7 +115,7 @@ class Runs:
         self.findings[number] = findings_of(outcome.plan.planes_of(observation).survey)
         self.plans[number] = self._drafts[number] = outcome.plan.for_other_pictures()
         for warning in on_plan(outcome.plan):
-            self._warned.setdefault(warning, set()).update(p.pages[0] for p in self.series[number])
+            self._warned.setdefault(warning, set()).update(p.pages[0] for p in self.cohorts[number])
         return self._heard(part, outcome)
 
     def restored(self, part: Part, held: int) -> Run:
@@ -119,23 +130,29 @@ class Runs:
 
     @property
     def placed_plans(self) -> list[tuple[Place, Plan]]:
-        return [(series[0].place, self.plans[n]) for n, series in enumerate(self.series)]
+        return [(cohort[0].place, self.plans[n]) for n, cohort in enumerate(self.cohorts)]
 
     @property
     def warnings(self) -> list[str]:
         """One that does not hold for the whole file says where it does."""
         firsts = sorted({part.pages[0] for part in self.parts})
         numbers = {page: page + 1 if self.noun == "page" else n for n, page in enumerate(firsts, 1)}
-        return self._notes + [
-            warning
-            if len(pages) == len(firsts)
-            else f"{_named(self.noun, {numbers[page] for page in pages})}: {warning}"
-            for warning, pages in self._warned.items()
-        ]
+        is_deblurred = any(plan.kernel.size > 1 for plan in self.plans.values())
+        repeated = [_DECONVOLVED] * (self.picture.was_deconvolved and is_deblurred)
+        return (
+            self._notes
+            + repeated
+            + [
+                warning
+                if len(pages) == len(firsts)
+                else f"{_named(self.noun, {numbers[page] for page in pages})}: {warning}"
+                for warning, pages in self._warned.items()
+            ]
+        )
 
 
 @contextmanager
 def open_runs(path: str, recipe: Recipe) -> Iterator[Runs]:
     """Whatever goes wrong inside the context is said of this file."""
-    with while_working_on(path), open_picture(path, recipe.max_pixels) as picture:
+    with while_working_on(path), open_picture(path, recipe.max_pixels, recipe.series) as picture:
         yield Runs(picture, recipe)

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tvis_cli.files.conversion import converted
+from tvis_cli.files.formats import tiff
 from tvis_cli.files.names import display_name, format_for_results, format_named, format_of
 from tvis_cli.files.picture import Page, Picture
-from tvis_cli.files.publishing import Draft
+from tvis_cli.files.publishing import Output
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale, Storage
@@ -37,9 +38,12 @@ def output_picture(
 ) -> Picture[Any]:
     """Check that the target can hold the picture, before any work, and describe the output."""
     form = format_named(target.format) if target.format else picture.format
-    if form.written_instead:  # and its name does not show that, so the name decides
-        form = format_for_results(format_of(Path(target.path)) or form)
-    output = converted(picture, display_name(path), form, target.depth, stretch, target.is_ome)
+    if form.written_instead or (form.is_folder and not target.format):  # so the name decides
+        usual = tiff.FORMAT if form.is_folder else form
+        form = format_for_results(format_of(Path(target.path)) or usual)
+    has_axes = form is tiff.FORMAT and bool(picture.series) and not picture.native
+    is_ome = target.is_ome or has_axes
+    output = converted(picture, display_name(path), form, target.depth, stretch, is_ome)
     return replace(output, quality=target.quality)
 
 
@@ -104,8 +108,10 @@ def _frame(
     if page.nodata is not None:
         _mark_nodata(frame, colours == page.nodata, page.nodata, storage)
     if written.shape[2] > page.colours:
-        if storage != page.storage:  # opaque stays opaque
-            rest = storage.store(rest, Scale.usual(page.storage).gain_to(Scale.usual(storage)))
+        if storage != page.storage:
+            opaque = Scale.usual(page.storage).gain_to(Scale.usual(storage))
+            is_data = not page.colours and page.scale.is_physical
+            rest = storage.store(rest, gain if is_data else opaque)
         frame = np.dstack([frame, rest])
     return written.as_stored(frame[::-1] if page.is_bottom_up != written.is_bottom_up else frame)
 
@@ -127,7 +133,7 @@ def _overflow(page: Page, written: Page, colours: Array) -> int:
 
 
 def store(
-    draft: Draft,
+    draft: Output,
     picture: Picture[Any],
     output: Picture[Any],
     pages: Iterable[Processed],
@@ -140,7 +146,7 @@ def store(
         for page, written, processed in zip(picture.pages, output.pages, pages, strict=True)
     )
     if stretch:
-        pages = _with_ranges(picture, pages, ranges, Path(draft.stream.name).parent)
+        pages = _with_ranges(picture, pages, ranges, draft.folder)
 
     def frames() -> Iterator[Array]:
         nonlocal clipped
@@ -157,13 +163,17 @@ def store(
 
 
 def store_unclipped(
-    draft: Draft, picture: Picture[Any], output: Picture[Any], pages: Iterable[Processed], name: str
+    draft: Output,
+    picture: Picture[Any],
+    output: Picture[Any],
+    pages: Iterable[Processed],
+    name: str,
 ) -> Picture[Any]:
     """As `output` if its integers hold the result, and else as floating point. Returns which."""
     storage = output.pages[0].storage
     if not storage.is_float and "float32" in output.format.holds.types:
         ranges: Ranges = {}
-        spooled = _with_ranges(picture, pages, ranges, Path(draft.stream.name).parent)
+        spooled = _with_ranges(picture, pages, ranges, draft.folder)
         pages, (lowest, highest) = chain([next(spooled)], spooled), storage.range
         cause = None
         if any(low < lowest - 0.5 or high > highest + 0.5 for low, high in ranges.values()):

@@ -1,5 +1,7 @@
 """Regions of a volume that hold one value in place of data: dropped planes, or a shift's fill."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import ndimage
 
@@ -16,6 +18,8 @@ _MIN_STEP_OF_USUAL = 0.02
 # Where neighbours differ by so many levels, no patch is flat by chance.
 _NOISY_LEVELS = 3
 _UNMIXED_SHARE = 0.9  # of the step up from the fill, in the first line against the second
+_RISING_SHARE = 0.8  # the same, in the second line against the third
+_MOST_FILL = 0.75  # of the planes that have any data
 
 
 def _flat_patches(plane: Array) -> Array:
@@ -71,11 +75,27 @@ def _is_mixed(voxels: Array, regions: Array, beside: Array) -> bool:
     return bool(first - voxels[regions][0] < _UNMIXED_SHARE * (second - voxels[regions][0]))
 
 
+def _is_cut_off_darkness(voxels: Array, regions: Array) -> bool:
+    """A detector's black level hides all that is dim. That leaves mostly black, or a specimen
+    that still grows brighter where a fill's interpolation has ended."""
+    if regions[~regions.all(axis=(1, 2))].mean() > _MOST_FILL:
+        return True
+    rings = [ndimage.maximum_filter(regions, (1, side, side)) for side in (3, 5, 7)]
+    second, third = (
+        voxels[outer & ~inner] - voxels[regions][0] for inner, outer in pairwise(rings)
+    )
+    if min(len(second), len(third)) < _FEWEST_RIM_VOXELS:
+        return False
+    return bool(np.nanmedian(second) < _RISING_SHARE * np.nanmedian(third))
+
+
 def blank_regions(voxels: Array) -> Array | None:
     if min(voxels.shape[1:]) < 3 or (value := _commonest_flat_value(voxels)) is None:
         return None
     regions = _regions_of(voxels, value)
     if not _is_fill(voxels, value, regions):
+        return None
+    if value == np.fmin.reduce(voxels, axis=None) and _is_cut_off_darkness(voxels, regions):
         return None
     beside = np.asarray(ndimage.maximum_filter(regions, (1, 3, 3)))
     return beside if _is_mixed(voxels, regions, beside) else regions

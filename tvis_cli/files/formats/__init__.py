@@ -3,6 +3,8 @@
 from tvis_cli.files.formats import (
     avif,
     bmp,
+    czi,
+    dv,
     fits,
     gif,
     heic,
@@ -10,6 +12,9 @@ from tvis_cli.files.formats import (
     jp2,
     jpeg,
     jxl,
+    lif,
+    lsm,
+    nd2,
     netpbm,
     npy,
     pfm,
@@ -17,6 +22,7 @@ from tvis_cli.files.formats import (
     raw,
     tiff,
     webp,
+    zarr,
 )
 
 # Where two signatures overlap, the narrower comes first.
@@ -24,6 +30,7 @@ _PACKAGES = (
     png,
     jpeg,
     raw,
+    lsm,
     tiff,
     webp,
     avif,
@@ -37,5 +44,10 @@ _PACKAGES = (
     pfm,
     fits,
     npy,
+    czi,
+    lif,
+    nd2,
+    dv,
+    zarr,
 )
 FORMATS = tuple(package.FORMAT for package in _PACKAGES)

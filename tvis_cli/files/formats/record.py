@@ -43,17 +43,22 @@ class Format:
     name: str  # of its package too
     label: str
     extensions: tuple[str, ...]  # the usual one first
-    signature: bytes  # a regular expression for the start of the file
+    signature: bytes  # a regular expression for the start of the file; empty for a folder
     holds: Capacity
     shares_codec_of: str | None = None  # the format whose package reads and writes this one too
     confirms: Callable[[Path], bool] = lambda path: True  # where the signature is not enough
     written_instead: str | None = None  # the format for its results, if it is only read
     extra: tuple[str, str] | None = None  # the extra that it needs, and that one's module
     yields_its_name: bool = False  # where another input's result would have the same
+    lends_its_extension: bool = False  # to a result in the other format, if that is asked for
     keeps_appended: bool = False  # bytes after its end
     may_be_gzipped: bool = False
-    # Extensions that promise a packing which is not written, and the one that a result gets.
+    # Extensions that a result does not take over unasked, and the one that it gets.
     written_as: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_folder(self) -> bool:
+        return not self.signature
 
     @property
     def is_installed(self) -> bool:

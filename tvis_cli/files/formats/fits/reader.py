@@ -23,7 +23,7 @@ from tvis_cli.files.formats.fits.units import (
 )
 from tvis_cli.files.lengths import micrometres
 from tvis_cli.files.limits import Limits
-from tvis_cli.files.picture import Page, Picture, Stack
+from tvis_cli.files.picture import Page, Picture, Stack, Steps
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT64, Scale, Storage
 
@@ -113,7 +113,7 @@ def _step(header: Any, axis: int) -> float | None:
 def _stack(header: Any) -> Stack:
     meaning = str(header.get("CTYPE3", "")).strip().upper()
     along = "depth" if meaning in _DEPTH_AXES else meaning
-    return Stack.sized(*(_step(header, axis) for axis in (1, 2, 3)))._replace(along=along)
+    return Stack(along=along, steps=Steps(*(_step(header, axis) for axis in (1, 2, 3))))
 
 
 def _pages(hdu: Any, header: Any, number: int) -> list[Page]:

@@ -17,7 +17,12 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.tiff import FORMAT, tags
-from tvis_cli.files.formats.tiff.stacks import arrangement, channels_and_stacks
+from tvis_cli.files.formats.tiff.stacks import (
+    arrangement,
+    channels_and_stacks,
+    description_of,
+    series_of,
+)
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture, Stack, as_stored
 from tvis_cli.model.arrays import Array
@@ -102,9 +107,6 @@ def _colours(source: Source) -> tuple[str, int]:
     photometric, samples = directory.photometric, directory.samplesperpixel
     if source.palette is not None:
         return ("rgb", 3) if source.palette.shape[1] == 3 else ("grey", 1)
-    # Zeiss calls any number of detectors RGB.
-    if directory.parent.is_lsm and not directory.subfiletype & _THUMBNAIL_OR_MASK and samples > 1:
-        return "channels", samples
     if photometric == PHOTOMETRIC.RGB and samples - len(directory.extrasamples) > 4:
         return "channels", samples - len(directory.extrasamples)
     if photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3:
@@ -178,7 +180,7 @@ def _page(
     # The blur is given in pixels of the full image, so it is wrong for a thumbnail.
     restored = 0 if is_aside else colours
     file, nodata = directory.parent, _nodata(directory, source.storage)
-    from_instrument = file.is_imagej or file.is_ome or file.is_stk or file.is_lsm
+    from_instrument = file.is_imagej or file.is_ome or file.is_stk
     is_measured = nodata is not None or (from_instrument and colour != "rgb")
     group = (group, shape, source.storage, restored)
     return Page(
@@ -194,7 +196,7 @@ def _page(
         nodata=nodata,
         stack=stack,
         # Where the file does not say, deep grey pages are a camera's frames, and others a scan's.
-        stands_alone=stack is None and (colour != "grey" or source.storage.bits <= 8),
+        stands_alone=not (stack and stack.along) and (colour != "grey" or source.storage.bits <= 8),
         premultiplied=EXTRASAMPLE.ASSOCALPHA in directory.extrasamples[-1:],
         white_is_zero=_white_is_zero(directory) and not source.inverted,
     )
@@ -236,6 +238,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     directories = [page.aspage() for page in file.pages]
     first, series = directories[0], file.series
     _require_every_page(file, directories)
+    ome = description_of(file)
     limits.check(first.imagelength, first.imagewidth, series[0].size // max(first.size, 1))
     aside = [bool(directory.subfiletype & _THUMBNAIL_OR_MASK) for directory in directories]
     if all(aside):
@@ -243,7 +246,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
             raise UnsupportedError("only its thumbnail can be read; export the full picture")
         aside[0] = False
     if len(directories) == 1 and series[0].is_truncated:
-        places = list(channels_and_stacks(file, 0))
+        places = list(channels_and_stacks(file, 0, ome))
         sources = [_source(first)] * len(places)
         pages = [
             _page(sources[0], partial(_following, first, index), channel, stack, False)
@@ -255,7 +258,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
             for number, one in enumerate(series)
             if one.kind != "generic"
             for member, (channel, stack) in zip(
-                one, channels_and_stacks(file, number), strict=False
+                one, channels_and_stacks(file, number, ome), strict=False
             )
             if member is not None
         }
@@ -281,6 +284,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         native_summary=tags.summary(first),
         stack_shape=arrangement(series[0])[0],
         stack_axes=arrangement(series[0])[1],
+        series=series_of(file, order) if ome else (),
         is_ome=file.is_ome,
         notes=notes,
     )

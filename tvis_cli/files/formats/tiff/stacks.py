@@ -8,12 +8,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from tvis_cli.files.formats.ome.reading import Description
 from tvis_cli.files.lengths import micrometres
-from tvis_cli.files.picture import Stack
+from tvis_cli.files.picture import Series, Stack, Steps
+from tvis_cli.model.microscope import number_in
 
 # Axes that tifffile names when the file does not.
 _UNNAMED = "IQ"
-_IMMERSIONS = {"Oil": 1.515, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Air": 1.0}
 _RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "um"}
 
 
@@ -26,14 +27,7 @@ def arrangement(series: Any) -> tuple[tuple[int, ...], str]:
     return shape[:outer], series.axes[:outer]
 
 
-def _number(text: Any) -> float | None:
-    try:
-        return float(text) if 0 < abs(float(text)) < math.inf else None
-    except (TypeError, ValueError):
-        return None
-
-
-def _imagej(file: Any, directory: Any) -> Stack:
+def _imagej(file: Any, directory: Any) -> Steps:
     given = file.imagej_metadata or {}
     unit = str(given.get("unit") or _RESOLUTION_UNITS.get(directory.resolutionunit, ""))
 
@@ -42,54 +36,38 @@ def _imagej(file: Any, directory: Any) -> Stack:
         return micrometres(length / count if count else None, own_unit)
 
     # ImageJ leaves out a spacing of 1, but so do programs that do not know it.
-    deep = micrometres(_number(given.get("spacing")), str(given.get("zunit", unit)))
+    deep = micrometres(number_in(given.get("spacing")), str(given.get("zunit", unit)))
     down = pixel("YResolution", str(given.get("yunit", unit)))
-    return Stack.sized(pixel("XResolution", unit), down, deep)
+    return Steps(pixel("XResolution", unit), down, deep, number_in(given.get("finterval")))
 
 
-def _attributes(parent: ElementTree.Element, path: str) -> dict[str, str]:
-    found = parent.find(path)
-    return {} if found is None else found.attrib
+def description_of(file: Any) -> Description | None:
+    is_described = any(one.kind == "ome" for one in file.series)
+    return Description(ElementTree.fromstring(file.ome_metadata)) if is_described else None
 
 
-def _length(attributes: dict[str, str], name: str, usual_unit: str) -> float | None:
-    return micrometres(_number(attributes.get(name)), attributes.get(f"{name}Unit", usual_unit))
+def series_of(file: Any, order: list[int]) -> tuple[Series, ...]:
+    """If they account for all pages, in that order."""
+    members = [member and member.index for one in file.series for member in one]
+    if members != order or any(one.kind == "generic" for one in file.series):
+        return ()
+    return tuple(Series(*arrangement(one), one.name or "") for one in file.series)
 
 
-def _ome(root: ElementTree.Element, number: int, channel: int) -> Stack:
-    images = root.findall("{*}Image")
-    if number >= len(images):
-        return Stack()
-    pixels, settings = (
-        _attributes(images[number], f"{{*}}{n}") for n in ("Pixels", "ObjectiveSettings")
-    )
-    across, down, deep = (_length(pixels, f"PhysicalSize{axis}", "um") for axis in "XYZ")
-    objectives = [one.attrib for one in root.iterfind("{*}Instrument/{*}Objective")]
-    used = [one for one in objectives if one.get("ID") == settings.get("ID")] or objectives
-    objective = used[0] if len(used) == 1 else {}
-    light = _attributes(images[number], f"{{*}}Pixels/{{*}}Channel[{channel + 1}]")
-    emission = _length(light, "EmissionWavelength", "nm")
-    aperture = _number(objective.get("LensNA"))
-    # What was used comes before what the objective was made for.
-    immersion = (
-        _number(settings.get("RefractiveIndex"))
-        or _IMMERSIONS.get(settings.get("Medium", ""))
-        or _IMMERSIONS.get(objective.get("Immersion", ""))
-    )
-    optics = (aperture, round(1000 * emission, 6), immersion) if aperture and emission else ()
-    return Stack.sized(across, down, deep)._replace(optics=tuple(filter(None, optics)))
-
-
-def channels_and_stacks(file: Any, number: int) -> Iterator[tuple[int, Stack | None]]:
+def channels_and_stacks(
+    file: Any, number: int, ome: Description | None
+) -> Iterator[tuple[int, Stack | None]]:
     """For each page of a series."""
     series = file.series[number]
     shape, axes = arrangement(series)
     depth = axes.find("Z") if "Z" in axes else max(map(axes.rfind, _UNNAMED))
-    root = ElementTree.fromstring(file.ome_metadata) if series.kind == "ome" else None
 
     @cache
     def calibration(channel: int) -> Stack:
-        return _imagej(file, series.keyframe) if root is None else _ome(root, number, channel)
+        if ome is None or series.kind != "ome":
+            return Stack(steps=_imagej(file, series.keyframe))
+        name, microscope = ome.channel(number, channel)
+        return Stack(steps=ome.steps(number), microscope=microscope, channel_name=name)
 
     for place in np.ndindex(shape):
         channel = place[axes.index("C")] if "C" in axes else 0
@@ -98,5 +76,8 @@ def channels_and_stacks(file: Any, number: int) -> Iterator[tuple[int, Stack | N
                 channel,
                 calibration(channel)._replace(key=(number, place[:depth], place[depth + 1 :])),
             )
+        elif shape or calibration(channel) != Stack():
+            along = "time" if "T" in axes else "channels" if shape else ""
+            yield channel, calibration(channel)._replace(along=along)
         else:
-            yield channel, Stack(along="time" if "T" in axes else "channels") if shape else None
+            yield channel, None

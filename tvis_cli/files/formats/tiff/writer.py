@@ -11,8 +11,9 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PLANARCONFIG, PREDICTOR
 
 from tvis_cli.files.formats import exif
+from tvis_cli.files.formats.ome.writing import description
 from tvis_cli.files.formats.palette import PALETTE_NOTE, palette_indices
-from tvis_cli.files.formats.tiff import ome, tags
+from tvis_cli.files.formats.tiff import tags
 from tvis_cli.files.formats.tiff.reader import Native, Source
 from tvis_cli.files.picture import Frames, Page, Picture
 from tvis_cli.model.arrays import Array
@@ -187,7 +188,9 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
     )
     alike = len({(page.shape, page.storage) for page in picture.pages}) == 1
     is_new_ome = picture.is_ome and not native
-    calibration = {"description": ome.description(picture)} if is_new_ome else _calibration(picture)
+    calibration = (
+        {"description": description(picture, in_tiff=True)} if is_new_ome else _calibration(picture)
+    )
     imagej = bool(native.file.is_imagej and alike if native else calibration and not is_new_ome)
     # Only these two say in their description how many planes follow a lone directory.
     says_count = bool(native and (native.file.is_imagej or native.file.is_shaped))

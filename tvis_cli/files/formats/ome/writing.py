@@ -1,0 +1,116 @@
+"""OME-XML for pages that come without any."""
+
+import re
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+from tvis_cli.errors import UnsupportedError
+from tvis_cli.files.formats.ome import PINHOLE
+from tvis_cli.files.picture import Page, Picture
+from tvis_cli.files.series import Image, images_of
+from tvis_cli.files.volumes import stack_of
+from tvis_cli.model.microscope import CONFOCAL, LIGHT_SHEET, WIDEFIELD, Microscope
+
+_SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+_MODES = {
+    WIDEFIELD: "WideField",
+    CONFOCAL: "LaserScanningConfocalMicroscopy",
+    LIGHT_SHEET: "SPIM",
+    "multiphoton": "MultiPhotonMicroscopy",
+}
+_TYPES = {"float32": "float", "float64": "double"} | {
+    f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)
+}
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _add(parent: Element, tag: str, **values: object) -> Element:
+    """Leaves out what is not known."""
+    known = {name: str(value) for name, value in values.items() if value not in (None, "")}
+    return SubElement(parent, tag, {name: _NOT_IN_XML.sub("", v) for name, v in known.items()})
+
+
+def _type_of(page: Page) -> str:
+    if page.storage.bits == 1:
+        return "bit"
+    if page.storage.dtype.name not in _TYPES:
+        raise UnsupportedError(f"OME has no {page.storage} samples; add --depth 64")
+    return _TYPES[page.storage.dtype.name]
+
+
+class _Document:
+    def __init__(self) -> None:
+        self.root = Element("OME", xmlns=_SCHEMA, Creator="tvis")
+        self._instrument = Element("Instrument", ID="Instrument:0")
+        self._annotations = Element("StructuredAnnotations")
+
+    def _add_objective(self, image: Element, microscope: Microscope) -> None:
+        if microscope.aperture:
+            name, medium = f"Objective:0:{len(self._instrument)}", microscope.immersion
+            _add(self._instrument, "Objective", ID=name, LensNA=microscope.aperture.value)
+            _add(image, "InstrumentRef", ID=self._instrument.get("ID"))
+            _add(image, "ObjectiveSettings", ID=name, RefractiveIndex=medium and medium.value)
+
+    def _add_channel(self, pixels: Element, page: Page, name: str, samples: int) -> None:
+        stack = stack_of(page)
+        emission, pinhole = stack.microscope.emission, stack.microscope.pinhole
+        channel = _add(
+            pixels,
+            "Channel",
+            ID=f"Channel:{name}",
+            Name=stack.channel_name,
+            SamplesPerPixel=samples,
+            AcquisitionMode=_MODES.get(stack.microscope.kind or ""),
+            EmissionWavelength=emission and emission.value,
+            EmissionWavelengthUnit=emission and "nm",
+        )
+        if pinhole:
+            note = _add(self._annotations, "MapAnnotation", ID=f"Annotation:{name}")
+            _add(_add(note, "Value"), "M", K=PINHOLE).text = str(pinhole.value)
+            _add(channel, "AnnotationRef", ID=note.get("ID"))
+
+    def add(self, image: Image, number: int, in_tiff: bool) -> None:
+        first, order = image.channels[0], image.axes[::-1]
+        (rows, columns, samples), steps = first.shape, stack_of(first).steps
+        described = _add(self.root, "Image", ID=f"Image:{number}", Name=image.name)
+        self._add_objective(described, stack_of(first).microscope)
+        pixels = _add(
+            described,
+            "Pixels",
+            ID=f"Pixels:{number}",
+            DimensionOrder=f"XY{order if in_tiff else 'ZCT'}",
+            Type=_type_of(first),
+            SizeX=columns,
+            SizeY=rows,
+            SizeZ=image.size("Z"),
+            SizeC=image.size("C") * samples,
+            SizeT=image.size("T"),
+            Interleaved="true" if in_tiff and samples > 1 else None,
+            PhysicalSizeX=steps.across,
+            PhysicalSizeY=steps.down,
+            PhysicalSizeZ=steps.deep,
+            TimeIncrement=steps.interval,
+        )
+        # A TIFF's samples lie side by side, and a Zarr's are channels of their own.
+        together = samples if in_tiff else 1
+        channels = [page for page in image.channels for _ in range(samples // together)]
+        for index, page in enumerate(channels):
+            self._add_channel(pixels, page, f"{number}:{index}", together)
+        if in_tiff:
+            _add(pixels, "TiffData", IFD=image.pages.start, PlaneCount=len(image.pages))
+        else:
+            _add(pixels, "MetadataOnly")
+
+    def text(self) -> bytes:
+        self.root[:0] = [self._instrument] if len(self._instrument) else []
+        self.root.extend([self._annotations] if len(self._annotations) else [])
+        return bytes(ElementTree.tostring(self.root, "UTF-8", xml_declaration=True))
+
+
+def description(picture: Picture[Any], in_tiff: bool) -> bytes:
+    """It has no UUID, so that outputs repeat bit for bit."""
+    document = _Document()
+    for number, image in enumerate(images_of(picture)):
+        document.add(image, number, in_tiff)
+    return document.text()
