@@ -1,9 +1,11 @@
-"""How many workers the CPUs and the memory allow."""
+"""How many workers the CPUs and the memory allow, and which files they should share."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from tvis_cli.errors import TvisError
 from tvis_cli.files.reading import open_picture
+from tvis_cli.files.streams import is_stream
 from tvis_cli.files.volumes import as_volumes
 from tvis_cli.pipeline.memory import resident_bytes, solver_bytes
 from tvis_cli.runtime.machine import usable_cpus
@@ -11,19 +13,28 @@ from tvis_cli.tasks.job import Job, Recipe
 from tvis_cli.tasks.parts import parts_of
 
 _PARENT_BYTES = 60 * 2**20
+_WRITING_PARENT_BYTES = 200 * 2**20  # which has the file open too
 
 
-def _need(job: Job, recipe: Recipe) -> int:
+class Size(NamedTuple):
+    bytes_a_part: int = 0  # to solve the largest whole
+    parts: int = 0
+
+
+def size_of(job: Job, recipe: Recipe) -> Size:
     request = recipe.request
+    if is_stream(job.input):  # which can be read only once
+        return Size()
     try:
         with open_picture(job.input, recipe.max_pixels, recipe.series) as opened:
             picture = as_volumes(opened) if request.is_3d else opened
-            layouts = {part.layout(picture) for part in parts_of(picture, request.is_3d, False)}
+            parts = parts_of(picture, request.is_3d, request.parts_channels)
+            layouts = {part.layout(picture) for part in parts}
     except TvisError:
-        return 0  # the job will report it
-    return max(
-        resident_bytes(*layout) + solver_bytes(*layout, request.first_draft) for layout in layouts
-    )
+        return Size()  # the job will report it
+    draft = request.first_draft
+    needs = (resident_bytes(*layout) + solver_bytes(*layout, draft) for layout in layouts)
+    return Size(max(needs), len(parts))
 
 
 def worker_count(jobs: Sequence[Job], recipe: Recipe, asked: int | None) -> int:
@@ -31,6 +42,21 @@ def worker_count(jobs: Sequence[Job], recipe: Recipe, asked: int | None) -> int:
     # Unasked, a worker must have two files to repay its start.
     count = min(asked, len(jobs)) if asked else min(usable_cpus(), len(jobs) // 2)
     if count > 1 and recipe.max_memory:
-        largest = max(_need(job, recipe) for job in jobs)
+        largest = max(size_of(job, recipe).bytes_a_part for job in jobs)
         count = min(count, (recipe.max_memory - _PARENT_BYTES) // max(largest, 1))
     return max(count, 1)
+
+
+def workers_for_pieces(recipe: Recipe, bytes_each: int) -> int:
+    return max(((recipe.max_memory or 0) - _WRITING_PARENT_BYTES) // bytes_each, 1)
+
+
+def jobs_to_spread(jobs: Sequence[Job], recipe: Recipe, workers: int) -> dict[Job, Size]:
+    """With fewer files than workers, those that have more pieces than there are files."""
+    sizes = {job: size_of(job, recipe) for job in jobs} if len(jobs) < workers else {}
+    budget = recipe.max_memory if recipe.request.is_3d else None
+    return {
+        job: size
+        for job, size in sizes.items()
+        if size.parts > len(jobs) or (budget and size.bytes_a_part > budget)
+    }

@@ -2,20 +2,26 @@
 
 import logging
 import os
+import pickle
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tvis_cli import __version__
-from tvis_cli.errors import MissingExtraError, SettingsError, TvisError, first_line
+from tvis_cli.batch.budget import jobs_to_spread
+from tvis_cli.batch.local import Watch
+from tvis_cli.errors import InputError, MissingExtraError, SettingsError, TvisError, first_line
 from tvis_cli.files.publishing import remove_leftovers
 from tvis_cli.files.scratch import keep_scratch_in
 from tvis_cli.files.streams import descriptor_of
 from tvis_cli.tasks.job import COMPANIONS, Job, Outcome, Recipe
+
+Item = TypeVar("Item")
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 120
@@ -32,38 +38,64 @@ def _absolute(job: Job) -> Job:
     return replace(job, target=replace(job.target, path=os.path.abspath(job.target.path)), **paths)
 
 
-def _run_on_worker(job: Job, recipe: Recipe, version: str, input_exists: bool) -> Outcome:
+def _own_budget() -> int:
+    """Dask runs a task on each of a worker's threads, and pauses it at 80% of its memory."""
     from distributed import get_worker
 
     from tvis_cli.runtime.machine import free_memory, resident_memory
+
+    worker = get_worker()
+    limit = 0.8 * (worker.memory_manager.memory_limit or free_memory() + resident_memory())
+    return int(limit / worker.state.nthreads)
+
+
+def _prepare(worker: Any, version: str, path: str | None) -> str | None:
+    """Returns why this worker is unfit, if so."""
     from tvis_cli.runtime.threads import set_thread_limit
+
+    if version != __version__:
+        problem = f"has tvis {__version__}, not {version}; install the same version everywhere"
+        return f"worker {worker.address} {problem}"
+    if path and not os.path.exists(path):
+        return f"worker {worker.address} cannot see it; {_SHARING}"
+    set_thread_limit(1)
+    keep_scratch_in(worker.local_directory)  # which Dask clears away, also after a crash
+    return None
+
+
+def _run_on_worker(job: Job, recipe: Recipe, version: str, input_exists: bool) -> Outcome:
+    from distributed import get_worker
+
     from tvis_cli.tasks.restore import run_job
 
     worker = get_worker()
-    if version != __version__:
-        problem = f"has tvis {__version__}, not {version}; install the same version everywhere"
-        return Outcome.failure(job, f"{job.input}: worker {worker.address} {problem}")
-    if input_exists and not os.path.exists(job.input):
-        return Outcome.failure(
-            job, f"{job.input}: worker {worker.address} cannot see it; {_SHARING}"
-        )
-    # Dask runs a job on each of a worker's threads, and pauses the worker at 80% of its memory.
-    set_thread_limit(1)
-    limit = 0.8 * (worker.memory_manager.memory_limit or free_memory() + resident_memory())
-    budget = recipe.max_memory or int(limit / worker.state.nthreads)
-    keep_scratch_in(worker.local_directory)  # which Dask clears away, also after a crash
+    if problem := _prepare(worker, version, job.input if input_exists else None):
+        return Outcome.failure(job, f"{job.input}: {problem}")
     task = worker.state.tasks[worker.get_current_task()]
 
     def is_wanted() -> bool:
         """Dask cannot stop a thread, and only marks its task once the client has gone."""
         return bool(task.state == "executing")
 
-    return run_job(job, replace(recipe, max_memory=budget), is_wanted=is_wanted)
+    return run_job(job, replace(recipe, max_memory=recipe.max_memory or _own_budget()), is_wanted)
 
 
-def _shared(recipe: Recipe) -> Recipe:
-    """As a task, it is held once for all jobs, and survives the loss of a worker."""
-    return recipe
+def _piece_on_worker(
+    function: Callable[[Any, Any], Any],
+    shared: Any,
+    item: Callable[[], Any],
+    version: str,
+    path: str,
+) -> Any:
+    from distributed import get_worker
+
+    problem = _prepare(get_worker(), version, path)
+    return InputError(problem) if problem else function(shared, item())
+
+
+def _shared(boxed: Callable[[], Any]) -> Any:
+    """As a task, it is held once for all others, and survives the loss of a worker."""
+    return boxed()
 
 
 def _was_restarted(future: Any) -> bool:
@@ -74,15 +106,18 @@ def _was_restarted(future: Any) -> bool:
     return False
 
 
+def _failure(error: Exception) -> str:
+    return (
+        f"it failed on the cluster ({first_line(error)}); "
+        "check that the workers have tvis installed, and enough memory"
+    )
+
+
 def _outcome(future: Any, job: Job) -> Outcome:
     try:
         outcome = replace(future.result(_CONNECT_SECONDS), job=job)
     except Exception as error:
-        return Outcome.failure(
-            job,
-            f"{job.input}: it failed on the cluster ({first_line(error)}); "
-            "check that the workers have tvis installed, and enough memory",
-        )
+        return Outcome.failure(job, f"{job.input}: {_failure(error)}")
     if not outcome.error and not os.path.exists(job.target.path):
         with suppress(OSError):
             os.listdir(Path(job.target.path).parent)  # makes NFS drop its memory of the absence
@@ -93,13 +128,13 @@ def _outcome(future: Any, job: Job) -> Outcome:
     return outcome
 
 
-def _gather(
-    client: Any, address: str, jobs: Sequence[Job], submit: Callable[[Job], Any]
-) -> Generator[Outcome]:
+def _finished(
+    client: Any, address: str, jobs: Sequence[Item], submit: Callable[[Item], Any]
+) -> Iterator[tuple[Any, Item]]:
     """Dask blames every job that was queued on a dying worker, so those are tried again alone."""
     from distributed import KilledWorker
 
-    pending, suspects, alone = {submit(job): job for job in jobs}, list[Job](), False
+    pending, suspects, alone = {submit(job): job for job in jobs}, list[Item](), False
     last_worker = last_look = time.monotonic()
     resume = "then run again with --skip-existing"
     while pending or suspects:
@@ -121,7 +156,7 @@ def _gather(
             ):
                 suspects.append(pending.pop(future))
             else:
-                yield _outcome(future, pending.pop(future))
+                yield future, pending.pop(future)
         time.sleep(0 if done else _POLL_SECONDS)
         if time.monotonic() - last_look > _CONNECT_SECONDS:
             last_look = time.monotonic()
@@ -131,7 +166,67 @@ def _gather(
             raise TvisError(f"{address}: the scheduler has no workers; start some, {resume}")
 
 
-def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generator[Outcome]:
+def _gather(
+    client: Any, address: str, jobs: Sequence[Job], submit: Callable[[Job], Any]
+) -> Iterator[Outcome]:
+    return (_outcome(*pair) for pair in _finished(client, address, jobs, submit))
+
+
+def _boxed(value: Any) -> Callable[[], Any]:
+    """Dask looks into containers for tasks, and rebuilds them."""
+    return partial(pickle.loads, pickle.dumps(value))
+
+
+class _Cluster:
+    """As the workers of one file."""
+
+    def __init__(self, client: Any, address: str, job: Job) -> None:
+        self._client, self._address, self._path = client, address, os.path.abspath(job.input)
+
+    def limit_to(self, bytes_each: int) -> None:
+        """The budget is each thread's own."""
+
+    def map(
+        self, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        client = self._client
+        held = client.submit(_shared, _boxed(shared), pure=False)
+
+        def submit(number: int) -> Any:
+            arguments = (function, held, _boxed(items[number]), __version__, self._path)
+            return client.submit(_piece_on_worker, *arguments, pure=False)
+
+        for future, number in _finished(client, self._address, range(len(items)), submit):
+            try:
+                answer = future.result(_CONNECT_SECONDS)
+            except Exception as error:
+                raise InputError(_failure(error)) from error
+            yield number, answer
+
+
+def _spread(
+    client: Any, address: str, jobs: Sequence[Job], recipe: Recipe, watch: Watch
+) -> Generator[Outcome, None, list[Job]]:
+    """Leads the files that are few and large, one after another. Returns the others."""
+    threads = max(sum(client.nthreads().values()), 2)
+    if len(jobs) < threads and not recipe.max_memory:
+        asked = client.submit(_own_budget, pure=False)
+        for future, _ in _finished(client, address, [asked], lambda future: future):
+            with suppress(Exception):  # which each job will then report
+                recipe = replace(recipe, max_memory=future.result(_CONNECT_SECONDS))
+    spread = jobs_to_spread(jobs, recipe, threads) if recipe.max_memory else {}
+    for job in spread:
+        from tvis_cli.tasks.restore import run_job
+
+        with watch(job):
+            outcome = run_job(job, recipe, workers=_Cluster(client, address, job))
+        yield outcome
+    return [job for job in jobs if job not in spread]
+
+
+def run_on_cluster(
+    jobs: Sequence[Job], recipe: Recipe, address: str, watch: Watch
+) -> Generator[Outcome]:
     if any(descriptor_of(path) is not None for job in jobs for path in (job.input, *job.outputs)):
         raise SettingsError("workers cannot reach '-' or other streams; use files with --scheduler")
     try:
@@ -147,8 +242,6 @@ def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generat
             "start 'dask scheduler', or check the address"
         ) from error
 
-    shared = client.submit(_shared, recipe, pure=False)
-
     def submit(job: Job) -> Any:
         exists = os.path.exists(job.input)
         return client.submit(
@@ -156,7 +249,9 @@ def run_on_cluster(jobs: Sequence[Job], recipe: Recipe, address: str) -> Generat
         )
 
     try:
-        yield from _gather(client, address, jobs, submit)
+        rest = yield from _spread(client, address, jobs, recipe, watch)
+        shared = client.submit(_shared, _boxed(recipe), pure=False)
+        yield from _gather(client, address, rest, submit)
     finally:
         with suppress(Exception):
             client.close(timeout=1)

@@ -2,8 +2,7 @@
 
 import os
 import sys
-from collections.abc import Generator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, replace
 
 import click
@@ -28,9 +27,9 @@ from tvis_cli.cli.messages import (
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM, format_of_folder
 from tvis_cli.files.streams import is_stream
-from tvis_cli.runtime.machine import free_memory, usable_cpus
+from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import parse_bytes
-from tvis_cli.tasks.job import Job, Outcome, Recipe
+from tvis_cli.tasks.job import Job, Outcome
 
 _MOST_NAMED_FAILURES = 20
 
@@ -91,23 +90,6 @@ def _still_to_do(jobs: list[Job], helpers: list[str | None], update: bool) -> li
     return wanted
 
 
-def _locally(jobs: list[Job], recipe: Recipe, asked: int | None, quiet: bool) -> Generator[Outcome]:
-    from tvis_cli.batch.budget import worker_count
-
-    notice, workers = CompileNotice(quiet), worker_count(jobs, recipe, asked)
-    if workers > 1:
-        from tvis_cli.batch.pool import run_in_pool
-
-        yield from run_in_pool(jobs, recipe, workers, max(usable_cpus() // workers, 1), notice)
-        return
-    from tvis_cli.tasks.restore import run_job
-
-    for job in jobs:
-        with stage_bar(quiet or len(jobs) > 1, os.path.basename(job.input)):
-            outcome = run_job(job, recipe, notice)
-        yield outcome
-
-
 def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None:
     job, record = outcome.job, outcome.record
     if outcome.error:
@@ -161,7 +143,7 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
     "workers",
     type=click.IntRange(1),
     metavar="N",
-    help="Files at a time; they share the CPUs.  [default: automatic]",
+    help="Files, or parts of one, at a time; they share the CPUs.  [default: automatic]",
 )
 @click.option(
     "--max-memory",
@@ -216,12 +198,18 @@ def command(
         warn(destination.warnings, jobs[0].input)
     if wanted:
         _check_companions(wanted[0], recipe.request.is_3d)
+
+    def watch(job: Job) -> AbstractContextManager[None]:
+        return stage_bar(quiet or len(wanted) > 1, os.path.basename(job.input))
+
     if running.scheduler:
         from tvis_cli.batch.cluster import run_on_cluster
 
-        outcomes = run_on_cluster(wanted, recipe, running.scheduler)
+        outcomes = run_on_cluster(wanted, recipe, running.scheduler, watch)
     else:
-        outcomes = _locally(wanted, recipe, running.workers, quiet)
+        from tvis_cli.batch.local import run_locally
+
+        outcomes = run_locally(wanted, recipe, running.workers, CompileNotice(quiet), watch)
 
     failures = []
     with (

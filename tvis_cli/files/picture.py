@@ -27,6 +27,10 @@ def as_stored(upright: Array, orientation: int) -> Array:
     return turned.swapaxes(0, 1) if orientation >= _FIRST_TRANSPOSED else turned
 
 
+def _no_pixels() -> Array:
+    raise NotImplementedError
+
+
 class Steps(NamedTuple):
     """From sample to sample, in micrometres and seconds."""
 
@@ -172,3 +176,8 @@ class Picture(Generic[Native]):
     quality: int | None = None  # to write it with, from 1 to 100
     is_ome: bool = False  # whether it is to be written so
     notes: list[str] = field(default_factory=list)  # for the user; writers add to it too
+
+    def without_pixels(self) -> "Picture[None]":
+        """A description that can be sent to another process."""
+        pages = [replace(page, load=_no_pixels, load_window=None) for page in self.pages]
+        return replace(self, pages=pages, native=None, unrestored=())  # type: ignore[return-value]

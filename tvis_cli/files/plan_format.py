@@ -259,6 +259,13 @@ def _tiling(values: Any) -> Tiling:
         fields.get("across", lambda value: _whole(value, 1, _MOST_TILES_A_SIDE), counts),
         fields.get("overlap", lambda value: _whole(value, 0, _MOST_OVERLAP), "a number of pixels"),
     )
+    if "deep" in values:
+        tiling = tiling._replace(
+            deep=fields.get("deep", lambda value: _whole(value, 1, _MOST_TILES_A_SIDE), counts),
+            depth_overlap=fields.get(
+                "depth_overlap", lambda value: _whole(value, 0, _MOST_OVERLAP), "a number of planes"
+            ),
+        )
     fields.finish()
     return tiling
 

@@ -1,6 +1,6 @@
 """Which pages of a file make up volumes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -67,6 +67,27 @@ def as_volumes(picture: Picture[Any]) -> Picture[Any]:
                 f"--series {number} and a 2-D blur"
             )
     return replace(picture, pages=pages, notes=notes)
+
+
+def _window_of(page: Page, rows: Array, columns: Array) -> Array:
+    is_plain = all((np.diff(side) == 1).all() for side in (rows, columns))
+    if page.load_window and page.orientation == 1 and is_plain:
+        return page.load_window(tuple(slice(int(s[0]), int(s[-1]) + 1) for s in (rows, columns)))
+    return page.upright(page.load())[np.ix_(rows, columns)]
+
+
+def load_window(
+    picture: Picture[Any], pages: tuple[int, ...], samples: slice, source: Sequence[slice | Array]
+) -> Array:
+    """A part of what `load_volume` gives, by a slice or indices for each axis."""
+    first = picture.pages[pages[0]]
+    lengths = (len(pages), *first.upright_shape[:2])
+    depths, *sides = (np.arange(n)[side].ravel() for n, side in zip(lengths, source, strict=True))
+    count = len(range(first.shape[2])[samples])
+    volume = np.empty((len(depths), *map(len, sides), count), first.storage.dtype)
+    for plane, depth in zip(volume, depths, strict=True):
+        plane[...] = _window_of(picture.pages[pages[depth]], *sides)[..., samples]
+    return volume
 
 
 def load_volume(picture: Picture[Any], pages: tuple[int, ...], samples: slice) -> Array:

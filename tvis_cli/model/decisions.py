@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvis_cli.model.plan import DEFAULT, Plan, Reason, Source
+from tvis_cli.model.plan import DEFAULT, Plan, Reason, Source, Tiling
 from tvis_cli.model.survey import Survey
 
 _UNUSED = Reason("given", "it does not apply")
@@ -17,6 +17,11 @@ class Decision(NamedTuple):
     value: Any  # as JSON holds it; None where it does not apply
     source: Source
     reason: str
+
+
+def _tiles(tiling: Tiling) -> dict[str, int]:
+    values = tiling._asdict()
+    return values if tiling.deep > 1 else {name: values[name] for name in Tiling._fields[:3]}
 
 
 def _values(plan: Plan) -> dict[str, Any]:
@@ -56,7 +61,7 @@ def _values(plan: Plan) -> dict[str, Any]:
         "wavelet": solver.wavelet,
         "tol": "auto" if solver.stops_early else float(solver.tol),
         "max_iter": solver.max_iter,
-        "tiles": plan.tiling and plan.tiling._asdict(),
+        "tiles": plan.tiling and _tiles(plan.tiling),
     }
 
 

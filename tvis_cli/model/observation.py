@@ -22,6 +22,7 @@ class Observation:
     iso: int | None = None
     absent: Array | None = None  # True where the file says that there is no picture
     voxel: Voxel | None = None
+    floor: float | None = None  # if it is a tile, that of its whole volume
     microscope: Microscope = Microscope()  # noqa: RUF009
 
     @classmethod

@@ -57,10 +57,21 @@ class Tiling(NamedTuple):
     down: int = 1
     across: int = 1
     overlap: int = 0  # pixels that a tile reads beyond its core
+    deep: int = 1
+    depth_overlap: int = 0  # in planes
 
     @property
     def tile_count(self) -> int:
-        return self.down * self.across
+        return self.down * self.across * self.deep
+
+    @property
+    def by_axis(self) -> tuple[tuple[int, int], ...]:
+        """The count and the overlap, for planes, rows and columns."""
+        return (
+            (self.deep, self.depth_overlap),
+            (self.down, self.overlap),
+            (self.across, self.overlap),
+        )
 
 
 class Place(NamedTuple):

@@ -89,22 +89,30 @@ def _on_interlacing(planes: Planes, solution: Solved) -> Iterator[str]:
         )
 
 
+def on_bleaching(planes: Planes, plan: Plan) -> Iterator[str]:
+    """Light drifts in and out of a tile, so none is judged."""
+    if planes.observation.floor is not None or not has_missing_cone(plan.kernel):
+        return
+    if (lost := bleached_share(planes.interior, 0)) > _BLEACHED:
+        yield (
+            f"its light fades by about {lost:.0%} from the first plane to the last, as in "
+            "bleaching, which distorts shapes; scale the planes to make up for that first"
+        )
+
+
 def _on_volume(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:
     if not (solution.history and planes.observation.is_volume):
         return
     if (spikes := planes.survey.spikes) is not None:
+        count = np.count_nonzero(spikes) if planes.observation.floor is None else "some"
         yield (
-            f"{np.count_nonzero(spikes)} voxels were taken for hot pixels or cosmic rays, and "
+            f"{count} voxels were taken for hot pixels or cosmic rays, and "
             "filled in; --margins restore keeps them as data"
         )
     if is_saturated(planes):
         remedy = "expose less" if plan.camera.clipped else "add --clipped, or expose less"
         yield f"the sensor is saturated, so the brightest parts can only be guessed; {remedy}"
-    if has_missing_cone(plan.kernel) and (lost := bleached_share(planes.interior, 0)) > _BLEACHED:
-        yield (
-            f"its light fades by about {lost:.0%} from the first plane to the last, as in "
-            "bleaching, which distorts shapes; scale the planes to make up for that first"
-        )
+    yield from on_bleaching(planes, plan)
 
 
 def _on_prior(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:

@@ -188,7 +188,7 @@ def _without_curve(problem: Problem, solution: Solution) -> Problem:
     return replace(problem, observed=residual, curve=None, clipped=None)
 
 
-def _summed(tiles: list[list[Iteration]]) -> list[Iteration]:
+def summed(tiles: list[list[Iteration]]) -> list[Iteration]:
     """One curve for a plane. A tile that has stopped keeps its last values."""
     rows = []
     longest = max(tiles, key=len)
@@ -228,7 +228,7 @@ def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solve
         calm_colours(planes, plan, tiles, light)
     return Solved(
         image=finished(planes, plan, light),
-        history=[row for each in solving.histories.values() for row in _summed(each)],
+        history=[row for each in solving.histories.values() for row in summed(each)],
         converged=solving.converged,
         excess=solving.excess,
     )

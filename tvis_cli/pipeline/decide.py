@@ -1,5 +1,6 @@
 """Every estimate. Each step fills in what a plan leaves open, and passes over the rest."""
 
+import math
 from dataclasses import replace
 
 from tvis_cli.errors import InputError, SettingsError
@@ -24,8 +25,17 @@ from tvis_cli.settings import check_noise_sigma
 _ALONE = "restore it on its own, without a plan"
 
 
+def _require_fitting_mask(observation: Observation, plan: Plan) -> None:
+    shape, mask = observation.shape, plan.mask
+    if mask is not None and mask.shape not in (shape, shape[-2:]):
+        raise InputError(
+            f"the mask is {size_text(mask.shape)} but the image is {size_text(shape)}; "
+            "give a mask of that size"
+        )
+
+
 def _require_suited(observation: Observation, plan: Plan) -> None:
-    count, shape, mask = observation.channel_count, observation.shape, plan.mask
+    count, mask = observation.channel_count, plan.mask
     planned = len(plan.camera.planes)
     if planned not in (0, count):
         raise InputError(
@@ -37,11 +47,7 @@ def _require_suited(observation: Observation, plan: Plan) -> None:
             f"{len(plan.lams)} values of lambda do not suit an image of {count} plane(s); "
             "give one, or one a plane, with '.' for decimals"
         )
-    if mask is not None and mask.shape not in (shape, shape[-2:]):
-        raise InputError(
-            f"the mask is {size_text(mask.shape)} but the image is {size_text(shape)}; "
-            "give a mask of that size"
-        )
+    _require_fitting_mask(observation, plan)
     if mask is not None and mask.all():
         raise InputError("the mask covers every pixel; mark only those to ignore, as non-zero")
     if plan.camera.given.sigma is not None:
@@ -120,6 +126,8 @@ def _with_blur(observation: Observation, plan: Plan) -> Plan:
 def _with_survey(observation: Observation, plan: Plan) -> Plan:
     planes = plan.planes_of(observation)
     survey, each = planes.survey, range(planes.count)
+    if observation.floor is not None:  # a tile is not expected to be like the whole
+        return replace(plan, survey=replace(survey, darkness=(observation.floor,), is_foreign=True))
     if observation.is_volume:
         survey = replace(survey, darkness=tuple(darkness_of(planes, plan.kernel, i) for i in each))
     elif plan.prior == "hessian":
@@ -183,11 +191,29 @@ def _with_strengths(observation: Observation, plan: Plan) -> Plan:
     return plan.because("measured", "from what the first stage leaves of some crops", "strengths")
 
 
+def with_volume_blur(observation: Observation, plan: Plan) -> Plan:
+    """The first steps for a volume, which read none of its voxels."""
+    _require_fitting_mask(observation, plan)
+    plan = _with_blur(observation, _from_file(observation, plan))
+    require_plausible(plan.kernel, observation.shape)
+    return plan
+
+
+def floor_of(observation: Observation, plan: Plan) -> float:
+    """Of a block of a volume. One that holds no data has an infinite one."""
+    planes = _with_margins(observation, plan).planes_of(observation)
+    is_masked = planes.missing is not None and planes.missing.all()
+    if is_masked or planes.survey.lowest == planes.survey.highest:
+        return math.inf
+    return darkness_of(planes, plan.kernel, 0)
+
+
 def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan:
     _require_suited(observation, plan)
     plan = _with_blur(observation, _from_file(observation, plan))
     require_solvable(plan.kernel, plan.boundary)
-    require_plausible(plan.kernel, observation.shape)
+    if observation.floor is None:
+        require_plausible(plan.kernel, observation.shape)
     with stage("choosing \u03bb", 0, 1):
         if not plan.survey:
             plan = with_curve(observation, _with_margins(observation, plan))

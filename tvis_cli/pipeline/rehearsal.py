@@ -36,17 +36,22 @@ def _pair(planes: Planes, plan: Plan, window: Window) -> Pair:
         slice(taps // 2 if side.start else 0, None if side.stop == n else -(taps // 2) or None)
         for side, taps, n in zip(window, plan.kernel.shape, planes.shape, strict=True)
     )
+    if planes.observation.is_volume:  # whose kernel can be wider than the crop
+        return Pair(crop, after)
     return Pair(crop.cropped(inner), after.cropped(inner))
 
 
-def rehearse(planes: Planes, plan: Plan) -> Symptoms:
-    """What the whole result would probably show. A small picture is solved whole."""
-    is_cheap = plan.solver.method == "split" and not planes.observation.is_volume
+def rehearse(planes: Planes, plan: Plan, is_divided: bool = False) -> Symptoms:
+    """What the whole result would probably show. A small picture is solved whole.
+
+    A volume's crops cost much, so only one that `is_divided` among workers is worth it.
+    """
+    is_cheap = plan.solver.method == "split" and (is_divided or not planes.observation.is_volume)
     if plan.lam_rule != "auto" or not (can_ring(plan) and is_cheap and has_settled(plan, False)):
         return Symptoms()
     plan = replace(plan, refine="none", strengths=(), tiling=Tiling())
     with unheard():
-        if is_small(planes, plan):
+        if is_small(planes, plan) and not is_divided:
             return symptoms_of(planes, apply(planes, plan).image, plan, True)
         solver = replace(plan.solver, max_iter=min(plan.solver.max_iter, _MOST_STEPS))
         planes, plan = planes.interior, replace(plan, solver=solver)

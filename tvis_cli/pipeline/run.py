@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from tvis_cli.model.arrays import Window
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Plan, Tiling
-from tvis_cli.pipeline.advice import advice, on_plan
+from tvis_cli.pipeline.advice import advice, on_bleaching, on_plan
 from tvis_cli.pipeline.apply import Solved, apply
 from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.rehearsal import is_small, rehearse
@@ -38,8 +38,13 @@ def run(
     progress: Progress | None = None,
     only_plan: bool = False,
     only_crop: Window | None = None,
+    is_divided: bool = False,
 ) -> Run:
-    """`plan` may be a draft, a saved plan, or anything between."""
+    """`plan` may be a draft, a saved plan, or anything between.
+
+    With `only_plan`, `is_divided` says that the observation is a sample of a volume that will be
+    solved in tiles, and never as a whole.
+    """
 
     def decided(draft: Plan) -> Plan:
         with stage("", 0, 0):
@@ -47,11 +52,13 @@ def run(
 
     plan = decided(plan)
     if only_plan or not is_small(plan.planes_of(observation), plan):
-        while better := revise(plan, rehearse(plan.planes_of(observation), plan)):
+        while better := revise(plan, rehearse(plan.planes_of(observation), plan, is_divided)):
             plan = decided(better)
     if only_plan or only_crop:
         solved = _solved_crop(observation, plan, only_crop) if only_crop else None
-        return Run(plan, solved, (*on_plan(plan), *plan.planes_of(observation).survey.warnings))
+        planes = plan.planes_of(observation)
+        bleaching = on_bleaching(planes, plan) if is_divided else ()
+        return Run(plan, solved, (*on_plan(plan), *planes.survey.warnings, *bleaching))
     while True:
         planes = plan.planes_of(observation)
         solved = apply(planes, plan, progress)

@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from types import EllipsisType
+from itertools import pairwise, product
 
 import numpy as np
 
 from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array, Shape, Window
-from tvis_cli.model.kernels import full_width
 from tvis_cli.model.plan import Plan, Tiling
 from tvis_cli.model.planes import Planes
+from tvis_cli.pipeline.division import overlaps_for, volume_tiling
 from tvis_cli.pipeline.memory import bytes_per_pixel, frame_pixels, resident_bytes
 
 # Beyond this, what a tile does not see moves its core by far less than a grey level.
@@ -19,8 +18,6 @@ _MARGIN, _MARGIN_IN_KERNELS = 32, 3
 # A motion's influence carries further, so tiles with room to spare take wider margins.
 _WIDE_MARGIN_IN_KERNELS, _MARGIN_SHARE = 9, 0.2
 _SMALLEST_CORE = 256
-# A volume's haze reaches far, but the open boundary accounts for it. In widths of its core.
-_VOLUME_MARGIN, _VOLUME_MARGIN_IN_WIDTHS, _SMALLEST_COLUMN = 16, 6, 48
 _OVER_BUDGET = (
     "the plan's tiles need more memory than is allowed, and are kept so that the pixels repeat; "
     'for smaller ones, set its "tiles" to null'
@@ -30,13 +27,13 @@ _OVER_BUDGET = (
 @dataclass(frozen=True, kw_only=True)
 class Tile:
     source: tuple[slice | Array, ...]  # the pixels to read, margins included
-    keep: tuple[slice | EllipsisType, ...]  # of those, the core
+    keep: Window  # of those, the core
     core: Window  # where the core belongs in the image
 
 
 def _margin_for(kernel: Array) -> int:
     if kernel.ndim == 3:
-        return _VOLUME_MARGIN + round(_VOLUME_MARGIN_IN_WIDTHS * full_width(kernel))
+        return overlaps_for(kernel)[1]
     return _MARGIN + _MARGIN_IN_KERNELS * max(kernel.shape)
 
 
@@ -65,18 +62,24 @@ def _solved_window(planes: Planes, plan: Plan) -> Window:
 
 
 def _tiling_within(max_memory: int | None, planes: Planes, plan: Plan) -> Tiling:
-    """A volume's tiles run through all its planes."""
     if not max_memory:
         return Tiling()
     kernel, storage = plan.kernel, planes.observation.storage
     spare = max_memory - resident_bytes(planes.pixels.shape, storage)
     most_pixels = spare / bytes_per_pixel(plan, storage, planes.missing is not None)
-    *depth, rows, columns = (side.stop - side.start for side in _solved_window(planes, plan))
-    margin, smallest, counts = _margin_for(kernel), _SMALLEST_COLUMN, [1, 1]
-    if not depth:
-        affordable = _MARGIN_SHARE * math.sqrt(max(most_pixels, 0))
-        margin = max(margin, int(min(_WIDE_MARGIN_IN_KERNELS * max(kernel.shape), affordable)))
-        smallest = _SMALLEST_CORE
+    shape = tuple(side.stop - side.start for side in _solved_window(planes, plan))
+    if planes.observation.is_volume:
+        fits = frame_pixels(shape, kernel) <= most_pixels
+        return (
+            Tiling()
+            if fits
+            else volume_tiling(shape, kernel, most_pixels, plan.boundary == "periodic")
+        )
+    (rows, columns), counts = shape, [1, 1]
+    affordable = _MARGIN_SHARE * math.sqrt(max(most_pixels, 0))
+    margin = max(
+        _margin_for(kernel), int(min(_WIDE_MARGIN_IN_KERNELS * max(kernel.shape), affordable))
+    )
 
     def cores() -> Shape:
         return math.ceil(rows / counts[0]), math.ceil(columns / counts[1])
@@ -85,9 +88,9 @@ def _tiling_within(max_memory: int | None, planes: Planes, plan: Plan) -> Tiling
         wraps = plan.boundary == "periodic" and counts != [1, 1]
         spans = zip(cores(), counts, strict=True)
         sides = (core + margin * (2 if wraps else min(count - 1, 2)) for core, count in spans)
-        return frame_pixels((*depth, *sides), kernel)
+        return frame_pixels(tuple(sides), kernel)
 
-    while needed() > most_pixels and max(cores()) > 2 * max(smallest, margin):
+    while needed() > most_pixels and max(cores()) > 2 * max(_SMALLEST_CORE, margin):
         counts[int(np.argmax(cores()))] += 1
     return Tiling() if counts == [1, 1] else Tiling(counts[0], counts[1], margin)
 
@@ -110,25 +113,20 @@ def with_tiling(planes: Planes, plan: Plan, max_memory: int | None) -> Plan:
     return replace(plan, tiling=affordable).because("measured", f"it {verdict} in memory", "tiles")
 
 
-def tiles_of(planes: Planes, plan: Plan) -> list[Tile]:
+def tiles_in(whole: Window, tiling: Tiling, boundary: str) -> list[Tile]:
     """The margins of a periodic image's tiles wrap around its edges."""
-    whole, tiling = _solved_window(planes, plan), plan.tiling or Tiling()
     if tiling.tile_count == 1:
         return [Tile(source=whole, keep=(slice(None),), core=whole)]
-    through = whole[:-2]
-    down, across = (
-        _spans(side, count, tiling.overlap, plan.boundary)
-        for side, count in zip(whole[-2:], tiling[:2], strict=True)
-    )
+    axes = zip(whole, tiling.by_axis[-len(whole) :], strict=True)
+    spans = [_spans(side, count, overlap, boundary) for side, (count, overlap) in axes]
     return [
-        Tile(
-            source=(*through, *np.ix_(lines, places)),
-            keep=(..., keep_rows, keep_columns),
-            core=(*through, core_rows, core_columns),
-        )
-        for lines, keep_rows, core_rows in down
-        for places, keep_columns, core_columns in across
+        Tile(source=np.ix_(*source), keep=keep, core=core)
+        for source, keep, core in (zip(*sides, strict=True) for sides in product(*spans))
     ]
+
+
+def tiles_of(planes: Planes, plan: Plan) -> list[Tile]:
+    return tiles_in(_solved_window(planes, plan), plan.tiling or Tiling(), plan.boundary)
 
 
 def surroundings(crop: Window, shape: Shape, plan: Plan) -> tuple[Window, Window]:

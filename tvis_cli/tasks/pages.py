@@ -1,5 +1,6 @@
 """One file's parts as observations, decoded when they are asked for."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ from tvis_cli.errors import InputError
 from tvis_cli.estimate.camera.mosaic import is_mosaic
 from tvis_cli.files.formats.exif import iso_of
 from tvis_cli.files.picture import Page, Picture
-from tvis_cli.files.volumes import load_volume, stack_of
+from tvis_cli.files.volumes import load_volume, load_window, stack_of
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.observation import Observation
 from tvis_cli.tasks.parts import Cohort, Part
@@ -30,17 +31,33 @@ class Pages:
     def page(self, part: Part) -> Page:
         return self.picture.pages[part.pages[0]]
 
-    def _observation(self, part: Part) -> Observation:
+    def _volume(self, part: Part, pixels: Array) -> Observation:
         page, stack = self.page(part), stack_of(self.page(part))
+        return Observation(
+            pixels=pixels,
+            storage=page.storage,
+            scale=page.scale,
+            voxel=stack.voxel,
+            microscope=stack.microscope,
+        )
+
+    def hollow(self, part: Part) -> Observation:
+        """A volume's shape and what its file says of it, without its voxels."""
+        page = self.page(part)
+        shape = (len(part.pages), *page.upright_shape[:2], part.width)
+        return self._volume(part, np.broadcast_to(page.storage.dtype.type(0), shape))
+
+    def window(self, part: Part, source: Sequence[slice | Array]) -> Observation:
+        return self._volume(part, load_window(self.picture, part.pages, part.samples, source))
+
+    def plane(self, part: Part, depth: int) -> Array:
+        return self._upright(part.pages[depth])[..., part.samples]
+
+    def _observation(self, part: Part) -> Observation:
+        page = self.page(part)
         if part.pages[1:]:
-            pixels = load_volume(self.picture, part.pages, part.samples)
-            return Observation(
-                pixels=pixels,
-                storage=page.storage,
-                scale=page.scale,
-                voxel=stack.voxel,
-                microscope=stack.microscope,
-            )
+            self.observation.cache_clear()  # two would not fit the budget
+            return self._volume(part, load_volume(self.picture, part.pages, part.samples))
         samples = self._upright(part.pages[0])
         return Observation(
             pixels=samples[..., part.samples],
@@ -66,7 +83,7 @@ class Pages:
             return cohort[0]
 
         def spread(part: Part) -> float:
-            pixels = self._upright(part.pages[len(part.pages) // 2])[..., part.samples]
+            pixels = self.plane(part, len(part.pages) // 2)
             values = pixels[:: max(len(pixels) // 256, 1)]
             finite = values[np.isfinite(values)]
             return float(finite.std(dtype=float)) if finite.size else 0

@@ -1,86 +1,29 @@
-"""`tvis restore` for one file: read, restore page by page, and publish every output together."""
+"""`tvis restore` for one file: read, restore, and publish every output together."""
 
 import os
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 from tvis_cli import __version__
-from tvis_cli.errors import TvisError, first_line
 from tvis_cli.files.faults import while_reading, while_writing
 from tvis_cli.files.names import display_name
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.writing import open_output
 from tvis_cli.model.arrays import Array
-from tvis_cli.pipeline.result import Iteration
 from tvis_cli.reports import chart, log
-from tvis_cli.runtime.compiling import announcing_compilation
-from tvis_cli.runtime.stages import announce, one_of, stage
+from tvis_cli.runtime.stages import announce, stage
+from tvis_cli.tasks.courses import Tally, spread, streamed
+from tvis_cli.tasks.crew import Crew, Workers
+from tvis_cli.tasks.failures import failure_of
 from tvis_cli.tasks.job import Job, Outcome, Recipe
-from tvis_cli.tasks.parts import Part, page_by_page
+from tvis_cli.tasks.pieces import Spool
 from tvis_cli.tasks.record import record_of, save_kernel
-from tvis_cli.tasks.runs import Runs, open_runs
-from tvis_cli.tasks.storing import (
-    Processed,
-    clips_in_silence,
-    output_picture,
-    store,
-    store_unclipped,
-)
-from tvis_cli.tasks.whitening import FEWEST_POINTS, whitened_points
+from tvis_cli.tasks.runs import open_runs
+from tvis_cli.tasks.storing import clips_in_silence, output_picture, store
+from tvis_cli.tasks.whitening import FEWEST_POINTS
 
 _DECIDING_SHARE = 0.2
-
-
-@dataclass(kw_only=True)
-class _Course:
-    """Restores the pages as the writer asks for them, and keeps what the other outputs need."""
-
-    runs: Runs
-    job: Job
-    log_draft: Draft | None
-    clips_at_white: bool
-    whitened: int = 0
-    iterations: int = 0
-    converged: bool = True
-    history: list[Iteration] = field(default_factory=list)
-    before_and_after: list[Array] = field(default_factory=list)
-    parts_done: int = 0
-    planes_done: int = 0
-
-    def _restored(self, part: Part, held: int) -> Array:
-        runs = self.runs
-        with one_of(runs.noun, self.parts_done, len(runs.parts)):
-            outcome = runs.restored(part, held)
-        result = outcome.solved
-        assert result
-        self.iterations = max(self.iterations, result.iterations)
-        self.converged &= result.converged
-        rows = [row._replace(plane=row.plane + self.planes_done) for row in result.history]
-        self.parts_done, self.planes_done = self.parts_done + 1, self.planes_done + part.width
-        if self.log_draft:
-            with while_writing(self.log_draft.path):
-                log.write_rows(self.log_draft.stream, rows)
-        if self.clips_at_white and rows and result.image.ndim == 3:
-            before, page = runs.pages.observation(part).pixels, runs.pages.page(part)
-            self.whitened += whitened_points(before, result.image, page.scale.unit)
-        if self.job.plot:
-            self.history += rows
-        if self.job.side_by_side and part == runs.main(0):
-            from tvis_cli.reports.display import Viewer
-
-            before = runs.pages.observation(part).pixels
-            viewer = Viewer(runs.pages.page(part), before, outcome.plan.depth_scale or 1.0)
-            self.before_and_after = [viewer.shown(before), viewer.shown(result.image)]
-        return result.image
-
-    def __iter__(self) -> Iterator[Processed]:
-        runs = self.runs
-        for index, colours in enumerate(page_by_page(runs.picture, runs.parts, self._restored)):
-            if self.parts_done == len(runs.parts):
-                announce("writing", 1)
-            yield Processed(colours, runs.pages.passing_through(index))
 
 
 def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: Array) -> None:
@@ -91,7 +34,9 @@ def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: A
         write_sheet(draft.stream, draft.path, panels, 2)
 
 
-def _restore(job: Job, recipe: Recipe, is_wanted: Callable[[], bool]) -> Outcome:
+def _restore(
+    job: Job, recipe: Recipe, is_wanted: Callable[[], bool], workers: Workers | None
+) -> Outcome:
     started, name = time.perf_counter(), display_name(job.input)
     stretch = recipe.normalize == "stretch"
     announce("reading", 0)
@@ -99,8 +44,12 @@ def _restore(job: Job, recipe: Recipe, is_wanted: Callable[[], bool]) -> Outcome
         modified = os.stat(job.input).st_mtime_ns if recipe.keeps_times else None
     with open_runs(job.input, recipe) as runs, Drafts(recipe.batch, is_wanted) as drafts:
         output = output_picture(runs.picture, job.input, job.target, stretch)
-        with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
-            runs.decide_first()
+        is_spread = workers or recipe.request.is_3d
+        if not is_spread:
+            with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
+                runs.decide_first()
+        elif recipe.request.is_3d:
+            runs.division(runs.parts[0])  # draws the blur, and so finds what is wrong with it
         image = open_output(drafts, job.target.path, output.format, modified)
         log_draft, plot, pair, kernel, plan = (
             drafts.open(path) if path else None
@@ -109,16 +58,19 @@ def _restore(job: Job, recipe: Recipe, is_wanted: Callable[[], bool]) -> Outcome
         if log_draft:
             log.write_header(log_draft.stream)
         clips_at_white = not stretch and clips_in_silence(runs.picture.pages[0], output.pages[0])
-        course = _Course(runs=runs, job=job, log_draft=log_draft, clips_at_white=clips_at_white)
-        with stage("", _DECIDING_SHARE / len(runs.parts), 1):
-            if recipe.request.is_3d and not (stretch or job.target.depth):
-                output = store_unclipped(image, runs.picture, output, course, name)
-            else:
-                store(image, runs.picture, output, course, stretch)
+        tally = Tally(runs=runs, job=job, log_draft=log_draft, clips_at_white=clips_at_white)
+        if is_spread:
+            with while_writing(job.target.path):
+                spool = Spool(drafts.scratch_in(image.folder), job.target.path)
+            crew = Crew(runs, os.path.abspath(job.input), workers)
+            output = spread(crew, tally, spool, image, output, stretch)
+        else:
+            with stage("", _DECIDING_SHARE / len(runs.parts), 1):
+                store(image, runs.picture, output, streamed(tally), stretch)
         record, warnings = record_of(runs, job.save_kernel), runs.warnings
-        if course.whitened >= FEWEST_POINTS:
+        if tally.whitened >= FEWEST_POINTS:
             warnings.append(
-                f"{course.whitened} stars or lights were sharpened past white, and lost their "
+                f"{tally.whitened} stars or lights were sharpened past white, and lost their "
                 "brightness and colour; add --format tif --depth 32 to keep them"
             )
         if kernel:
@@ -127,15 +79,15 @@ def _restore(job: Job, recipe: Recipe, is_wanted: Callable[[], bool]) -> Outcome
             store_plan(plan, runs.placed_plans)
         if plot:
             with while_writing(plot.path):
-                chart.write_chart(plot.stream, plot.path, course.history, name)
+                chart.write_chart(plot.stream, plot.path, tally.history, name)
         if pair:
-            before, after = course.before_and_after
+            before, after = tally.before_and_after
             _write_pair(
                 pair, before, after, f"after: --blur {record['blur']}", runs.plans[0].blur.kernel
             )
     record |= {
-        "iterations": course.iterations,
-        "converged": course.converged,
+        "iterations": tally.iterations,
+        "converged": tally.converged,
         "seconds": round(time.perf_counter() - started, 3),
         "version": __version__,
     }
@@ -145,20 +97,14 @@ def _restore(job: Job, recipe: Recipe, is_wanted: Callable[[], bool]) -> Outcome
 def run_job(
     job: Job,
     recipe: Recipe,
-    on_compile: Callable[[], None] = lambda: None,
     is_wanted: Callable[[], bool] = lambda: True,
+    workers: Workers | None = None,
 ) -> Outcome:
     """Whatever goes wrong with this file becomes its outcome, so that the batch goes on."""
     try:
-        with announcing_compilation(on_compile):
-            return _restore(job, recipe, is_wanted)
-    except TvisError as error:
-        return Outcome.failure(job, str(error), error.exit_code)
+        return _restore(job, recipe, is_wanted, workers)
     except BrokenPipeError:
         raise
     except Exception as error:
-        cause = f"{type(error).__name__}: {first_line(error)}"
-        remedy = "try another output format, and please report it with the file"
-        return Outcome.failure(
-            job, f"{display_name(job.input)}: unexpected fault ({cause}); {remedy}"
-        )
+        failure = failure_of(job.input, error)
+        return Outcome.failure(job, str(failure), failure.exit_code)

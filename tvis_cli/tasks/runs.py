@@ -1,10 +1,10 @@
 """The runs that one file takes. A cohort's plan is settled on its fullest part, and then stays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 from tvis_cli.errors import InputError
 from tvis_cli.files.faults import while_working_on
@@ -12,14 +12,17 @@ from tvis_cli.files.picture import Picture
 from tvis_cli.files.reading import open_picture
 from tvis_cli.files.series import as_sections, channel_counts
 from tvis_cli.files.volumes import as_volumes, on_oblong_pixels
+from tvis_cli.model.arrays import Shape
 from tvis_cli.model.decisions import Decision, findings_of
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.plan import Place, Plan
+from tvis_cli.model.plan import Place, Plan, Tiling
 from tvis_cli.pipeline.advice import on_plan
 from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
 from tvis_cli.pipeline.run import Run, run
+from tvis_cli.pipeline.tiles import Tile, tiles_in
 from tvis_cli.runtime.machine import free_memory, resident_memory
+from tvis_cli.tasks.dividing import Division, for_window
 from tvis_cli.tasks.job import Recipe
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part, channel_count, cohorts_in, layout_of, parts_of
@@ -59,64 +62,146 @@ def _channels_to_serve(picture: Picture[Any], recipe: Recipe) -> int:
     return given if channel_counts(picture) == {given} else channel_count(picture)
 
 
+class Settled(NamedTuple):
+    """What deciding a cohort's plan leaves, wherever that was done."""
+
+    plan: Plan
+    main: Part
+    findings: list[Decision]
+    on_cohort: tuple[str, ...]  # warnings
+    on_main: tuple[str, ...]
+
+
 class Runs:
     def __init__(self, picture: Picture[Any], recipe: Recipe) -> None:
         self.picture = picture = (as_volumes if recipe.request.is_3d else as_sections)(picture)
         request, self._notes = recipe.request.for_channels(_channels_to_serve(picture, recipe))
-        self.pages, self._max_memory = Pages(picture), recipe.max_memory
+        self.pages, self.recipe = Pages(picture), recipe
         self.parts = parts_of(picture, request.is_3d, request.parts_channels)
-        self._notes += _check_memory(picture, self.parts, recipe.max_memory)
-        self._notes += on_oblong_pixels(picture) if request.is_3d else []
+        if request.is_3d:
+            self._notes += on_oblong_pixels(picture)
+        else:
+            self._notes += _check_memory(picture, self.parts, recipe.max_memory)
         self.cohorts = cohorts_in(picture, self.parts)
         self._number = {part: n for n, cohort in enumerate(self.cohorts) for part in cohort}
         self._drafts = request.drafts(layout_of(picture, self.cohorts))
-        self._shares_blur = len(request.blurs) == 1 and not request.is_3d
+        is_one_lens = len(request.blurs) == 1 and not request.is_3d
+        self.shares_found_blur = is_one_lens and not self._drafts[0].blur.is_known
         self.noun = "volume" if request.is_3d else "page"
         self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
         self.plans: dict[int, Plan] = {}  # those that are settled, by the cohort's number
         self.findings: dict[int, list[Decision]] = {}  # in each one's fullest part
+        self._tiles: dict[tuple[Shape, Tiling], list[Tile]] = {}
         self._early: dict[Part, Run] = {}  # results of fullest parts whose pages are not yet due
         self._warned: dict[str, set[int]] = {}  # the first pages that each warning is about
 
-    def _observation(self, part: Part, plan: Plan) -> Observation:
+    def observation(self, part: Part, plan: Plan) -> Observation:
         if not plan.only_converts:
             self.pages.refuse_mosaic(part)
         return self.pages.observation(part)
 
-    def _budget(self, held: int) -> int:
+    def _budget(self, held: int = 0) -> int:
         held += sum(early.solved.image.nbytes for early in self._early.values() if early.solved)
-        return max((self._max_memory or free_memory() + resident_memory()) - held, 1)
+        return max((self.recipe.max_memory or free_memory() + resident_memory()) - held, 1)
 
     def _draft(self, number: int) -> Plan:
         """The channels of one stack went through one lens, so its blur is looked for once."""
-        draft, pages = self._drafts[number], [self.pages.page(self.main(n)) for n in (0, number)]
-        is_same_view = pages[0].shape == pages[1].shape and not pages[1].stands_alone
-        if draft.blur.is_known or not (number and self._shares_blur and is_same_view):
+        draft = self._drafts[number]
+        if not (number and self.shares_found_blur):
             return draft
-        first = self.plans[0]
-        reasons = {name: first.reasons[name] for name in ("blur", "exact_blur")}
-        blur = replace(first.blur, warnings=())
+        first, own = (self.pages.page(self.cohorts[n][0]) for n in (0, number))
+        if first.shape != own.shape or own.stands_alone:
+            return draft
+        reasons = {name: self.plans[0].reasons[name] for name in ("blur", "exact_blur")}
+        blur = replace(self.plans[0].blur, warnings=())
         return replace(draft, blur=blur, reasons={**draft.reasons, **reasons})
 
     def decide_first(self) -> None:
         """Finds what is wrong with the pixels, the mask or the blur before anything is written."""
         draft = self._drafts[0]
-        self._drafts[0] = decide(self._observation(self.main(0), draft), draft, self._budget(0))
+        self._drafts[0] = decide(self.observation(self.main(0), draft), draft, self._budget())
 
-    def _heard(self, part: Part, outcome: Run) -> Run:
-        for warning in outcome.warnings:
+    def plan_for(self, part: Part) -> Plan:
+        return self.plans[self._number[part]]
+
+    def division(self, part: Part) -> Division:
+        number = self._number[part]
+        plan = self.plans.get(number, self._drafts[number])
+        division = Division(self.pages, part, plan, self._budget())
+        self._drafts[number] = division.plan  # so that its blur is drawn once
+        return division
+
+    def is_divided(self, part: Part) -> bool:
+        return bool(part.pages[1:]) and (self.plan_for(part).tiling or Tiling()).tile_count > 1
+
+    def tiles(self, part: Part) -> list[Tile]:
+        hollow, plan = self.pages.hollow(part), self.plan_for(part)
+        key = hollow.shape, plan.tiling or Tiling()
+        if key not in self._tiles:
+            self._tiles[key] = tiles_in(hollow.whole, key[1], plan.boundary)
+        return self._tiles[key]
+
+    @cached_property
+    def places(self) -> dict[int, list[tuple[int, int]]]:
+        """For each page, the numbers of its parts, each with the page's depth in it."""
+        places: dict[int, list[tuple[int, int]]] = {}
+        for number, part in enumerate(self.parts):
+            for depth, page in enumerate(part.pages):
+                places.setdefault(page, []).append((number, depth))
+        return places
+
+    def _settled_volume(self, number: int, only_plan: bool) -> tuple[Run, list[str]]:
+        """One that is divided is not solved here. Its plan is decided on its fullest block."""
+        part = self.main(number)
+        division = self.division(part)
+        tiling, draft = division.tiling, replace(division.plan, tiling=Tiling())
+        if tiling.tile_count == 1:
+            outcome = run(self.observation(part, draft), draft, only_plan=only_plan)
+            return outcome, division.warnings(tiling)
+        blocks = division.blocks
+        block = blocks[division.fullest(blocks)]
+        sample = self.pages.window(part, block)
+        outcome = run(sample, for_window(draft, block), only_plan=True, is_divided=True)
+        assert outcome.plan.fingerprint
+        plan = replace(
+            outcome.plan,
+            mask=draft.mask,
+            boundary=draft.boundary,
+            tiling=tiling,
+            fingerprint=outcome.plan.fingerprint._replace(shape=(*division.shape, part.width)),
+        ).because("measured", "it does not fit in memory", "tiles")
+        return replace(outcome, plan=plan), division.warnings(tiling)
+
+    def settled(self, number: int, held: int = 0, only_plan: bool = False) -> tuple[Run, Settled]:
+        """It counts once it is adopted, so a worker can do it."""
+        part, draft, warnings = self.main(number), self._draft(number), list[str]()
+        if part.pages[1:]:
+            outcome, warnings = self._settled_volume(number, only_plan)
+        else:
+            observation = self.observation(part, draft)
+            outcome = run(observation, draft, max_memory=self._budget(held), only_plan=only_plan)
+        plan = outcome.plan
+        assert plan.survey
+        on_cohort, findings = (*on_plan(plan), *warnings), findings_of(plan.survey)
+        return outcome, Settled(
+            plan.for_other_pictures(), part, findings, on_cohort, outcome.warnings
+        )
+
+    def adopt(self, number: int, settled: Settled) -> None:
+        self.plans[number], self.findings[number] = settled.plan, settled.findings
+        for part in self.cohorts[number]:
+            self.hear(part, settled.on_cohort)
+        self.hear(settled.main, settled.on_main)
+
+    def hear(self, part: Part, warnings: Iterable[str]) -> None:
+        for warning in warnings:
             self._warned.setdefault(warning, set()).add(part.pages[0])
-        return outcome
 
     def settle(self, number: int, held: int = 0, only_plan: bool = False) -> Run:
-        part, draft = self.main(number), self._draft(number)
-        observation, budget = self._observation(part, draft), self._budget(held)
-        outcome = run(observation, draft, max_memory=budget, only_plan=only_plan)
-        self.findings[number] = findings_of(outcome.plan.planes_of(observation).survey)
-        self.plans[number] = self._drafts[number] = outcome.plan.for_other_pictures()
-        for warning in on_plan(outcome.plan):
-            self._warned.setdefault(warning, set()).update(p.pages[0] for p in self.cohorts[number])
-        return self._heard(part, outcome)
+        outcome, settled = self.settled(number, held, only_plan)
+        self.adopt(number, settled)
+        self._drafts[number] = settled.plan
+        return outcome
 
     def restored(self, part: Part, held: int) -> Run:
         """`held` is how many bytes of earlier results are still waiting to be written."""
@@ -125,8 +210,9 @@ class Runs:
             self._early[self.main(number)] = self.settle(number, held)
         if part in self._early:
             return self._early.pop(part)
-        plan = self.plans[number]
-        return self._heard(part, run(self._observation(part, plan), plan))
+        outcome = run(self.observation(part, self.plans[number]), self.plans[number])
+        self.hear(part, outcome.warnings)
+        return outcome
 
     @property
     def placed_plans(self) -> list[tuple[Place, Plan]]:

@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,6 +46,14 @@ def output_picture(
     return replace(output, quality=target.quality)
 
 
+def range_of(page: Page, colours: Array) -> tuple[float, float]:
+    finite = np.isfinite(colours)
+    if page.nodata is not None:
+        finite &= colours != page.nodata
+    low = float(np.min(colours, where=finite, initial=np.inf))
+    return low, float(np.max(colours, where=finite, initial=-np.inf))
+
+
 def _with_ranges(
     picture: Picture[Any], pages: Iterable[Processed], ranges: Ranges, folder: Path
 ) -> Iterator[Processed]:
@@ -54,14 +61,9 @@ def _with_ranges(
 
     def measured() -> Iterator[Processed]:
         for page, processed in zip(picture.pages, pages, strict=True):
-            finite = np.isfinite(processed.colours)
-            if page.nodata is not None:
-                finite &= processed.colours != page.nodata
-            low, high = ranges.get(page.group, (np.inf, -np.inf))
-            ranges[page.group] = (
-                float(np.min(processed.colours, where=finite, initial=low)),
-                float(np.max(processed.colours, where=finite, initial=high)),
-            )
+            extremes = ranges.get(page.group, (np.inf, -np.inf))
+            low, high = range_of(page, processed.colours)
+            ranges[page.group] = min(low, extremes[0]), max(high, extremes[1])
             yield processed
 
     if len(picture.pages) == 1:
@@ -132,6 +134,20 @@ def _overflow(page: Page, written: Page, colours: Array) -> int:
     )
 
 
+def encoded(page: Page, written: Page, processed: Processed) -> tuple[Array, int]:
+    """One page's samples, unstretched, and how many of them were clipped."""
+    processed = processed._replace(colours=_as_meant(page, written, processed))
+    return _frame(page, written, processed, None), _overflow(page, written, processed.colours)
+
+
+def on_overflow(output: Picture[Any], clipped: int) -> list[str]:
+    warning = (
+        f"{clipped} of its values rose above what {output.pages[0].storage} samples hold, and "
+        "were clipped; add --depth 32, with TIFF or FITS, to keep them"
+    )
+    return [warning] if clipped else []
+
+
 def store(
     draft: Output,
     picture: Picture[Any],
@@ -155,35 +171,29 @@ def store(
             yield _frame(page, written, processed, ranges.get(page.group))
 
     write_picture(draft, output, frames())
-    if clipped:
-        output.notes.append(
-            f"{clipped} of its values rose above what {output.pages[0].storage} samples hold, and "
-            "were clipped; add --depth 32, with TIFF or FITS, to keep them"
-        )
+    output.notes.extend(on_overflow(output, clipped))
 
 
-def store_unclipped(
-    draft: Output,
-    picture: Picture[Any],
-    output: Picture[Any],
-    pages: Iterable[Processed],
-    name: str,
+def unclipped(
+    picture: Picture[Any], output: Picture[Any], ranges: Ranges, path: str
 ) -> Picture[Any]:
-    """As `output` if its integers hold the result, and else as floating point. Returns which."""
-    storage = output.pages[0].storage
-    if not storage.is_float and "float32" in output.format.holds.types:
-        ranges: Ranges = {}
-        spooled = _with_ranges(picture, pages, ranges, draft.folder)
-        pages, (lowest, highest) = chain([next(spooled)], spooled), storage.range
-        cause = None
-        if any(low < lowest - 0.5 or high > highest + 0.5 for low, high in ranges.values()):
-            cause = "do not fit"
-        elif any(0 < high - low < _FEWEST_LEVELS for low, high in ranges.values()):
-            cause = "are too faint for"
-        if cause:
-            output = converted(picture, name, output.format, "32", False, output.is_ome)
-            output.notes.append(
+    """`output` if its integers hold the result, and else the same in floating point."""
+    if "float32" not in output.format.holds.types:
+        return output
+    storages = {
+        page.group: written.storage
+        for page, written in zip(picture.pages, output.pages, strict=True)
+    }
+    for group, (low, high) in ranges.items():
+        storage = storages[group]
+        fits = storage.range.lowest - 0.5 <= low and high <= storage.range.highest + 0.5
+        if not storage.is_float and (not fits or 0 < high - low < _FEWEST_LEVELS):
+            wider = converted(
+                picture, display_name(path), output.format, "32", False, output.is_ome
+            )
+            cause = "are too faint for" if fits else "do not fit"
+            wider.notes.append(
                 f"its values {cause} {storage} samples, and are written as floating point"
             )
-    store(draft, picture, output, pages)
+            return wider
     return output

@@ -139,6 +139,8 @@ def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
     """The input first. The choice that `restore` would make is always among the rest, marked."""
     plan, vary = runs.settle(0, only_plan=True).plan, sweep.vary
     page, observation = runs.pages.page(runs.main(0)), runs.pages.observation(runs.main(0))
+    if runs.is_divided(runs.main(0)):  # and so only a block of it has been surveyed
+        plan = run(observation, replace(plan, survey=None, tiling=None), only_plan=True).plan
     planes, pixels = plan.planes_of(observation), observation.pixels
     rows, columns = _window(planes, sweep.crop)
     window = (*observation.whole[:-2], rows, columns)

@@ -18,6 +18,10 @@ ALL_COLOURS = ("grey", "rgb", "cmyk", "channels")
 ALL_TYPES = ("uint8", "uint16", "float32", "float64")
 
 
+def _record_of(name: str) -> Any:
+    return importlib.import_module(f"tvis_cli.files.formats.{name}").FORMAT
+
+
 @dataclass(frozen=True, kw_only=True)
 class Capacity:
     """What a file of the format can hold."""
@@ -63,6 +67,10 @@ class Format:
     @property
     def is_installed(self) -> bool:
         return self.extra is None or importlib.util.find_spec(self.extra[1]) is not None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """There is one record of each, also in another process."""
+        return _record_of, (self.name,)
 
     def library(self) -> Any:
         assert self.extra

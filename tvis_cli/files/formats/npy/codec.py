@@ -18,7 +18,7 @@ from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats.npy import FORMAT
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Page, Picture, Stack
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.samples import Storage
 
 ArrayShape = tuple[int, ...]
@@ -61,13 +61,14 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[ArrayShape
 
     limits.check(shape[0], shape[1], math.prod(stack_shape))
 
-    def load(index: tuple[int, ...]) -> Array:
+    def load(index: tuple[int, ...], window: Window = ()) -> Array:
         # A fresh mapping each time, so that a long stack never stays resident.
-        return np.array(_mapped(path).reshape(full)[index], storage.dtype, order="C")
+        return np.array(_mapped(path).reshape(full)[index][window], storage.dtype, order="C")
 
     pages = [
-        replace(Page.plain(shape, storage, partial(load, at)), stack=Stack(key=at[:-1]))
+        replace(Page.plain(shape, storage, own), load_window=own, stack=Stack(key=at[:-1]))
         for at in np.ndindex(stack_shape)
+        for own in [partial(load, at)]
     ]
     notes = []
     if shape[2] == 2:

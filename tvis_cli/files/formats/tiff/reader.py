@@ -23,6 +23,7 @@ from tvis_cli.files.formats.tiff.stacks import (
     description_of,
     series_of,
 )
+from tvis_cli.files.formats.tiff.windows import has_windows, window_of
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture, Stack, as_stored
 from tvis_cli.model.arrays import Array
@@ -162,6 +163,7 @@ def _page(
     group: Hashable,
     stack: Stack | None,
     is_aside: bool,
+    plane: int = 0,
 ) -> Page:
     directory, (colour, colours) = source.directory, _colours(source)
 
@@ -182,12 +184,14 @@ def _page(
     file, nodata = directory.parent, _nodata(directory, source.storage)
     from_instrument = file.is_imagej or file.is_ome or file.is_stk
     is_measured = nodata is not None or (from_instrument and colour != "rgb")
+    is_as_stored = has_windows(directory) and source.palette is None and not source.inverted
     group = (group, shape, source.storage, restored)
     return Page(
         shape=shape,
         storage=source.storage,
         scale=(Scale.measured if is_measured else Scale.usual)(source.storage),
         load=load,
+        load_window=partial(window_of, directory, plane) if is_as_stored else None,
         colour=colour,
         colours=restored,
         group=group,
@@ -249,7 +253,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         places = list(channels_and_stacks(file, 0, ome))
         sources = [_source(first)] * len(places)
         pages = [
-            _page(sources[0], partial(_following, first, index), channel, stack, False)
+            _page(sources[0], partial(_following, first, index), channel, stack, False, index)
             for index, (channel, stack) in enumerate(places)
         ]
     else:

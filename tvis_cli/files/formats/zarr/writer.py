@@ -132,12 +132,15 @@ class Writer:
         at, planes = self._images[number].place_of(page), np.moveaxis(frame, 2, 0)
         for level in range(len(_levels(rows, columns))):
             planes = _halved(planes) if level else planes
-            array = self._zarr.open_array(self._group(number) / str(level), zarr_format=2)
+            path = self._group(number) / str(level)
+            array = self._zarr.open_array(path, mode="r+", zarr_format=2)
             array[at["T"], at["C"] * samples : (at["C"] + 1) * samples, at["Z"]] = planes
         finite = frame[np.isfinite(frame)] if frame.dtype.kind == "f" else frame
         return Range(float(finite.min()), float(finite.max())) if finite.size else Range(0, 0)
 
     def finish(self, ranges: Sequence[Range]) -> None:
+        for chunk in self._folder.rglob("*.partial"):  # of a worker that was killed
+            chunk.unlink(missing_ok=True)
         for number, image in enumerate(self._images):
             described = {"multiscales": [_multiscales(image)], "omero": _display(image, ranges)}
             self._annotate(self._group(number), described)

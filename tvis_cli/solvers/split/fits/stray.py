@@ -14,6 +14,8 @@ from tvis_cli.model.transforms import Fourier
 
 # A PSF's error is in proportion to the light. The room is this * the planes' power / their mean.
 _ROOM = 0.0013
+# Power is averaged over this many cycles a pixel, so that a tile has the room of its whole.
+_BAND, _FEWEST_BINS = 0.0056, 0.8
 _FINEST = 0.1  # cycles a pixel, at which the room has fallen by e
 # Under photon noise, a lambda over this thickens bodies by itself, and the room shrinks to match.
 _NOISY_LAMBDA = 7e-4
@@ -25,7 +27,8 @@ def stray_room(problem: Problem, data: Array) -> Array:
 
     transform, dark = Fourier(data.shape[1:]), np.float32(problem.dark)
     powers = (np.abs(transform.coefficients(transform.forward(p - dark))) ** 2 for p in data)
-    power = ndimage.uniform_filter(sum(powers) / len(data), 3, mode=("wrap", "mirror"))
+    band = [max(_BAND * side, _FEWEST_BINS) for side in data.shape[1:]]
+    power = ndimage.gaussian_filter(sum(powers) / len(data), band, mode=("wrap", "mirror"))
     cycles = np.hypot(np.fft.fftfreq(data.shape[1])[:, None], np.fft.rfftfreq(data.shape[2]))
     light = max(float(data.mean() - dark), 1e-3 * problem.signal)
     lam = problem.lam / light if problem.noise == "gaussian" else problem.lam

@@ -1,0 +1,155 @@
+"""The two ways from a file's pages to its output: one after another, or through a spool."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tvis_cli.files.codecs import folder_codec_of
+from tvis_cli.files.faults import while_writing
+from tvis_cli.files.picture import Picture
+from tvis_cli.files.publishing import Draft, FolderDraft, Output
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.samples import Range
+from tvis_cli.pipeline.result import Iteration
+from tvis_cli.reports import log
+from tvis_cli.runtime.stages import announce, one_of, stage
+from tvis_cli.tasks.crew import Crew
+from tvis_cli.tasks.job import Job
+from tvis_cli.tasks.parts import Part, page_by_page
+from tvis_cli.tasks.pieces import (
+    Spool,
+    before_and_after,
+    restore_pieces,
+    spooled_page,
+    spooled_pages,
+)
+from tvis_cli.tasks.runs import Runs
+from tvis_cli.tasks.storing import Processed, Ranges, encoded, on_overflow, store, unclipped
+from tvis_cli.tasks.whitening import whitened_points
+
+_WRITING_SHARE = 0.05
+_MOST_SHARES = 500  # of the pages, for workers to write
+
+
+@dataclass(kw_only=True)
+class Tally:
+    """What the other outputs need of the parts, which are added in their order."""
+
+    runs: Runs
+    job: Job
+    log_draft: Draft | None
+    clips_at_white: bool
+    whitened: int = 0
+    iterations: int = 0
+    converged: bool = True
+    history: list[Iteration] = field(default_factory=list)
+    before_and_after: list[Array] = field(default_factory=list)
+    parts_done: int = 0
+    planes_done: int = 0
+
+    def add(self, part: Part, history: list[Iteration], converged: bool) -> None:
+        self.iterations = max([self.iterations, *(row.iteration for row in history)])
+        self.converged &= converged
+        rows = [row._replace(plane=row.plane + self.planes_done) for row in history]
+        self.parts_done, self.planes_done = self.parts_done + 1, self.planes_done + part.width
+        if self.log_draft:
+            with while_writing(self.log_draft.path):
+                log.write_rows(self.log_draft.stream, rows)
+        if self.job.plot:
+            self.history += rows
+
+    def _counts_white(self, part: Part) -> bool:
+        return self.clips_at_white and not part.pages[1:] and self.iterations > 0
+
+    def _shows(self, part: Part) -> bool:
+        return bool(self.job.side_by_side) and part == self.runs.main(0)
+
+    def needs_pixels_of(self, part: Part) -> bool:
+        return self._counts_white(part) or self._shows(part)
+
+    def look_at(self, part: Part, before: Array, after: Array) -> None:
+        page = self.runs.pages.page(part)
+        if self._counts_white(part):
+            self.whitened += whitened_points(before, after, page.scale.unit)
+        if self._shows(part):
+            from tvis_cli.reports.display import Viewer
+
+            viewer = Viewer(page, before, self.runs.plans[0].depth_scale or 1.0)
+            self.before_and_after = [viewer.shown(before), viewer.shown(after)]
+
+
+def streamed(tally: Tally) -> Iterator[Processed]:
+    """Restores the pages as the writer asks for them."""
+    runs = tally.runs
+
+    def restored(part: Part, held: int) -> Array:
+        with one_of(runs.noun, tally.parts_done, len(runs.parts)):
+            solved = runs.restored(part, held).solved
+        assert solved
+        tally.add(part, solved.history, solved.converged)
+        if tally.needs_pixels_of(part):
+            tally.look_at(part, runs.pages.observation(part).pixels, solved.image)
+        return solved.image
+
+    for index, colours in enumerate(page_by_page(runs.picture, runs.parts, restored)):
+        if tally.parts_done == len(runs.parts):
+            announce("writing", 1)
+        yield Processed(colours, runs.pages.passing_through(index))
+
+
+@dataclass(frozen=True)
+class _Chunks:
+    """What a worker needs to write pages of an output that is a folder."""
+
+    spool: Spool
+    folder: Path
+    output: Picture[None]
+
+
+def _write_pages(runs: Runs, chunks: _Chunks, pages: range) -> list[tuple[Range, int]]:
+    output, written = chunks.output, []
+    writer = folder_codec_of(output.format).Writer(chunks.folder, output)
+    for index in pages:
+        processed = spooled_page(runs, chunks.spool, index)
+        frame, clipped = encoded(runs.picture.pages[index], output.pages[index], processed)
+        with while_writing(chunks.spool.output):
+            written.append((writer.write(index, frame), clipped))
+    return written
+
+
+def _write_folder(crew: Crew, spool: Spool, draft: FolderDraft, output: Picture[Any]) -> None:
+    writer = folder_codec_of(output.format).Writer(draft.temporary, output)
+    with while_writing(draft.path):
+        writer.begin()
+    chunks = _Chunks(spool, draft.temporary, output.without_pixels())
+    every, size = range(len(output.pages)), -(-len(output.pages) // _MOST_SHARES)
+    shares = [every[start : start + size] for start in every[::size]]
+    pages = [page for share in crew.each(_write_pages, chunks, shares, "share") for page in share]
+    with while_writing(draft.path):
+        writer.finish([extremes for extremes, _ in pages])
+    output.notes.extend(on_overflow(output, sum(clipped for _, clipped in pages)))
+
+
+def spread(
+    crew: Crew, tally: Tally, spool: Spool, draft: Output, output: Picture[Any], stretch: bool
+) -> Picture[Any]:
+    """Returns the output as it was written."""
+    runs, job, ranges = crew.runs, tally.job, Ranges()
+    with stage("", 0, 1 - _WRITING_SHARE):
+        reports = restore_pieces(crew, spool)
+    for number, (part, report) in enumerate(zip(runs.parts, reports, strict=True)):
+        tally.add(part, report.history, report.converged)
+        if tally.needs_pixels_of(part):
+            tally.look_at(part, *before_and_after(runs, spool, number))
+        group = runs.pages.page(part).group
+        low, high = ranges.get(group, report.range)
+        ranges[group] = min(low, report.range[0]), max(high, report.range[1])
+    if runs.recipe.request.is_3d and not (stretch or job.target.depth):
+        output = unclipped(runs.picture, output, ranges, job.input)
+    with stage("writing", 1 - _WRITING_SHARE, 1):
+        if isinstance(draft, FolderDraft) and crew.workers and not stretch:
+            _write_folder(crew, spool, draft, output)
+        else:
+            store(draft, runs.picture, output, spooled_pages(runs, spool), stretch)
+    return output

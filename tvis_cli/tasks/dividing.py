@@ -1,0 +1,100 @@
+"""A file's volumes that do not fit in memory, and so are read a window at a time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tvis_cli.model.arrays import Window
+from tvis_cli.model.plan import Plan, Tiling
+from tvis_cli.pipeline.decide import with_volume_blur
+from tvis_cli.pipeline.division import blocks_of, overlaps_for, tile_shape, volume_tiling
+from tvis_cli.pipeline.memory import PROCESS_BYTES, bytes_per_pixel, frame_pixels, resident_bytes
+from tvis_cli.tasks.pages import Pages
+from tvis_cli.tasks.parts import Part
+
+_MEGABYTE = 2**20
+# A plan is decided on a block of so many voxels, each of which takes so many bytes more.
+_FEWEST_MEASURED, _MOST_MEASURED, _MEASURING_BYTES = 2_000_000, 64_000_000, 14
+_KERNEL_COPIES, _PLANE_COPIES = 3, 6
+_PLANES_COMPARED = 9
+_NARROW_SHARE = 0.6  # of the usual overlap
+
+
+class Division:
+    """Of one part. The same budget gives the same pixels on any number of workers."""
+
+    def __init__(self, pages: Pages, part: Part, plan: Plan, budget: int) -> None:
+        self._pages, self._part, self._budget = pages, part, budget
+        self._hollow = pages.hollow(part)
+        self.shape, self.plan = self._hollow.shape, with_volume_blur(self._hollow, plan)
+        self._wraps = plan.boundary == "periodic"
+        self._fixed = PROCESS_BYTES + _KERNEL_COPIES * self.plan.kernel.nbytes
+
+    def _bytes(self, voxels: float, frame: float) -> float:
+        storage = self._hollow.storage
+        held = voxels * (resident_bytes((1,), storage) - PROCESS_BYTES)
+        return held + frame * bytes_per_pixel(self.plan, storage, True)
+
+    def bytes_for(self, tiling: Tiling) -> int:
+        """To solve one tile, or to put one plane together."""
+        shape = tile_shape(self.shape, tiling, self._wraps)
+        solving = self._bytes(math.prod(shape), frame_pixels(shape, self.plan.kernel))
+        return self._fixed + int(max(solving, 4 * _PLANE_COPIES * math.prod(self.shape[1:])))
+
+    @property
+    def tiling(self) -> Tiling:
+        """A plan keeps its tiles for a volume of its own size, so long as they fit."""
+        plan = self.plan
+        is_own = plan.fingerprint and plan.fingerprint.shape == self._hollow.pixels.shape
+        for kept in (plan.tiling if is_own else None, Tiling()):
+            if kept and self.bytes_for(kept) <= self._budget:
+                return kept
+        most = (self._budget - self._fixed) / self._bytes(0.5, 1)
+        while True:  # the share of a frame that is picture is known only afterwards
+            tiling = volume_tiling(self.shape, plan.kernel, most, self._wraps)
+            shape = tile_shape(self.shape, tiling, self._wraps)
+            frame = frame_pixels(shape, plan.kernel)
+            if frame > most or self._fixed + self._bytes(math.prod(shape), frame) <= self._budget:
+                return tiling
+            most = 0.98 * frame
+
+    def warnings(self, tiling: Tiling) -> list[str]:
+        if (needed := self.bytes_for(tiling)) > self._budget:
+            return [f"it needs {needed // _MEGABYTE} MB even in tiles, which is more than allowed"]
+        if tiling.down * tiling.across > 1 and (
+            tiling.overlap < _NARROW_SHARE * overlaps_for(self.plan.kernel)[1]
+        ):
+            return ["its tiles overlap little, so seams may show; raise --max-memory"]
+        return []
+
+    @property
+    def blocks(self) -> list[Window]:
+        a_voxel = self._hollow.storage.dtype.itemsize + _MEASURING_BYTES
+        most = min((self._budget - self._fixed) / a_voxel, _MOST_MEASURED)
+        return blocks_of(self.shape, self.plan.kernel, max(most, _FEWEST_MEASURED))
+
+    def fullest(self, windows: Sequence[Window]) -> int:
+        """Which of them has most in it, by a few planes."""
+        if len(windows) == 1:
+            return 0
+        spreads = np.zeros(len(windows))
+        for depth in np.unique(np.linspace(0, self.shape[0] - 1, _PLANES_COMPARED).astype(int)):
+            plane = self._pages.plane(self._part, depth)
+            for number, (deep, *across) in enumerate(windows):
+                if deep.start <= depth < deep.stop:
+                    values = plane[tuple(across)]
+                    values = values[np.isfinite(values)]
+                    spread = values.std(dtype=float) if values.size else 0
+                    spreads[number] = max(spreads[number], spread)
+        return int(spreads.argmax())
+
+
+def for_window(plan: Plan, source: tuple[slice | np.ndarray, ...]) -> Plan:
+    """To be solved whole. A tile of a periodic volume is not periodic itself."""
+    mask = plan.mask
+    if mask is not None:
+        for axis, side in enumerate(source[-mask.ndim :]):
+            mask = mask.take(np.arange(mask.shape[axis])[side].ravel(), axis)
+    return replace(plan, mask=mask, tiling=Tiling(), boundary="open")
