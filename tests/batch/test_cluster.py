@@ -83,6 +83,28 @@ def test_outputs_equal_a_local_run_though_a_worker_is_killed(cluster, tvis):
         assert Path("far", name).read_bytes() == Path("near", name).read_bytes()
 
 
+def test_one_volume_in_tiles_equals_a_local_run_though_a_worker_is_killed(cluster, tvis):
+    np.save("a.npy", np.random.default_rng(0).poisson(50, (2, 9, 53, 75)).astype(np.uint8))
+    flags = ("restore", "a.npy", "--blur", "gaussian3d:0.8,0.6", "--max-memory", "335M", "-q")
+    flags += ("--lambda", "0.1", "--tol", "0", "--max-iter", "20")
+    command = [*COMMAND, *flags, "-o", "far.ome.zarr", "--scheduler", cluster.address]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as far:
+        wait_until(lambda: list(Path().glob(".tvis-*/*.npy")))
+        cluster.workers[0].kill()
+        said = far.communicate(timeout=200)[1]
+    assert (said, far.returncode) == (tvis(*flags, "-o", "near.ome.zarr").err, 0)
+    far, near = (
+        {
+            path.relative_to(name): path.read_bytes()
+            for path in Path(name).rglob("*")
+            if path.is_file()
+        }
+        for name in ("far.ome.zarr", "near.ome.zarr")
+    )
+    assert far == near
+    assert not list(Path().glob(".tvis-*"))
+
+
 def test_a_worker_that_cannot_see_the_files_then_a_stopped_scheduler(cluster):
     # This path means each process's own folder, and the workers run in another one.
     if os.path.exists("/proc/self/cwd"):

@@ -96,3 +96,10 @@ def test_a_background_that_the_black_level_cut_off_is_data(radius, softness):
     body = ndimage.gaussian_filter(1.0 * (np.hypot(Y - 20, X - 30) < radius), softness)
     counts = np.random.default_rng(0).poisson(2000 * body) - 400
     assert blank_regions(counts.clip(0).astype(np.uint16)) is None
+
+
+@pytest.mark.parametrize(("photons", "gain"), [(5, 2), (25, 1)])
+def test_a_patch_that_is_flat_by_chance_is_data(photons, gain):
+    counts = np.random.default_rng(0).poisson(photons, STACK.shape)
+    counts[4, 10:13, 20:23] = photons
+    assert blank_regions(np.uint16(100 + gain * counts)) is None

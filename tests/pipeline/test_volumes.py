@@ -119,7 +119,7 @@ def test_tiles_leave_no_seam():
     wide, seen = np.tile(SPOTS.stored[:10, :24], 3), []
     whole = restore(wide, SPOTS.psf, lam=0.01).image
     tiled = restore(wide, SPOTS.psf, lam=0.01, max_memory=PROCESS_BYTES, progress=seen.append).image
-    assert sum(row.iteration == 1 for row in seen) == 2
+    assert sum(row.iteration == 1 for row in seen) == 3
     assert np.abs(tiled - whole).mean(axis=(0, 1)).max() < 0.03 * (whole.mean() - 100)
 
 

@@ -26,6 +26,7 @@ Item = TypeVar("Item")
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 120
 _POLL_SECONDS = 0.1
+_FIRST_PATIENCE_SECONDS = 1  # for a result that is said to be ready
 _SHARING = "the workers must share this file system, under the same paths"
 
 
@@ -106,18 +107,28 @@ def _was_restarted(future: Any) -> bool:
     return False
 
 
-def _failure(error: Exception) -> str:
-    return (
-        f"it failed on the cluster ({first_line(error)}); "
-        "check that the workers have tvis installed, and enough memory"
-    )
+class _Failed(InputError):
+    def __init__(self, error: Exception) -> None:
+        super().__init__(
+            f"it failed on the cluster ({first_line(error)}); "
+            "check that the workers have tvis installed, and enough memory"
+        )
 
 
-def _outcome(future: Any, job: Job) -> Outcome:
+def _answer(future: Any, seconds: float) -> Any:
+    """Its result or its error. None if the result was lost with its worker, and is made again."""
     try:
-        outcome = replace(future.result(_CONNECT_SECONDS), job=job)
+        return future.result(seconds)
     except Exception as error:
-        return Outcome.failure(job, f"{job.input}: {_failure(error)}")
+        return (
+            None if isinstance(error, TimeoutError) and future.status != "error" else _Failed(error)
+        )
+
+
+def _outcome(answer: Outcome | _Failed, job: Job) -> Outcome:
+    if isinstance(answer, _Failed):
+        return Outcome.failure(job, f"{job.input}: {answer}")
+    outcome = replace(answer, job=job)
     if not outcome.error and not os.path.exists(job.target.path):
         with suppress(OSError):
             os.listdir(Path(job.target.path).parent)  # makes NFS drop its memory of the absence
@@ -136,6 +147,7 @@ def _finished(
 
     pending, suspects, alone = {submit(job): job for job in jobs}, list[Item](), False
     last_worker = last_look = time.monotonic()
+    patience = _FIRST_PATIENCE_SECONDS
     resume = "then run again with --skip-existing"
     while pending or suspects:
         if not pending:
@@ -155,8 +167,10 @@ def _finished(
                 and isinstance(future.exception(), KilledWorker)
             ):
                 suspects.append(pending.pop(future))
+            elif (answer := _answer(future, patience)) is not None:
+                yield answer, pending.pop(future)
             else:
-                yield future, pending.pop(future)
+                patience = min(2 * patience, _SECONDS_WITHOUT_WORKERS)
         time.sleep(0 if done else _POLL_SECONDS)
         if time.monotonic() - last_look > _CONNECT_SECONDS:
             last_look = time.monotonic()
@@ -196,11 +210,9 @@ class _Cluster:
             arguments = (function, held, _boxed(items[number]), __version__, self._path)
             return client.submit(_piece_on_worker, *arguments, pure=False)
 
-        for future, number in _finished(client, self._address, range(len(items)), submit):
-            try:
-                answer = future.result(_CONNECT_SECONDS)
-            except Exception as error:
-                raise InputError(_failure(error)) from error
+        for answer, number in _finished(client, self._address, range(len(items)), submit):
+            if isinstance(answer, _Failed):
+                raise answer
             yield number, answer
 
 
@@ -210,10 +222,11 @@ def _spread(
     """Leads the files that are few and large, one after another. Returns the others."""
     threads = max(sum(client.nthreads().values()), 2)
     if len(jobs) < threads and not recipe.max_memory:
-        asked = client.submit(_own_budget, pure=False)
-        for future, _ in _finished(client, address, [asked], lambda future: future):
-            with suppress(Exception):  # which each job will then report
-                recipe = replace(recipe, max_memory=future.result(_CONNECT_SECONDS))
+        ((budget, _),) = _finished(
+            client, address, [None], lambda _: client.submit(_own_budget, pure=False)
+        )
+        # A failure is left for each job to report.
+        recipe = recipe if isinstance(budget, _Failed) else replace(recipe, max_memory=budget)
     spread = jobs_to_spread(jobs, recipe, threads) if recipe.max_memory else {}
     for job in spread:
         from tvis_cli.tasks.restore import run_job

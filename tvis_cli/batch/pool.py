@@ -67,6 +67,9 @@ def _serve(connection: Connection, batch: str, scratch: str) -> None:
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
     keep_scratch_in(scratch)
+    if "fork" in multiprocessing.get_all_start_methods():
+        # A library's locks then have no names, which Python would report as leaked after a kill.
+        multiprocessing.set_start_method("fork", force=True)
     from tvis_cli.runtime.compiling import announcing_compilation
     from tvis_cli.runtime.threads import set_thread_limit
 

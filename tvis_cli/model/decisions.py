@@ -21,7 +21,11 @@ class Decision(NamedTuple):
 
 def _tiles(tiling: Tiling) -> dict[str, int]:
     values = tiling._asdict()
-    return values if tiling.deep > 1 else {name: values[name] for name in Tiling._fields[:3]}
+    return (
+        values
+        if tiling[3:] != Tiling()[3:]
+        else {name: values[name] for name in Tiling._fields[:3]}
+    )
 
 
 def _values(plan: Plan) -> dict[str, Any]:

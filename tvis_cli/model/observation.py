@@ -1,7 +1,7 @@
 """A picture or a volume as it was recorded, and what its file says of it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,13 @@ from tvis_cli.model.arrays import Array, Shape, Window, part_of
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.samples import Scale, Storage, working_dtype
 from tvis_cli.settings import Voxel
+
+
+class Levels(NamedTuple):
+    """On the scale of lambda. Tiles that each went by their own would not match."""
+
+    floor: float
+    peak: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,7 +29,7 @@ class Observation:
     iso: int | None = None
     absent: Array | None = None  # True where the file says that there is no picture
     voxel: Voxel | None = None
-    floor: float | None = None  # if it is a tile, that of its whole volume
+    whole_levels: Levels | None = None  # of the volume, if this is one of its tiles
     microscope: Microscope = Microscope()  # noqa: RUF009
 
     @classmethod

@@ -32,6 +32,7 @@ class Problem:
     floor: float | Array | None = None  # a lower bound on u, for all pixels or for each
     sky: float | Array | None = None
     signal: float = 1.0  # the whole picture's mean above the sky
+    peak: float | None = None  # the whole volume's brightest value
     start: Array | None = None  # a better first guess than `observed`
 
     @property

@@ -114,5 +114,6 @@ def normalised(problem: Problem) -> tuple[Problem, Units]:
         floor=None if problem.floor is None else units.level(problem.floor),
         sky=None if problem.sky is None else units.level(problem.sky),
         signal=problem.signal / units.contrast,
+        peak=None if problem.peak is None else units.level(problem.peak),
         start=None if start is observed else units.of(start),
     ), units

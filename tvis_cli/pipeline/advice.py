@@ -91,7 +91,7 @@ def _on_interlacing(planes: Planes, solution: Solved) -> Iterator[str]:
 
 def on_bleaching(planes: Planes, plan: Plan) -> Iterator[str]:
     """Light drifts in and out of a tile, so none is judged."""
-    if planes.observation.floor is not None or not has_missing_cone(plan.kernel):
+    if planes.observation.whole_levels or not has_missing_cone(plan.kernel):
         return
     if (lost := bleached_share(planes.interior, 0)) > _BLEACHED:
         yield (
@@ -104,7 +104,7 @@ def _on_volume(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:
     if not (solution.history and planes.observation.is_volume):
         return
     if (spikes := planes.survey.spikes) is not None:
-        count = np.count_nonzero(spikes) if planes.observation.floor is None else "some"
+        count = "some" if planes.observation.whole_levels else np.count_nonzero(spikes)
         yield (
             f"{count} voxels were taken for hot pixels or cosmic rays, and "
             "filled in; --margins restore keeps them as data"

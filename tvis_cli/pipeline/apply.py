@@ -73,6 +73,7 @@ class _Solving:
 
     def _problem(self, tile: Tile, index: int, values: Array | None = None) -> Problem:
         problem = problem_for(self.planes, self.plan, tile.source, index)
+        problem = replace(problem, peak=self.planes.survey.peak)
         if values is not None:
             problem = replace(problem, observed=values)
         # A tile of a periodic image is not periodic itself.

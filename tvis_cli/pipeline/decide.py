@@ -1,6 +1,5 @@
 """Every estimate. Each step fills in what a plan leaves open, and passes over the rest."""
 
-import math
 from dataclasses import replace
 
 from tvis_cli.errors import InputError, SettingsError
@@ -14,8 +13,9 @@ from tvis_cli.estimate.weight.strength import measure_strengths
 from tvis_cli.model.arrays import size_text
 from tvis_cli.model.frame import require_solvable
 from tvis_cli.model.kernels import require_plausible
-from tvis_cli.model.observation import Observation
+from tvis_cli.model.observation import Levels, Observation
 from tvis_cli.model.plan import Plan
+from tvis_cli.model.planes import Planes
 from tvis_cli.model.survey import Survey
 from tvis_cli.pipeline.camera import with_ceiling, with_clipping, with_curve
 from tvis_cli.pipeline.tiles import with_tiling
@@ -123,13 +123,21 @@ def _with_blur(observation: Observation, plan: Plan) -> Plan:
     return plan.because("measured", f"found with a confidence of {blur.confidence:.2f}", "blur")
 
 
+def _peak_of(planes: Planes) -> float:
+    observation, is_masked = planes.observation, planes.mask is not None
+    highest = observation.extremes(planes.missing)[1] if is_masked else planes.survey.highest
+    return highest / observation.scale.unit
+
+
 def _with_survey(observation: Observation, plan: Plan) -> Plan:
     planes = plan.planes_of(observation)
     survey, each = planes.survey, range(planes.count)
-    if observation.floor is not None:  # a tile is not expected to be like the whole
-        return replace(plan, survey=replace(survey, darkness=(observation.floor,), is_foreign=True))
+    if levels := observation.whole_levels:  # a tile is not expected to be like the whole
+        survey = replace(survey, darkness=(levels.floor,), peak=levels.peak, is_foreign=True)
+        return replace(plan, survey=survey)
     if observation.is_volume:
-        survey = replace(survey, darkness=tuple(darkness_of(planes, plan.kernel, i) for i in each))
+        darkness = tuple(darkness_of(planes, plan.kernel, i) for i in each)
+        survey = replace(survey, darkness=darkness, peak=_peak_of(planes))
     elif plan.prior == "hessian":
         survey = replace(survey, skies=tuple(sky_of(planes, plan.kernel, i) for i in each))
     own = fingerprint_of(planes, plan.kernel)
@@ -199,20 +207,20 @@ def with_volume_blur(observation: Observation, plan: Plan) -> Plan:
     return plan
 
 
-def floor_of(observation: Observation, plan: Plan) -> float:
-    """Of a block of a volume. One that holds no data has an infinite one."""
+def levels_of(observation: Observation, plan: Plan) -> Levels | None:
+    """Of a block of a volume, if it holds any data."""
     planes = _with_margins(observation, plan).planes_of(observation)
     is_masked = planes.missing is not None and planes.missing.all()
     if is_masked or planes.survey.lowest == planes.survey.highest:
-        return math.inf
-    return darkness_of(planes, plan.kernel, 0)
+        return None
+    return Levels(darkness_of(planes, plan.kernel, 0), _peak_of(planes))
 
 
 def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan:
     _require_suited(observation, plan)
     plan = _with_blur(observation, _from_file(observation, plan))
     require_solvable(plan.kernel, plan.boundary)
-    if observation.floor is None:
+    if not observation.whole_levels:
         require_plausible(plan.kernel, observation.shape)
     with stage("choosing \u03bb", 0, 1):
         if not plan.survey:

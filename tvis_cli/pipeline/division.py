@@ -40,7 +40,8 @@ def _cut(shape: Shape, kernel: Array, most: float, wraps: bool, deep: int, wide:
     """Until a tile fits, or no core would be as long as its overlap."""
     counts, overlaps = [1, 1, 1], (deep, wide, wide)
     while True:
-        tiling = Tiling(counts[1], counts[2], wide, counts[0], deep if counts[0] > 1 else 0)
+        in_depth = (deep or shape[0] // 2) if wraps else deep * (counts[0] > 1)
+        tiling = Tiling(counts[1], counts[2], wide, counts[0], in_depth)
         lengths = [
             overlap and length / (count + 1) / overlap
             for length, count, overlap in zip(shape, counts, overlaps, strict=True)

@@ -15,8 +15,8 @@ from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part
 
 _MEGABYTE = 2**20
-# A plan is decided on a block of so many voxels, each of which takes so many bytes more.
-_FEWEST_MEASURED, _MOST_MEASURED, _MEASURING_BYTES = 2_000_000, 64_000_000, 14
+_MEASURED_VOXELS = (2_000_000, 64_000_000)  # at a time, at least and at most
+_MEASURING_BYTES = 14  # a voxel
 _KERNEL_COPIES, _PLANE_COPIES = 3, 6
 _PLANES_COMPARED = 9
 _NARROW_SHARE = 0.6  # of the usual overlap
@@ -69,11 +69,11 @@ class Division:
             return ["its tiles overlap little, so seams may show; raise --max-memory"]
         return []
 
-    @property
-    def blocks(self) -> list[Window]:
-        a_voxel = self._hollow.storage.dtype.itemsize + _MEASURING_BYTES
-        most = min((self._budget - self._fixed) / a_voxel, _MOST_MEASURED)
-        return blocks_of(self.shape, self.plan.kernel, max(most, _FEWEST_MEASURED))
+    def blocks(self, tiling: Tiling) -> list[Window]:
+        """To measure it in. They follow from the tiles, so that a plan repeats its pixels."""
+        frame = frame_pixels(tile_shape(self.shape, tiling, self._wraps), self.plan.kernel)
+        most = self._bytes(0, frame) / (self._hollow.storage.dtype.itemsize + _MEASURING_BYTES)
+        return blocks_of(self.shape, self.plan.kernel, np.clip(most, *_MEASURED_VOXELS))
 
     def fullest(self, windows: Sequence[Window]) -> int:
         """Which of them has most in it, by a few planes."""

@@ -14,9 +14,10 @@ import numpy as np
 
 from tvis_cli.files.faults import while_writing
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.plan import Plan, Tiling
+from tvis_cli.model.observation import Levels
+from tvis_cli.model.plan import Plan
 from tvis_cli.pipeline.apply import Solved, summed
-from tvis_cli.pipeline.decide import floor_of
+from tvis_cli.pipeline.decide import levels_of
 from tvis_cli.pipeline.result import Iteration
 from tvis_cli.pipeline.run import run
 from tvis_cli.pipeline.tiles import Tile
@@ -27,7 +28,7 @@ from tvis_cli.tasks.parts import Part
 from tvis_cli.tasks.runs import Runs, Settled
 from tvis_cli.tasks.storing import Processed, range_of
 
-_FLOORS_SHARE = 0.03
+_MEASURING_SHARE = 0.03
 
 
 class Report(NamedTuple):
@@ -40,7 +41,7 @@ class Report(NamedTuple):
 class _Piece(NamedTuple):
     part: int
     tile: int = 0
-    floor: float | None = None  # of its volume, if that is divided
+    levels: Levels | None = None  # of its volume, if that is divided
 
 
 class Spool(NamedTuple):
@@ -75,16 +76,16 @@ def _settle(runs: Runs, spool: Spool, cohort: int) -> tuple[Settled, Report | No
     return settled, _kept(runs, spool, piece, outcome.solved, ()) if outcome.solved else None
 
 
-def _floor(runs: Runs, _: None, block: tuple[int, Window]) -> float:
+def _levels(runs: Runs, _: None, block: tuple[int, Window]) -> Levels | None:
     part, window = runs.parts[block[0]], block[1]
     plan = for_window(runs.plan_for(part), window)
-    return floor_of(runs.pages.window(part, window), plan)
+    return levels_of(runs.pages.window(part, window), plan)
 
 
 def _tile_of(
-    runs: Runs, part: Part, tile: Tile, plan: Plan, floor: float
+    runs: Runs, part: Part, tile: Tile, plan: Plan, levels: Levels
 ) -> tuple[Solved, tuple[str, ...]]:
-    observation = replace(runs.pages.window(part, tile.source), floor=floor)
+    observation = replace(runs.pages.window(part, tile.source), whole_levels=levels)
     plan = for_window(plan, tile.source)
     if plan.mask is not None and plan.mask.all():  # there is nothing to fill it in from
         return Solved(
@@ -98,9 +99,9 @@ def _tile_of(
 def _restore(runs: Runs, spool: Spool, piece: _Piece) -> Report:
     part = runs.parts[piece.part]
     plan = runs.plan_for(part)
-    if piece.floor is not None:
+    if piece.levels:
         tile = runs.tiles(part)[piece.tile]
-        return _kept(runs, spool, piece, *_tile_of(runs, part, tile, plan, piece.floor))
+        return _kept(runs, spool, piece, *_tile_of(runs, part, tile, plan, piece.levels))
     outcome = run(runs.observation(part, plan), plan)
     assert outcome.solved
     return _kept(runs, spool, piece, outcome.solved, outcome.warnings)
@@ -132,18 +133,22 @@ def _settle_all(crew: Crew, spool: Spool) -> dict[int, list[Report]]:
     return reports
 
 
-def _floors(crew: Crew) -> dict[int, float]:
-    """Tiles that each stood on their own floor would show as steps in the background."""
-    runs, floors = crew.runs, dict[int, float]()
+def _levels_of_divided_parts(crew: Crew) -> dict[int, Levels]:
+    runs = crew.runs
+    found = {n: list[Levels]() for n, part in enumerate(runs.parts) if runs.is_divided(part)}
     blocks = [
         (number, block)
-        for number, part in enumerate(runs.parts)
-        if runs.is_divided(part)
-        for block in runs.division(part).blocks
+        for number in found
+        for block in runs.division(runs.parts[number]).blocks(runs.tiling(runs.parts[number]))
     ]
-    for (number, _), floor in zip(blocks, crew.each(_floor, None, blocks, "block"), strict=True):
-        floors[number] = min(floors.get(number, floor), floor)
-    return {number: floor if np.isfinite(floor) else 0.0 for number, floor in floors.items()}
+    for (number, _), levels in zip(blocks, crew.each(_levels, None, blocks, "block"), strict=True):
+        found[number] += [levels] if levels else []
+    return {
+        number: Levels(min(one.floor for one in own), max(one.peak for one in own))
+        if own
+        else Levels(0, 0)
+        for number, own in found.items()
+    }
 
 
 def restore_pieces(crew: Crew, spool: Spool) -> list[Report]:
@@ -156,19 +161,19 @@ def restore_pieces(crew: Crew, spool: Spool) -> list[Report]:
     with stage("", 0, share):
         reports = _settle_all(crew, spool)
     if crew.workers and first.pages[1:]:
-        divisions = [runs.division(cohort[0]) for cohort in runs.cohorts]
-        crew.workers.limit_to(max(one.bytes_for(one.plan.tiling or Tiling()) for one in divisions))
+        needs = (runs.division(part).bytes_for(runs.tiling(part)) for part, *_ in runs.cohorts)
+        crew.workers.limit_to(max(needs))
     with stage("", share, 1):
-        with stage("", 0, _FLOORS_SHARE):
-            floors = _floors(crew)
+        with stage("", 0, _MEASURING_SHARE):
+            levels = _levels_of_divided_parts(crew)
         pieces = [
-            _Piece(number, tile, floors.get(number))
+            _Piece(number, tile, levels.get(number))
             for number, part in enumerate(runs.parts)
             if number not in reports
-            for tile in range(len(runs.tiles(part)) if number in floors else 1)
+            for tile in range(len(runs.tiles(part)) if number in levels else 1)
         ]
-        with stage("", _FLOORS_SHARE, 1):
-            answers = crew.each(_restore, spool, pieces, "tile" if floors else runs.noun)
+        with stage("", _MEASURING_SHARE, 1):
+            answers = crew.each(_restore, spool, pieces, "tile" if levels else runs.noun)
     for piece, report in zip(pieces, answers, strict=True):
         reports.setdefault(piece.part, []).append(report)
     whole = [_together(reports[number]) for number in range(len(runs.parts))]

@@ -131,12 +131,15 @@ class Runs:
         self._drafts[number] = division.plan  # so that its blur is drawn once
         return division
 
+    def tiling(self, part: Part) -> Tiling:
+        return self.plan_for(part).tiling or Tiling()
+
     def is_divided(self, part: Part) -> bool:
-        return bool(part.pages[1:]) and (self.plan_for(part).tiling or Tiling()).tile_count > 1
+        return bool(part.pages[1:]) and self.tiling(part).tile_count > 1
 
     def tiles(self, part: Part) -> list[Tile]:
         hollow, plan = self.pages.hollow(part), self.plan_for(part)
-        key = hollow.shape, plan.tiling or Tiling()
+        key = hollow.shape, self.tiling(part)
         if key not in self._tiles:
             self._tiles[key] = tiles_in(hollow.whole, key[1], plan.boundary)
         return self._tiles[key]
@@ -156,9 +159,10 @@ class Runs:
         division = self.division(part)
         tiling, draft = division.tiling, replace(division.plan, tiling=Tiling())
         if tiling.tile_count == 1:
+            draft = draft.because("measured", "it fits in memory", "tiles")
             outcome = run(self.observation(part, draft), draft, only_plan=only_plan)
             return outcome, division.warnings(tiling)
-        blocks = division.blocks
+        blocks = division.blocks(tiling)
         block = blocks[division.fullest(blocks)]
         sample = self.pages.window(part, block)
         outcome = run(sample, for_window(draft, block), only_plan=True, is_divided=True)

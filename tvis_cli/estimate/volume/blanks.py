@@ -15,7 +15,7 @@ _FADING_SHARE = 0.1
 # ...lies so many times its noise above the fill, and this share of the way to the usual value.
 _MIN_STEP_IN_NOISE = 3
 _MIN_STEP_OF_USUAL = 0.02
-# Where neighbours differ by so many levels, no patch is flat by chance.
+# Where neighbours differ by so many of their smallest steps, no 5x5 patch is flat by chance.
 _NOISY_LEVELS = 3
 _UNMIXED_SHARE = 0.9  # of the step up from the fill, in the first line against the second
 _RISING_SHARE = 0.8  # the same, in the second line against the third
@@ -59,7 +59,9 @@ def _is_fill(voxels: Array, value: float, regions: Array) -> bool:
         return False
     noise, lowest = float(np.median(steps)), np.quantile(values, _FADING_SHARE)
     if value > np.quantile(values, _FADING_SHARE / 10):
-        return voxels.dtype.kind != "f" and noise >= _NOISY_LEVELS
+        is_noisy = noise >= _NOISY_LEVELS * steps[steps > 0].min(initial=np.inf)
+        is_wide = any(ndimage.binary_erosion(one, np.ones((5, 5))).any() for one in regions)
+        return voxels.dtype.kind != "f" and bool(is_noisy) and is_wide
     usual = float(np.nanmedian(voxels[~regions]))
     return bool(
         lowest - value > max(_MIN_STEP_IN_NOISE * noise, _MIN_STEP_OF_USUAL * (usual - value))

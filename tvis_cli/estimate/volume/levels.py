@@ -21,7 +21,7 @@ def depth_scale(kernel: Array, voxel: Voxel | None) -> float:
     """The pixel size over the plane spacing. Without a voxel, the kernel's shape tells."""
     if voxel:
         return voxel.xy / voxel.z
-    return min(depth_width(kernel) / (_USUAL_ELONGATION * full_width(kernel)), 1.0)
+    return min(float(depth_width(kernel) / (_USUAL_ELONGATION * full_width(kernel))), 1.0)
 
 
 def _darkest_level(cells: Array, blocks: Array) -> float:

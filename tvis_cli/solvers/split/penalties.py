@@ -41,7 +41,7 @@ def plain_threshold(step: int, kernel_energy: float) -> float:
 
 
 def dynamic_range(problem: Problem) -> float:
-    peak = float(np.max(problem.guess - problem.dark))
+    peak = float(np.max((problem.guess if problem.peak is None else problem.peak) - problem.dark))
     return min(max(peak / problem.signal, 1.0), _WIDEST_RANGE)
 
 
