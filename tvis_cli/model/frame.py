@@ -20,18 +20,23 @@ from tvis_cli.model.transforms import Cosine, Fourier, fast_shape
 # A shared margin is about half a kernel wide, within these limits, or a quarter of a long side.
 # It is no more than half of a short one.
 _SIDE_MARGIN = (16, 32)
+# In overlaps. With less, light from a tile's cut side wraps around to the volume's own edge.
+_TILE_MARGIN = 1.5
 
 
-def margins_of(image_shape: Shape, kernel_shape: Shape) -> list[int]:
-    """How far the open boundary's support exceeds the image. Less than a stack's depth rings."""
+def margins_of(image_shape: Shape, kernel_shape: Shape, overlap: int = 0) -> list[int]:
+    """How far the open boundary's support exceeds the image. Less than a stack's depth rings.
+
+    `overlap` is that of a volume's tile.
+    """
     full = [taps - 1 for taps in kernel_shape]
     if len(image_shape) == 2:
         return full
-    least, most = _SIDE_MARGIN
+    (least, most), of_tile = _SIDE_MARGIN, round(_TILE_MARGIN * overlap)
     sides = zip(image_shape[1:], kernel_shape[1:], strict=True)
     enough = [
         image_shape[0],
-        *(min(taps // 2, max(min(most, n // 2), n // 4)) for n, taps in sides),
+        *(min(taps // 2, max(min(most, n // 2), n // 4, of_tile)) for n, taps in sides),
     ]
     return [min(whole, max(part, least)) for whole, part in zip(full, enough, strict=True)]
 
@@ -66,6 +71,7 @@ class Frame:
         boundary: str,
         dtype: Any = np.float32,
         depth_scale: float = 1.0,
+        overlap: int = 0,
     ) -> None:
         """`depth_scale` is a volume's pixel size over its plane spacing."""
         require_solvable(kernel, boundary)
@@ -76,7 +82,7 @@ class Frame:
         self.support = self.shape = image_shape
         self.kept_light = 1.0  # of a kernel that had to be cut
         if boundary == "open":
-            margins = margins_of(image_shape, kernel.shape)
+            margins = margins_of(image_shape, kernel.shape, overlap)
             self.support = tuple(np.add(image_shape, margins).tolist())
             self.shape = fast_shape(*self.support)
             self.has_edges = margins == [taps - 1 for taps in kernel.shape]

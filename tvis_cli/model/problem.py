@@ -17,6 +17,7 @@ class Problem:
     directions: float = 3
     boundary: str = "open"
     depth_scale: float = 1.0  # a volume's pixel size over its plane spacing
+    overlap: int = 0  # with its neighbours, if it is a tile
     has_missing_cone: bool = False  # and so stray light, and weights that do not favour thinness
     noise: str = "gaussian"
     missing: Array | None = None  # left out of the fit

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.plan import Plan, Strength
+from tvis_cli.model.plan import Plan, Strength, Tiling
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.posing import problem_for
 from tvis_cli.model.problem import Problem
@@ -73,7 +73,9 @@ class _Solving:
 
     def _problem(self, tile: Tile, index: int, values: Array | None = None) -> Problem:
         problem = problem_for(self.planes, self.plan, tile.source, index)
-        problem = replace(problem, peak=self.planes.survey.peak)
+        problem = replace(
+            problem, peak=self.planes.survey.peak, overlap=(self.plan.tiling or Tiling()).overlap
+        )
         if values is not None:
             problem = replace(problem, observed=values)
         # A tile of a periodic image is not periodic itself.

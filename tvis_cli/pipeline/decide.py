@@ -228,4 +228,6 @@ def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan
             plan = with_clipping(observation, _with_survey(observation, plan))
         for step in (with_ceiling, _with_noise_model, _with_noise_and_lambdas, _with_strengths):
             plan = step(observation, plan)
+    if observation.whole_levels:
+        return plan
     return with_tiling(plan.planes_of(observation), plan, max_memory)

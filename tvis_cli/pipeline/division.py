@@ -36,6 +36,10 @@ def tile_shape(shape: Shape, tiling: Tiling, wraps: bool = False) -> Shape:
     )
 
 
+def frame_of_tile(shape: Shape, tiling: Tiling, kernel: Array, wraps: bool) -> float:
+    return frame_pixels(tile_shape(shape, tiling, wraps), kernel, tiling.overlap)
+
+
 def _cut(shape: Shape, kernel: Array, most: float, wraps: bool, deep: int, wide: int) -> Tiling:
     """Until a tile fits, or no core would be as long as its overlap."""
     counts, overlaps = [1, 1, 1], (deep, wide, wide)
@@ -46,7 +50,7 @@ def _cut(shape: Shape, kernel: Array, most: float, wraps: bool, deep: int, wide:
             overlap and length / (count + 1) / overlap
             for length, count, overlap in zip(shape, counts, overlaps, strict=True)
         ]
-        fits = frame_pixels(tile_shape(shape, tiling, wraps), kernel) <= most
+        fits = frame_of_tile(shape, tiling, kernel, wraps) <= most
         if (fits and tiling.tile_count > 1) or max(lengths) < 1:
             return tiling
         counts[int(np.argmax(lengths))] += 1
@@ -56,7 +60,7 @@ def volume_tiling(shape: Shape, kernel: Array, most: float, wraps: bool) -> Tili
     """For a volume that does not fit. `most` is how many voxels of a frame do."""
     (deep, wide), share = overlaps_for(kernel), 1.0
     ample = (_AMPLE_SIDE_IN_OVERLAPS * deep or shape[0], *[_AMPLE_SIDE_IN_OVERLAPS * wide] * 2)
-    most = min(most, max(_AMPLE_VOXELS, frame_pixels(ample, kernel)))
+    most = min(most, max(_AMPLE_VOXELS, frame_pixels(ample, kernel, wide)))
     if most <= 0:  # nothing can fit, and so the overlaps are not given up for it
         tiling = _cut(shape, kernel, 0, wraps, 2 * deep, 2 * wide)
         halved = tiling._replace(overlap=wide, depth_overlap=tiling.depth_overlap // 2)
@@ -64,7 +68,7 @@ def volume_tiling(shape: Shape, kernel: Array, most: float, wraps: bool) -> Tili
     while True:
         tiling = _cut(shape, kernel, most, wraps, math.ceil(share * deep), math.ceil(share * wide))
         share *= _SHRINKING
-        if share < _LEAST_SHARE or frame_pixels(tile_shape(shape, tiling, wraps), kernel) <= most:
+        if share < _LEAST_SHARE or frame_of_tile(shape, tiling, kernel, wraps) <= most:
             return tiling if tiling.tile_count > 1 else Tiling()
 
 

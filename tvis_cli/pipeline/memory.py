@@ -25,8 +25,8 @@ def resident_bytes(shape: tuple[int, ...], storage: Storage) -> int:
     return PROCESS_BYTES + math.prod(shape) * a_sample
 
 
-def frame_pixels(shape: Shape, kernel: Array) -> float:
-    sides = zip(shape, margins_of(shape, kernel.shape), strict=True)
+def frame_pixels(shape: Shape, kernel: Array, overlap: int = 0) -> float:
+    sides = zip(shape, margins_of(shape, kernel.shape, overlap), strict=True)
     return _FFT_PADDING ** (len(shape) - 1) * math.prod(n + margin + 1 for n, margin in sides)
 
 

@@ -6,18 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvis_cli.model.arrays import Window
+from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.plan import Plan, Tiling
 from tvis_cli.pipeline.decide import with_volume_blur
-from tvis_cli.pipeline.division import blocks_of, overlaps_for, tile_shape, volume_tiling
-from tvis_cli.pipeline.memory import PROCESS_BYTES, bytes_per_pixel, frame_pixels, resident_bytes
+from tvis_cli.pipeline.division import blocks_of, frame_of_tile, overlaps_for, volume_tiling
+from tvis_cli.pipeline.memory import PROCESS_BYTES, bytes_per_pixel, resident_bytes
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part
 
 _MEGABYTE = 2**20
 _MEASURED_VOXELS = (2_000_000, 64_000_000)  # at a time, at least and at most
 _MEASURING_BYTES = 14  # a voxel
-_KERNEL_COPIES, _PLANE_COPIES = 3, 6
+_PLANE_BYTES = 16  # a pixel, while it is written
+_KERNEL_COPIES = 3
 _PLANES_COMPARED = 9
 _NARROW_SHARE = 0.6  # of the usual overlap
 
@@ -32,16 +33,22 @@ class Division:
         self._wraps = plan.boundary == "periodic"
         self._fixed = PROCESS_BYTES + _KERNEL_COPIES * self.plan.kernel.nbytes
 
-    def _bytes(self, voxels: float, frame: float) -> float:
+    @property
+    def _bytes_a_voxel(self) -> int:
+        """Of a frame. The input and the result are counted as if they filled it."""
         storage = self._hollow.storage
-        held = voxels * (resident_bytes((1,), storage) - PROCESS_BYTES)
-        return held + frame * bytes_per_pixel(self.plan, storage, True)
+        held = resident_bytes((1,), storage) - PROCESS_BYTES
+        return held + bytes_per_pixel(self.plan, storage, masked=True)
+
+    def _solving_bytes(self, tiling: Tiling) -> float:
+        return self._bytes_a_voxel * frame_of_tile(
+            self.shape, tiling, self.plan.kernel, self._wraps
+        )
 
     def bytes_for(self, tiling: Tiling) -> int:
         """To solve one tile, or to put one plane together."""
-        shape = tile_shape(self.shape, tiling, self._wraps)
-        solving = self._bytes(math.prod(shape), frame_pixels(shape, self.plan.kernel))
-        return self._fixed + int(max(solving, 4 * _PLANE_COPIES * math.prod(self.shape[1:])))
+        writing = _PLANE_BYTES * math.prod(self.shape[1:])
+        return self._fixed + int(max(self._solving_bytes(tiling), writing))
 
     @property
     def tiling(self) -> Tiling:
@@ -51,14 +58,8 @@ class Division:
         for kept in (plan.tiling if is_own else None, Tiling()):
             if kept and self.bytes_for(kept) <= self._budget:
                 return kept
-        most = (self._budget - self._fixed) / self._bytes(0.5, 1)
-        while True:  # the share of a frame that is picture is known only afterwards
-            tiling = volume_tiling(self.shape, plan.kernel, most, self._wraps)
-            shape = tile_shape(self.shape, tiling, self._wraps)
-            frame = frame_pixels(shape, plan.kernel)
-            if frame > most or self._fixed + self._bytes(math.prod(shape), frame) <= self._budget:
-                return tiling
-            most = 0.98 * frame
+        most = (self._budget - self._fixed) / self._bytes_a_voxel
+        return volume_tiling(self.shape, plan.kernel, most, self._wraps)
 
     def warnings(self, tiling: Tiling) -> list[str]:
         if (needed := self.bytes_for(tiling)) > self._budget:
@@ -71,8 +72,9 @@ class Division:
 
     def blocks(self, tiling: Tiling) -> list[Window]:
         """To measure it in. They follow from the tiles, so that a plan repeats its pixels."""
-        frame = frame_pixels(tile_shape(self.shape, tiling, self._wraps), self.plan.kernel)
-        most = self._bytes(0, frame) / (self._hollow.storage.dtype.itemsize + _MEASURING_BYTES)
+        most = self._solving_bytes(tiling) / (
+            self._hollow.storage.dtype.itemsize + _MEASURING_BYTES
+        )
         return blocks_of(self.shape, self.plan.kernel, np.clip(most, *_MEASURED_VOXELS))
 
     def fullest(self, windows: Sequence[Window]) -> int:
@@ -91,10 +93,11 @@ class Division:
         return int(spreads.argmax())
 
 
-def for_window(plan: Plan, source: tuple[slice | np.ndarray, ...]) -> Plan:
+def for_window(plan: Plan, source: Sequence[slice | Array]) -> Plan:
     """To be solved whole. A tile of a periodic volume is not periodic itself."""
     mask = plan.mask
     if mask is not None:
         for axis, side in enumerate(source[-mask.ndim :]):
             mask = mask.take(np.arange(mask.shape[axis])[side].ravel(), axis)
-    return replace(plan, mask=mask, tiling=Tiling(), boundary="open")
+    tiling = Tiling(overlap=(plan.tiling or Tiling()).overlap)
+    return replace(plan, mask=mask, tiling=tiling, boundary="open")

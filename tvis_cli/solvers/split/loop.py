@@ -30,7 +30,11 @@ _QUIET_STEPS = 2
 
 def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
     frame = Frame(
-        problem.observed.shape, problem.kernel, problem.boundary, depth_scale=problem.depth_scale
+        problem.observed.shape,
+        problem.kernel,
+        problem.boundary,
+        depth_scale=problem.depth_scale,
+        overlap=problem.overlap,
     )
     if not problem.curve:
         return _iterated(frame, problem, PRIORS[problem.prior](frame, problem), controls, report)
