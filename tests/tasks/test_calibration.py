@@ -54,6 +54,8 @@ def test_the_medium_that_was_used_comes_before_the_objectives_own(tvis):
     ome("a.tif", lambda text: text.replace("<Image", lens).replace("<Pixels", used), Channel=light)
     _, *facts, _ = stack_in("a.tif").microscope
     assert [fact.value for fact in facts] == [1.2, 1.333, 520]
+    flags = ("--blur", "confocal:1.1,600", "--voxel", "0.1,0.3", *QUICKLY, "--json")
+    assert tvis("restore", "a.tif", *flags).records[0]["blur"] == "confocal:1.1,600,1.333"
 
 
 @pytest.mark.parametrize(

@@ -99,12 +99,16 @@ def with_optics(blur: Blur, microscope: Microscope) -> tuple[Blur, str | None]:
     """`widefield` alone stands for what the file says. Also returns where each value came from."""
     if blur.is_known or not blur.spec:
         return blur, None
-    family, kind = blur.spec.family, microscope.kind
+    family, given, kind = blur.spec.family, blur.spec.parameters, microscope.kind
     if kind not in (None, family):
         remedy = f"give --blur {kind}" if kind in OPTICAL else "a measured bead serves better"
         note = f"the file says that it is {kind}, but the blur is {family}; {remedy}"
         blur = replace(blur, warnings=(*blur.warnings, note))
-    if blur.spec and blur.spec.parameters:
+    if not given:
+        spec, origins = _as_stated(family, microscope)
+        return replace(blur, spec=spec), origins
+    medium = microscope.immersion
+    if given[2:] or not (medium and given[0] < medium.value and 1 <= medium.value <= 2):
         return blur, None
-    spec, origins = _as_stated(family, microscope)
-    return replace(blur, spec=spec), origins
+    spec = BlurSpec(family, (*given, medium.value))
+    return replace(blur, spec=spec), f"as asked, with the {_fact('immersion', medium, 0)}"
