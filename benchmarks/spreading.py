@@ -22,7 +22,7 @@ USUAL = ("--voxel", f"{VOXEL.xy},{VOXEL.z}", "--depth", "32", "--no-log", "-q")
 CELL = (32, 128, 128)
 FILES = {
     "A time-lapse, 16x32x256x256": ((16, 32, 256, 256), ()),
-    "A volume in tiles, 128x640x640": ((1, 128, 640, 640), ("--max-memory", "700M")),
+    "A volume in tiles, 64x384x384": ((1, 64, 384, 384), ("--max-memory", "700M")),
 }
 
 

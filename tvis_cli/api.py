@@ -124,6 +124,7 @@ def restore(
     voxel: tuple[float, float] | None = None,
     plan: dict[str, Any] | str | os.PathLike[str] | None = None,
     curve: str | None = None,
+    uniform: bool = False,
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -131,7 +132,7 @@ def restore(
         image: 2-D, or 3-D with `channel_axis`. Three channels are taken as RGB. NaN and infinite
             pixels count as missing. With a 3-D blur it is a volume: planes, rows and columns.
         blur: A SPEC such as "disk:4", "shake" or "auto", a kernel file, or the kernel as an array.
-            A list has one for each channel.
+            A list has one for each channel. "grid:FILE" or a 4-D array varies over the frame.
         lam: A number, one number a plane, "map" or "auto". Larger is smoother. Like
             `noise_sigma`, a fraction of full scale for 8- and 16-bit integers, and in the data's
             own units otherwise.
@@ -173,6 +174,7 @@ def restore(
         clipped=clipped,
         linear=linear,
         curve=curve,
+        uniform=uniform,
         accelerate=accelerate,
         wavelet=wavelet,
         voxel=None if voxel is None else tuple(np.ravel(voxel).tolist()),  # type: ignore[arg-type]

@@ -99,6 +99,7 @@ class Settings:
     accelerate: str | None = None
     wavelet: str | None = None
     voxel: Voxel | None = None
+    uniform: bool = False
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -153,6 +154,13 @@ class Settings:
     def allows_opponent(self) -> bool:
         """Counts, impulses and floors belong to R, G and B, not to their mixtures."""
         return self.noise == "gaussian" and not self.nonnegative and self.prior != "hessian"
+
+    @property
+    def bar_to_grid(self) -> str | None:
+        """An option that rules out solving in windows."""
+        if self.method != "split":
+            return f"--method {self.method}"
+        return None if self.boundary == "open" else f"--boundary {self.boundary}"
 
     @property
     def bar_to_curve(self) -> str | None:

@@ -35,13 +35,14 @@ def command(*, spec: BlurSpec, output: str | None, voxel: Voxel | None, as_json:
     Examples:
       tvis kernel gaussian:0.8
       tvis kernel motion:22,45 -o motion.png
+      tvis kernel grid:psfs.fits -o psfs.npy
       tvis kernel psf.csv -o psf.npy
       tvis kernel widefield:1.4,520 --voxel 0.08,0.2 -o psf.tif
     """
     options.require_free_stdout(as_json, [output], "kernel")
     if output:
         refuse_overwriting(spec.file, output)
-    from tvis_cli.files.kernel_file import load_blur, write_kernel
+    from tvis_cli.files.kernel_file import load_blur, write_blur
     from tvis_cli.model.arrays import size_text
     from tvis_cli.model.kernels import condition_number, depth_width, full_width
     from tvis_cli.model.volume_blur import in_voxels
@@ -54,7 +55,7 @@ def command(*, spec: BlurSpec, output: str | None, voxel: Voxel | None, as_json:
     kernel, voxel = blur.kernel, voxel or blur.voxel
     warn(blur.warnings, spec.path)
     if output:
-        write_kernel(output, kernel, voxel)
+        warn(write_blur(output, blur, voxel), output)
     (*planes, height, width), condition = kernel.shape, condition_number(kernel)
     facts = {"blur": str(spec), "width": width, "height": height, "condition_number": condition}
     number = f"{condition:.1f}" if math.isfinite(condition) else "infinite"
@@ -63,6 +64,9 @@ def command(*, spec: BlurSpec, output: str | None, voxel: Voxel | None, as_json:
         across, deep = full_width(kernel), depth_width(kernel)
         facts |= {"planes": planes[0], "fwhm_xy": across, "fwhm_z": deep, "voxel": voxel}
         line += f", FWHM {across:.2f} pixels and {deep:.2f} planes"
+    if blur.cells != (1, 1):
+        facts["grid"] = list(blur.cells)
+        line += f", in the middle of a grid of {blur.cells[0]} rows and {blur.cells[1]} columns"
     if as_json:
         emit_json(facts)
     else:

@@ -106,7 +106,12 @@ def stage_bar(quiet: bool, name: str) -> Iterator[None]:
 def star_note(record: dict[str, Any]) -> str:
     if "star_count" not in record:
         return ""
-    return f" ({record['star_count']} stars, FWHM {record['star_fwhm']:.2f} pixels)"
+    note = f"{record['star_count']} stars, FWHM {record['star_fwhm']:.2f} pixels"
+    note += f", elongation {record['star_elongation']:.2f}"
+    if "corner_fwhm" in record:
+        width, elongation = record["corner_fwhm"], record["corner_elongation"]
+        note += f"; in the worst corner {width:.2f} and {elongation:.2f}"
+    return f" ({note})"
 
 
 def describe(record: dict[str, Any]) -> str:

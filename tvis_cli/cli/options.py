@@ -286,6 +286,11 @@ model = together(
     ),
     voxel,
     click.option(
+        "--uniform",
+        is_flag=True,
+        help="One kernel for the whole frame, even where the stars ask for more.",
+    ),
+    click.option(
         "--series",
         type=click.IntRange(0),
         metavar="N",

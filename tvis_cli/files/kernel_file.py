@@ -1,5 +1,6 @@
 """Kernel files: images, .npy arrays and text tables."""
 
+import math
 import os
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -22,6 +23,7 @@ from tvis_cli.files.volumes import stack_of, volumes_in
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
+from tvis_cli.model.grids import checked_grid, require_modest_grid
 from tvis_cli.model.kernels import checked_kernel, require_modest_size
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
 from tvis_cli.model.spec import BlurSpec, file_and_part, parse_blur
@@ -31,6 +33,8 @@ _DELIMITERS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 _LARGEST_TABLE = 1 << 27
 # Of the peak: negative values beyond this are part of the kernel, not rounding.
 _NEGLIGIBLE_NEGATIVE = 1e-3
+_ONE_CELL = "the saved kernel is only the middle one of a grid; .npy, .tif or .fits keeps all"
+_ONE_COLOUR = "the saved kernel is that of all colours together; --save-plan keeps each one's own"
 
 
 def load_blurs(blur: Any) -> list[Blur]:
@@ -39,12 +43,20 @@ def load_blurs(blur: Any) -> list[Blur]:
         blur = BlurSpec("file", path=os.fspath(blur))
     spec = parse_blur(blur) if isinstance(blur, str) else blur
     if not isinstance(spec, BlurSpec):
-        return [Blur.measured(checked_kernel(blur))]
-    if spec.family != "file":
+        return [_blur_of(blur, None, None)]
+    if not spec.is_read:
         return [Blur.described(spec)]
     with while_working_on(spec.path):
-        kernels, voxel = _read_values(spec.path)
-        return [Blur.measured(checked_kernel(values), spec, voxel) for values in kernels]
+        kernels, voxel = _read_values(spec.path, spec.family == "grid")
+        return [_blur_of(values, spec, voxel) for values in kernels]
+
+
+def _blur_of(values: Any, spec: BlurSpec | None, voxel: Voxel | None) -> Blur:
+    """Four axes can be nothing but a grid, and so need not be called one."""
+    shape = values.shape if isinstance(values, np.ndarray) else ()
+    if (spec and spec.family == "grid") or (len(shape) == 4 and min(shape) > 1):
+        return Blur.varying(checked_grid(values), spec)
+    return Blur.measured(checked_kernel(values), spec, voxel)
 
 
 def load_blur(blur: Any) -> Blur:
@@ -78,7 +90,22 @@ def _grey(page: Page) -> Array:
     return values * samples[..., -1] if page.has_alpha else values
 
 
-def _read_values(named: str) -> tuple[list[Array], Voxel | None]:
+def _grid_in(picture: Picture[Any], pages: list[Page]) -> Array:
+    """TIFF and FITS may leave out axes of length 1, and then nothing says which."""
+    page = pages[0]
+    if picture.format is npy.FORMAT and picture.native:
+        require_modest_grid(picture.native)
+        return np.reshape([one.load() for one in pages], picture.native)
+    cells = picture.stack_shape if math.prod(picture.stack_shape) == len(pages) else (len(pages),)
+    # A TIFF writer takes three or four kernels in a row for colours.
+    is_planar = page.shape[2] > 1 and len(cells) == 1
+    shape = (*cells, *page.shape[2:] * is_planar, *page.shape[:2])
+    require_modest_grid(shape)
+    planes = [np.moveaxis(one.load(), 2, 0) if is_planar else _grey(one) for one in pages]
+    return np.reshape(planes, shape)
+
+
+def _read_values(named: str, is_grid: bool) -> tuple[list[Array], Voxel | None]:
     path, part = file_and_part(named)
     with ExitStack() as resources:
         source = seekable(path, resources)
@@ -96,8 +123,17 @@ def _read_values(named: str) -> tuple[list[Array], Voxel | None]:
                 f"this image is sampled {page.oversampling:g} times finer than the detector; "
                 "choose one at the detector's own sampling, or bin it"
             )
-        require_modest_size((len(others) + 1, *page.shape[:2]))
+        count = (len(others) + 1,)
+        require_modest_size(
+            (*(picture.stack_shape or count if is_grid else count), *page.shape[:2])
+        )
         pages = [page, *others]
+        has_four_unnamed_axes = len(picture.stack_shape) == 2 and min(picture.stack_shape) > 1
+        has_four_unnamed_axes &= picture.format is not npy.FORMAT and set(picture.stack_axes) <= {
+            "Q"
+        }
+        if is_grid or has_four_unnamed_axes:
+            return [_grid_in(picture, pages)], None
         if picture.format is npy.FORMAT and picture.native:  # whose last axis is no colour here
             return [np.reshape([one.load() for one in pages], picture.native)], None
         if not others:
@@ -143,9 +179,13 @@ def kernel_format(path: str) -> Format | None:
     return form
 
 
-def require_room_for_planes(path: str) -> None:
+def _holds_planes(path: str) -> bool:
     form = kernel_format(path)
-    if form is None or not form.holds.pages or "float32" not in form.holds.types:
+    return bool(form and form.holds.pages and "float32" in form.holds.types)
+
+
+def require_room_for_planes(path: str) -> None:
+    if not _holds_planes(path):
         raise SettingsError.about(path, "that cannot hold a 3-D kernel; use .tif, .npy or .fits")
 
 
@@ -166,10 +206,30 @@ def store_kernel(draft: Draft, kernel: Array, voxel: Voxel | None = None) -> Non
         steps = Steps(voxel.xy, voxel.xy, voxel.z) if voxel else Steps()
         pages = [replace(page, stack=Stack(steps=steps))] * len(frames)
         picture: Picture[Any] = Picture(format=form, pages=pages, stack_shape=kernel.shape[:-2])
+        if kernel.ndim == 4:
+            picture = replace(picture, stack_axes="QQ")
         write_picture(draft, picture, iter(frames))
 
 
-def write_kernel(path: str, kernel: Array, voxel: Voxel | None = None) -> None:
+def store_blur(draft: Draft, blur: Blur, voxel: Voxel | None) -> list[str]:
+    """Returns any warning."""
+    warnings = [] if blur.colours is None else [_ONE_COLOUR]
+    if blur.grid is None or blur.cells == (1, 1):
+        store_kernel(draft, blur.kernel, voxel)
+    elif _holds_planes(draft.path):
+        store_kernel(draft, blur.grid)
+    else:
+        store_kernel(draft, blur.kernel)
+        warnings.append(_ONE_CELL)
+    return warnings
+
+
+def saved_as(path: str, blur: Blur) -> str:
+    """What to give --blur for it."""
+    return f"grid:{path}" if blur.cells != (1, 1) and _holds_planes(path) else path
+
+
+def write_blur(path: str, blur: Blur, voxel: Voxel | None) -> list[str]:
     kernel_format(path)
     with Drafts() as drafts:
-        store_kernel(drafts.open(path), kernel, voxel)
+        return store_blur(drafts.open(path), blur, voxel)

@@ -10,11 +10,12 @@ import numpy as np
 
 from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.blur import Blur, StarCount, even
+from tvis_cli.model.blur import Blur, StarCount
 from tvis_cli.model.camera import Camera, Noise
 from tvis_cli.model.curve import MAX_CONTRAST, Curve
 from tvis_cli.model.decisions import decisions_of
 from tvis_cli.model.drafting import drafted
+from tvis_cli.model.grids import checked_grid, even
 from tvis_cli.model.kernels import checked_kernel, draw_kernel
 from tvis_cli.model.plan import PATCH, Fingerprint, Place, Plan, Reason, Strength, Tiling
 from tvis_cli.model.spec import OPTICAL, SHAKE, STARS, BlurSpec, parse_spec
@@ -51,12 +52,20 @@ def _strength_as_json(strength: Strength) -> dict[str, Any]:
     return numbers | {"loudness": loudness, "colour": colour}
 
 
+def _kernels_as_json(blur: Blur) -> dict[str, Any] | None:
+    if blur.grid is None or (blur.cells == (1, 1) and blur.colours is None):
+        return None
+    colours = None if blur.colours is None else blur.colours.tolist()
+    return {"grid": blur.grid.tolist(), "colours": colours}
+
+
 def _part_as_json(place: Place, plan: Plan) -> dict[str, Any]:
     assert plan.fingerprint
     blur, picture = plan.blur, plan.fingerprint
     decisions = {
         name: {"value": value, "source": source, "reason": reason}
         for name, value, source, reason in decisions_of(plan)
+        if name not in ("grid", "own_colours")  # which the kernels themselves say
     }
     if plan.mask is not None:
         decisions["mask"]["value"] = {"shape": list(plan.mask.shape), "runs": _runs(plan.mask)}
@@ -69,6 +78,7 @@ def _part_as_json(place: Place, plan: Plan) -> dict[str, Any]:
         "decisions": decisions,
         # Optics are drawn for each stack's own depth, and would run to millions of numbers.
         "kernel": None if blur.spec and blur.spec.family in OPTICAL else blur.kernel.tolist(),
+        "kernels": _kernels_as_json(blur),
         "found": {"confidence": blur.confidence, "stars": blur.stars and list(blur.stars)},
         "picture": picture._asdict()
         | {"shape": list(picture.shape), "voxel": picture.voxel and list(picture.voxel)},
@@ -184,6 +194,26 @@ def _spec(text: Any) -> BlurSpec | None:
     return spec
 
 
+def _grid(values: Any) -> Array:
+    checked, grid = checked_grid(values), np.array(values, float)
+    return grid if np.abs(grid.sum(axis=(2, 3)) - 1).max() < 1e-6 else checked
+
+
+def _with_kernels(blur: Blur, values: Any) -> Blur:
+    fields = _Fields(values, '"kernels"')
+    grid = fields.get("grid", _grid, "an array of four axes")
+    colours = fields.optional("colours", _list(_grid), "such a grid for each channel")
+    fields.finish()
+    if any(own.shape != grid.shape for own in colours or ()):
+        raise ValueError
+    varying = replace(blur, grid=grid, colours=np.array(colours) if colours else None)
+    if not (blur.is_known and np.array_equal(varying.kernel, blur.kernel)):
+        raise InputError(
+            'the plan\'s "kernel" is not the middle of its "kernels"; set those to null to use it'
+        )
+    return varying
+
+
 def _blur(part: _Fields, decisions: _Fields, voxel: Voxel | None, is_volume: bool) -> Blur:
     spec = decisions.get("blur", _spec, 'a SPEC with its size, such as disk:4, or "kernel"')
     kernel = part.optional("kernel", _kernel, "a table of numbers")
@@ -211,7 +241,7 @@ def _blur(part: _Fields, decisions: _Fields, voxel: Voxel | None, is_volume: boo
         voxel=voxel,
     )
     found.finish()
-    return blur
+    return part.optional("kernels", lambda values: _with_kernels(blur, values), "as saved") or blur
 
 
 def _mask(values: Any) -> Array:
@@ -362,6 +392,8 @@ def _part(values: Any) -> tuple[Place, Plan]:
     settings = _settings(decisions, count)
     mask = decisions.optional("mask", _mask, "runs that fill its shape")
     plan = drafted(settings, _blur(part, decisions, settings.voxel, len(picture.shape) == 4), mask)
+    if plan.blur.colours is not None and len(plan.blur.colours) != count:
+        raise InputError(f'the plan needs {count} "colours"; {REMEDY}')
     signals = decisions.optional("signal", _list(_positive, count), f"{count} number(s) above 0")
     has_floor = plan.prior == "hessian" or plan.blur.is_3d
     noises = _noises(decisions, plan, picture)

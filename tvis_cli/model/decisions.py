@@ -34,8 +34,10 @@ def _values(plan: Plan) -> dict[str, Any]:
     directions = "inf" if math.isinf(plan.directions) else int(plan.directions)
     photons = camera.planes if camera.counts_photons else ()
     return {
-        "blur": str(blur.spec) if blur.spec and blur.spec.family != "file" else "kernel",
+        "blur": str(blur.spec) if blur.spec and not blur.spec.is_read else "kernel",
         "exact_blur": blur.is_exact,
+        "grid": list(blur.cells) if blur.cells != (1, 1) else None,
+        "own_colours": True if blur.colours is not None else None,
         "voxel": plan.voxel and [float(size) for size in plan.voxel],
         "depth_scale": plan.depth_scale,
         "margins": plan.margins,

@@ -8,6 +8,7 @@ import numpy as np
 from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
+from tvis_cli.model.grids import shares_along
 from tvis_cli.model.transforms import fast_shape
 
 
@@ -23,6 +24,30 @@ def blurred(plane: Array, kernel: Array, boundary: str) -> Array:
     padded = np.pad(padded, [(0, spare) for spare in np.subtract(frame.shape, padded.shape)])
     inner = (slice(at, at + n) for (at, _), n in zip(margins, plane.shape, strict=True))
     return frame.blur(padded)[tuple(inner)]
+
+
+def blurred_by_grid(plane: Array, grid: Array) -> Array:
+    """Each point spreads by the kernels around it, the nearer the more, and so keeps its light."""
+    from scipy import signal
+
+    margins = [(taps - 1 - taps // 2, taps // 2) for taps in grid.shape[2:]]
+    padded, axes = np.pad(plane.astype(float), margins, "symmetric"), []
+    for length, count, (before, after) in zip(plane.shape, grid.shape, margins, strict=False):
+        whole = np.zeros((count, length))
+        for row, (span, shares) in zip(whole, shares_along(length, count, math.inf), strict=True):
+            row[span] = shares
+        axes.append(np.pad(whole, ((0, 0), (before, after)), "edge"))
+    light = np.zeros(np.add(padded.shape, grid.shape[2:]) - 1)
+    for row, column in np.ndindex(grid.shape[:2]):
+        down, across = (np.flatnonzero(shares) for shares in (axes[0][row], axes[1][column]))
+        if down.size and across.size:
+            part = padded[np.ix_(down, across)] * np.outer(
+                axes[0][row, down], axes[1][column, across]
+            )
+            spread = signal.fftconvolve(part, grid[row, column])
+            light[down[0] :, across[0] :][: spread.shape[0], : spread.shape[1]] += spread
+    top, left = np.subtract(grid.shape[2:], 1)
+    return light[top : top + plane.shape[0], left : left + plane.shape[1]]
 
 
 def sigma_for_psnr(sharp: Array, soft: Array, psnr: float, peak: float) -> float:

@@ -7,9 +7,10 @@ from typing import Any
 from tvis_cli import settings as s
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.blur import Blur, even
+from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera, GivenNoise
 from tvis_cli.model.curve import SRGB
+from tvis_cli.model.grids import even
 from tvis_cli.model.plan import DEFAULT, GIVEN, Plan, Reason, Solver
 
 # Under another value of these, a lambda means something else.
@@ -31,6 +32,14 @@ def _noise(settings: s.Settings, is_3d: bool) -> str:
 
 def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
     settings.check(blur.is_3d)
+    blur = blur.uniform() if settings.uniform else blur
+    if blur.varies and settings.bar_to_grid:
+        raise SettingsError(
+            f"{settings.bar_to_grid} does not apply to a blur that varies over the frame; leave it "
+            "out, or add --uniform"
+        )
+    if blur.colours is not None and settings.channels == "opponent":
+        blur = replace(blur, colours=None)
     method, lams = str(settings.method), tuple(map(float, settings.given_lambdas))
     prior = settings.prior or ("hessian" if blur.is_3d else "tv")
     curve = settings.curve or ("auto" if settings.lam == "auto" else "none")
@@ -49,6 +58,7 @@ def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
             clipped=bool(settings.clipped),
             given=GivenNoise(settings.noise_sigma, settings.gain, settings.offset),
         ),
+        is_uniform=bool(settings.uniform or settings.bar_to_grid),
         voxel=settings.voxel and s.Voxel(*settings.voxel),
         margins=str(settings.margins),
         mask=mask,

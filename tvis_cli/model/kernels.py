@@ -198,6 +198,15 @@ def full_width(kernel: Array) -> float:
     return 2 * math.sqrt(np.count_nonzero(finer > finer.max() / 2) / math.pi) / zoom
 
 
+def elongation(kernel: Array) -> float:
+    """The axis ratio of its core."""
+    places = np.indices(kernel.shape).reshape(2, -1)
+    core = (kernel - kernel.max() / 10).clip(0).ravel()
+    # A pixel's own width keeps that of a lone one finite.
+    least, most = np.linalg.eigvalsh(np.cov(places, aweights=core, ddof=0) + 1e-3 * np.eye(2))
+    return math.sqrt(most / least)
+
+
 def depth_width(kernel: Array) -> float:
     """A 3-D kernel's FWHM along its axis, in planes."""
     axis = np.pad(kernel[:, kernel.shape[1] // 2, kernel.shape[2] // 2], 1)

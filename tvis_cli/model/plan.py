@@ -100,6 +100,7 @@ class Fingerprint(NamedTuple):
 class Plan:
     blur: Blur
     camera: Camera
+    is_uniform: bool = False  # a blur that is still to be found must not vary over the frame
     voxel: Voxel | None
     depth_scale: float | None = None  # a volume's pixel size over its plane spacing
     margins: str

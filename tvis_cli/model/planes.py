@@ -8,6 +8,7 @@ import numpy as np
 
 from tvis_cli.model.areas import bounds, interior
 from tvis_cli.model.arrays import Array, Shape, Window, part_of, sample_blocks
+from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera, saturated
 from tvis_cli.model.colour import OPPONENT, to_linear
 from tvis_cli.model.observation import Observation
@@ -29,6 +30,8 @@ class Planes:
     is_opponent: bool
     mask: Array | None  # True where a pixel is to be ignored and filled in
     is_crop: bool = False  # whose sides are then not the picture's
+    origin: tuple[int, int] = (0, 0)  # the row and the column in the picture where it starts
+    cropped_from: Shape | None = None
 
     @property
     def pixels(self) -> Array:
@@ -76,13 +79,31 @@ class Planes:
             margins = shares > max(shares.min(), _MOST_EMPTY_SHARE)
         return self.cropped((*self.bounds[:-2], *interior(margins)))
 
+    @property
+    def full_shape(self) -> Shape:
+        """The rows and the columns of the whole picture."""
+        return self.cropped_from or self.shape[-2:]
+
+    def _lines(self, window: Window) -> list[range]:
+        sides = (*window, *[slice(None)] * (len(self.shape) - len(window)))
+        return [range(n)[side] for n, side in zip(self.shape[-2:], sides[-2:], strict=True)]
+
+    def kernel_at(self, blur: Blur, window: Window, index: int) -> Array:
+        """The one in the middle of the window."""
+        spans = zip(self._lines(window), self.origin, blur.cells, self.full_shape, strict=True)
+        row, column = ((start + at[len(at) // 2]) * count // n for at, start, count, n in spans)
+        return blur.taps_in((row, column), index)
+
     def cropped(self, window: Window) -> "Planes":
         observation = self.observation.cropped(window)
+        top, left = (rows[0] if len(rows) else 0 for rows in self._lines(window))
         return replace(
             self,
             observation=observation,
             survey=self.survey.cropped(window),
             mask=part_of(self.mask, window),
+            origin=(self.origin[0] + top, self.origin[1] + left),
+            cropped_from=self.full_shape,
             is_crop=self.is_crop or observation.shape != self.shape,
         )
 
@@ -124,6 +145,10 @@ class Planes:
 
         run_all(work, bands(len(plane), math.prod(plane.shape[1:])))
         return plane
+
+    def brightness(self, window: Window) -> Array:
+        summed = range(1 if self.is_opponent else self.count)
+        return np.asarray(np.sum([self.plane(window, index) for index in summed], axis=0))
 
     def sky(self, where: tuple[slice | Array, ...], index: int) -> tuple[Array, Array]:
         """Its level and its floor. `where` is as for `plane`."""

@@ -25,7 +25,7 @@ def least_value(planes: Planes, plan: Plan, index: int) -> float | None:
 
 
 def problem_for(
-    planes: Planes, plan: Plan, where: tuple[slice | Array, ...], index: int
+    planes: Planes, plan: Plan, where: tuple[slice | Array, ...], index: int, kernel: Array
 ) -> Problem:
     """Its lambda is 0 while the plan has none."""
     values, method = planes.plane(where, index), plan.solver.method
@@ -47,7 +47,7 @@ def problem_for(
         floor = under_sky if least is None else np.maximum(under_sky, least)
     return Problem(
         observed=values,
-        kernel=plan.kernel,
+        kernel=kernel,
         lam=plan.lams[index] if plan.lams else 0.0,
         directions=plan.directions,
         boundary="open" if planes.is_crop else plan.boundary,
@@ -59,7 +59,7 @@ def problem_for(
         prior=plan.prior,
         signal=plan.signals[index] if plan.signals else 1.0,
         depth_scale=plan.depth_scale or 1.0,
-        has_missing_cone=has_missing_cone(plan.kernel),
+        has_missing_cone=has_missing_cone(kernel),
         curve=plan.camera.curve,
         outlier=max(Problem.outlier, _OUTLIER_SIGMAS * plan.camera.planes[index].sigma),
     )

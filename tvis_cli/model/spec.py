@@ -52,7 +52,7 @@ _WIDTH_PER_UNIT = {
 _CHOICES = (
     "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, moffat:FWHM, airy:RADIUS, "
     "gaussian3d:SXY,SZ, widefield:NA,WAVELENGTH, confocal:NA,WAVELENGTH, "
-    "shake, stars, none, auto or a kernel file"
+    "shake, stars, none, auto, a kernel file or grid:FILE"
 )
 
 
@@ -66,7 +66,7 @@ class Optics(NamedTuple):
 
 @dataclass(frozen=True)
 class BlurSpec:
-    """A family with its parameters, `none`, a `file`, or a blur still to be found."""
+    """A family with its parameters, `none`, a `file` or `grid`, or a blur still to be found."""
 
     family: str
     parameters: tuple[float, ...] = ()
@@ -84,10 +84,16 @@ class BlurSpec:
         return self.family == "none" or (self.family in FORMS and bool(self.parameters))
 
     @property
+    def is_read(self) -> bool:
+        return self.family in ("file", "grid")
+
+    @property
     def file(self) -> str:
         return file_and_part(self.path)[0]
 
     def __str__(self) -> str:
+        if self.family == "grid":
+            return f"grid:{self.path}"
         if self.family not in FORMS or (self.family in OPTICAL and not self.parameters):
             return self.path or self.family
         return f"{self.family}:{','.join(f'{value:.10g}' for value in self.parameters) or 'auto'}"
@@ -117,6 +123,12 @@ def parse_spec(text: str) -> BlurSpec | None:
 
 def parse_blur(text: str) -> BlurSpec:
     name, colon, _ = text.strip().lower().partition(":")
+    if name == "grid" and colon and not os.path.isfile(text):
+        if not (path := text.partition(":")[2]):
+            raise SettingsError(
+                "blur 'grid:' names no file; write grid:FILE, such as grid:psfs.npy"
+            )
+        return BlurSpec("grid", path=path)
     is_file_of_that_name = not colon and name not in ("none", "auto") and os.path.isfile(text)
     if not is_file_of_that_name and (spec := parse_spec(text)):
         return spec

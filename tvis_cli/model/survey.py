@@ -18,7 +18,7 @@ class Survey:
     highest: float
     skies: tuple[Sky, ...] = ()  # of each plane, where they are its floor
     darkness: tuple[float, ...] = ()  # the floor of each channel of a volume
-    peak: float | None = None  # its brightest voxel that is data, on the scale of lambda
+    peak: float | None = None  # the brightest value on the scale of lambda, for windows to share
     is_foreign: bool = False  # whether the plan was made on another picture
     warnings: tuple[str, ...] = ()  # of its faults, or where the plan does not suit it
 

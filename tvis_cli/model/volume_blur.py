@@ -5,7 +5,8 @@ from dataclasses import replace
 from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.model import beads, optics
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.blur import Blur, even
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import require_modest_size
 from tvis_cli.model.microscope import CONFOCAL, Microscope, Stated
 from tvis_cli.model.spec import OPTICAL, BlurSpec, optics_of, usual_immersion

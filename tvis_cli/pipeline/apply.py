@@ -12,11 +12,12 @@ from tvis_cli.model.posing import problem_for
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import Units, normalised
 from tvis_cli.pipeline.finish import finished
-from tvis_cli.pipeline.fringes import add_to_channels, calm_colours
+from tvis_cli.pipeline.fringes import add_to_channels, calm_colours, share_sharpness
 from tvis_cli.pipeline.photometry import with_true_light
 from tvis_cli.pipeline.result import Iteration, Progress
 from tvis_cli.pipeline.stopping import photograph_tolerance, share_done
 from tvis_cli.pipeline.tiles import Tile, tiles_of
+from tvis_cli.pipeline.windows import windows_of
 from tvis_cli.runtime.stages import one_of, reached, stage
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
@@ -72,7 +73,8 @@ class _Solving:
         )
 
     def _problem(self, tile: Tile, index: int, values: Array | None = None) -> Problem:
-        problem = problem_for(self.planes, self.plan, tile.source, index)
+        kernel = self.plan.blur.taps_in(tile.cell, index)
+        problem = problem_for(self.planes, self.plan, tile.source, index, kernel)
         problem = replace(
             problem, peak=self.planes.survey.peak, overlap=(self.plan.tiling or Tiling()).overlap
         )
@@ -176,6 +178,8 @@ class _Solving:
                 self.refiner = Refiner(self.plan.refine)
             with one_of("plane", index, planes.count):
                 restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
+            if tile.shares:
+                restored = restored * np.outer(*tile.shares)
             add_to_channels(image[tile.core], restored, weights)
 
 
@@ -221,14 +225,16 @@ def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solve
     if _has_nothing_to_do(planes, plan):
         image = planes.pixels.astype(dtype)
         return Solved(image=np.maximum(image, 0) if plan.nonnegative else image, history=[])
-    tiles = tiles_of(planes, plan)
+    tiles = (windows_of if plan.blur.varies else tiles_of)(planes, plan)
     solving = _Solving(planes=planes, plan=plan, progress=progress, tiled=len(tiles) > 1)
     light = np.zeros(planes.pixels.shape, dtype)
     for number, tile in enumerate(tiles):
         with one_of("tile", number, len(tiles)):
             solving.restore_tile(tile, light)
     if plan.camera.curve and planes.observation.is_rgb:
-        calm_colours(planes, plan, tiles, light)
+        calm_colours(planes, plan, tiles_of(planes, plan), light)
+    elif plan.blur.colours is not None and planes.observation.is_rgb:
+        share_sharpness(plan, tiles_of(planes, plan), light)
     return Solved(
         image=finished(planes, plan, light),
         history=[row for each in solving.histories.values() for row in summed(each)],

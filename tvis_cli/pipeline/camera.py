@@ -9,8 +9,9 @@ from tvis_cli.estimate.camera.curve import USUAL, CurveTrial
 from tvis_cli.estimate.volume.exposure import is_saturated
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.blur import even
+from tvis_cli.model.blur import Blur
 from tvis_cli.model.curve import SRGB, Curve
+from tvis_cli.model.grids import even
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Plan, Reason
 from tvis_cli.model.planes import Planes
@@ -26,13 +27,13 @@ class _Choice(NamedTuple):
     kernel: Array | None = None  # a shake that was drawn for it on the way
 
 
-def _by_trial(planes: Planes, kernel: Array, finish: Finish | None) -> _Choice:
-    trial, drawn = CurveTrial(planes, kernel), None
-    lead, start = trial.lead(), _START_IF_LAMPS if finish and has_lamps(planes, kernel) else 0.0
+def _by_trial(planes: Planes, blur: Blur, finish: Finish | None) -> _Choice:
+    trial, drawn = CurveTrial(planes, blur), None
+    lead, start = trial.lead(), _START_IF_LAMPS if finish and has_lamps(planes, blur.taps) else 0.0
     # The shake was drawn without a curve, and favours that.
     if finish and lead + start > _MIN_LEAD_TO_REDRAW:
         drawn = finish(planes, USUAL)
-        trial = CurveTrial(planes, drawn, is_redrawn=True)
+        trial = CurveTrial(planes, replace(blur, grid=even(drawn)), is_redrawn=True)
         lead = trial.lead()
     wins = trial.is_clear(lead + start)
     verdict = "enough" if wins else "too little"
@@ -50,7 +51,7 @@ def _choice(observation: Observation, plan: Plan, finish: Finish | None) -> _Cho
     is_measurement = observation.scale.is_physical or plan.blur.stars or has_other_channels
     if not planes.has_white_at_one or (is_measurement and not is_asked):
         return _Choice(None, Reason("file", "it holds measurements"))
-    return _by_trial(planes, plan.kernel, finish)
+    return _by_trial(planes, plan.blur, finish)
 
 
 def with_curve(observation: Observation, plan: Plan, finish: Finish | None = None) -> Plan:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.estimate.camera.measure import measure_noise, noise_model
 from tvis_cli.estimate.fingerprint import differences, fingerprint_of
@@ -12,6 +14,7 @@ from tvis_cli.estimate.weight.choose import choose_lambdas, crops_by_plane, map_
 from tvis_cli.estimate.weight.strength import measure_strengths
 from tvis_cli.model.arrays import size_text
 from tvis_cli.model.frame import require_solvable
+from tvis_cli.model.grids import GRID_SHAPE
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.observation import Levels, Observation
 from tvis_cli.model.plan import Plan
@@ -22,6 +25,7 @@ from tvis_cli.pipeline.tiles import with_tiling
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import check_noise_sigma
 
+_SMALLEST_CELL = 8
 _ALONE = "restore it on its own, without a plan"
 
 
@@ -31,6 +35,16 @@ def _require_fitting_mask(observation: Observation, plan: Plan) -> None:
         raise InputError(
             f"the mask is {size_text(mask.shape)} but the image is {size_text(shape)}; "
             "give a mask of that size"
+        )
+
+
+def _require_room_for_cells(observation: Observation, plan: Plan) -> None:
+    cells = plan.blur.cells
+    if plan.blur.varies and min(np.divide(observation.shape, cells)) < _SMALLEST_CELL:
+        raise InputError(
+            f"a grid of {cells[0]} rows and {cells[1]} columns is too fine for an image of "
+            f"{size_text(observation.shape)}; its axes must be {GRID_SHAPE}, and its cells "
+            f"{_SMALLEST_CELL} pixels wide or more"
         )
 
 
@@ -115,7 +129,12 @@ def _with_blur(observation: Observation, plan: Plan) -> Plan:
 
     with stage("finding the blur", 0, 0):
         family, plan = plan.blur.spec.family, _with_margins(observation, plan)
-        found = find_blur(plan.planes_of(observation).interior, family)
+        is_asked_to_mix = plan.channels == "opponent" and "channels" in plan.reasons
+        planes = plan.planes_of(observation).interior
+        found = find_blur(planes, family, not plan.is_uniform, not is_asked_to_mix)
+        if found.colours is not None and plan.channels != "separate":
+            plan = replace(plan, channels="separate")
+            plan = plan.because("measured", "each colour has its own blur", "channels")
         plan = with_curve(observation, replace(plan, blur=blur_of(found)), found.finish)
     blur = plan.blur
     origin = "a formula or many stars fix it" if blur.is_exact else "a found shake never is"
@@ -140,6 +159,7 @@ def _with_survey(observation: Observation, plan: Plan) -> Plan:
         survey = replace(survey, darkness=darkness, peak=_peak_of(planes))
     elif plan.prior == "hessian":
         survey = replace(survey, skies=tuple(sky_of(planes, plan.kernel, i) for i in each))
+        survey = replace(survey, peak=_peak_of(planes) if plan.blur.varies else None)
     own = fingerprint_of(planes, plan.kernel)
     planned = plan.fingerprint or own
     if (own.shape, own.checksum) != (planned.shape, planned.checksum):
@@ -219,6 +239,7 @@ def levels_of(observation: Observation, plan: Plan) -> Levels | None:
 def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan:
     _require_suited(observation, plan)
     plan = _with_blur(observation, _from_file(observation, plan))
+    _require_room_for_cells(observation, plan)
     require_solvable(plan.kernel, plan.boundary)
     if not observation.whole_levels:
         require_plausible(plan.kernel, observation.shape)

@@ -1,4 +1,4 @@
-"""Through a curve, red, green and blue are solved apart, and their errors make coloured fringes."""
+"""Where red, green and blue are solved apart, their unlike errors make coloured fringes."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.colour import OPPONENT
+from tvis_cli.model.kernels import full_width
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.problem import Problem
@@ -17,6 +18,8 @@ from tvis_cli.solvers.outcome import Controls, unreported
 
 _LAMBDA_FACTOR = 15  # over the channels' own, since deblurring has amplified the errors
 _STEPS = Controls(tol=0, max_iter=6)
+_COLOUR_SIGMA = 0.6  # of the blur's FWHM: finer colour is not known
+_FAINTEST_POINT = 4  # times the usual power, from which a point has a colour of its own
 
 
 def add_to_channels(image: Array, plane: Array, weights: Array) -> None:
@@ -40,3 +43,30 @@ def calm_colours(planes: Planes, plan: Plan, tiles: Sequence[Tile], image: Array
                 solver_for("split")(problem, _STEPS, unreported).picture, image.dtype
             )
             add_to_channels(image[tile.core], (calm - colour)[tile.keep], weights)
+
+
+def share_sharpness(plan: Plan, tiles: Sequence[Tile], image: Array) -> None:
+    """The colour in best focus comes out sharpest, and would tint the core of every star.
+
+    So each point gets the brightness's shape in all colours, and keeps its light in each.
+    """
+    from scipy import ndimage
+
+    sigma = _COLOUR_SIGMA * full_width(plan.kernel)
+
+    def smoothed(plane: Array, factor: float = 1) -> Array:
+        return np.asarray(ndimage.gaussian_filter(plane, factor * sigma))
+
+    def points(plane: Array) -> Array:
+        return smoothed(plane) - smoothed(plane, 3)
+
+    for tile in tiles:
+        brightness, *colours = np.einsum("pc,ijc->pij", OPPONENT.astype(image.dtype), image[tile.source])
+        bright = points(brightness)
+        power = smoothed(bright**2)
+        power += _FAINTEST_POINT * np.median(power) + np.finfo(image.dtype).tiny
+        sharp = brightness - smoothed(brightness, 3)
+        for weights, colour in zip(OPPONENT[1:], colours, strict=True):
+            tinted = sharp * smoothed(bright * points(colour)) / power
+            shared = tinted + smoothed(colour - tinted)
+            add_to_channels(image[tile.core], (shared - colour)[tile.keep], weights)

@@ -29,6 +29,8 @@ class Tile:
     source: tuple[slice | Array, ...]  # the pixels to read, margins included
     keep: Window  # of those, the core
     core: Window  # where the core belongs in the image
+    cell: tuple[int, int] = (0, 0)  # whose kernel it is solved with
+    shares: tuple[Array, Array] | None = None  # of the core's rows and columns, if cores overlap
 
 
 def _margin_for(kernel: Array) -> int:
@@ -56,7 +58,7 @@ def _spans(side: slice, count: int, margin: int, boundary: str) -> list[tuple[Ar
     return spans
 
 
-def _solved_window(planes: Planes, plan: Plan) -> Window:
+def solved_window(planes: Planes, plan: Plan) -> Window:
     """Only the open boundary can end where the picture does."""
     return planes.bounds if plan.boundary == "open" else planes.observation.whole
 
@@ -67,7 +69,7 @@ def _tiling_within(max_memory: int | None, planes: Planes, plan: Plan) -> Tiling
     kernel, storage = plan.kernel, planes.observation.storage
     spare = max_memory - resident_bytes(planes.pixels.shape, storage)
     most_pixels = spare / bytes_per_pixel(plan, storage, planes.missing is not None)
-    shape = tuple(side.stop - side.start for side in _solved_window(planes, plan))
+    shape = tuple(side.stop - side.start for side in solved_window(planes, plan))
     if planes.observation.is_volume:
         fits = frame_pixels(shape, kernel) <= most_pixels
         return (
@@ -126,7 +128,7 @@ def tiles_in(whole: Window, tiling: Tiling, boundary: str) -> list[Tile]:
 
 
 def tiles_of(planes: Planes, plan: Plan) -> list[Tile]:
-    return tiles_in(_solved_window(planes, plan), plan.tiling or Tiling(), plan.boundary)
+    return tiles_in(solved_window(planes, plan), plan.tiling or Tiling(), plan.boundary)
 
 
 def surroundings(crop: Window, shape: Shape, plan: Plan) -> tuple[Window, Window]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.errors import InputError
+from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.mask_file import read_mask
 from tvis_cli.files.picture import Picture
@@ -17,7 +17,7 @@ from tvis_cli.files.writing import open_output
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.colour import to_encoded, to_linear
-from tvis_cli.model.degradation import Noise, blurred, sigma_for_psnr
+from tvis_cli.model.degradation import Noise, blurred, blurred_by_grid, sigma_for_psnr
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
 from tvis_cli.model.volume_blur import in_voxels, with_optics
@@ -47,12 +47,20 @@ class _Degrader:
         self.sigmas: list[float] = []
         self.warnings: list[str] = []
 
+    def _blurred_plane(self, plane: Array, kernel: Array) -> Array:
+        grid, boundary = self._blur.grid, self._wanted.boundary
+        if grid is None or not self._blur.varies:
+            return blurred(plane, kernel, boundary)
+        if boundary == "periodic":
+            raise SettingsError("--boundary periodic does not apply to a grid; leave it out")
+        return blurred_by_grid(plane, grid)
+
     def _blurred(self, sharp: Array, kernel: Array) -> Array:
         wanted = self._wanted
         light = (to_linear(sharp) if wanted.linear else sharp) * (wanted.exposure or 1)
         unknown = ~np.isfinite(light)
         planes = [
-            blurred(filled(light[..., c], unknown[..., c]), kernel, wanted.boundary)
+            self._blurred_plane(filled(light[..., c], unknown[..., c]), kernel)
             for c in range(light.shape[-1])
         ]
         soft = np.where(unknown, light, np.stack(planes, axis=-1))

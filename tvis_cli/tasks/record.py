@@ -5,12 +5,24 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.errors import SettingsError
-from tvis_cli.files.kernel_file import store_kernel
+from tvis_cli.files.kernel_file import saved_as, store_blur
 from tvis_cli.files.publishing import Draft
 from tvis_cli.files.streams import is_stream
+from tvis_cli.model.blur import Blur
 from tvis_cli.model.decisions import Decision, decisions_of
+from tvis_cli.model.kernels import elongation, full_width
 from tvis_cli.model.plan import Plan
 from tvis_cli.tasks.runs import Runs
+
+
+def _star_shapes(blur: Blur) -> dict[str, float]:
+    """The worst corner is the one whose stars are longest."""
+    shapes = {"star_elongation": elongation(blur.kernel)}
+    if blur.grid is not None and blur.varies:
+        corners = (blur.grid[row, column] for row in (0, -1) for column in (0, -1))
+        worst = max(corners, key=lambda kernel: full_width(kernel) * elongation(kernel) ** 0.5)
+        shapes |= {"corner_fwhm": full_width(worst), "corner_elongation": elongation(worst)}
+    return {name: round(value, 2) for name, value in shapes.items()}
 
 
 def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
@@ -29,6 +41,7 @@ def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
         record["blur_confidence"] = round(blur.confidence, 2)
     if blur.stars:
         record |= {"star_count": blur.stars.used, "star_fwhm": round(blur.stars.fwhm, 2)}
+        record |= _star_shapes(blur)
     record |= {name: values[name][0] for name in ("gain", "offset") if name in values}
     return record | {"decisions": [decision._asdict() for decision in decisions]}
 
@@ -42,7 +55,7 @@ def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
     record = _summary(runs.plans[0], runs.findings[0])
     record["lambda_planes"] = [lam for part in parts for lam in part["lambda_planes"]]
     if saved_kernel and not is_stream(saved_kernel):
-        record["blur"] = saved_kernel
+        record["blur"] = saved_as(saved_kernel, runs.plans[0].blur)
     # A document's later pages have the first one's channels.
     specs = list({part["channel"]: part["blur"] for part in parts[::-1]}.values())[::-1]
     if len(set(specs)) > 1:
@@ -54,11 +67,13 @@ def save_kernel(draft: Draft, runs: Runs) -> list[str]:
     """Returns any warning."""
     (_, first), *others = runs.placed_plans
     unlike = [
-        place for place, plan in others if not np.array_equal(first.blur.kernel, plan.blur.kernel)
+        place
+        for place, plan in others
+        if not np.array_equal(first.blur.grid, plan.blur.grid)  # type: ignore[arg-type]
     ]
     if any(not runs.picture.pages[place.page].stands_alone or not place.page for place in unlike):
         raise SettingsError(
             "--save-kernel holds one kernel, but the channels have their own; use --save-plan"
         )
-    store_kernel(draft, first.blur.kernel, first.voxel)
-    return ["the saved kernel is only the first page's; --save-plan keeps all"] if unlike else []
+    partial = ["the saved kernel is only the first page's; --save-plan keeps all"] if unlike else []
+    return store_blur(draft, first.blur, first.voxel) + partial

@@ -83,7 +83,7 @@ def _restore(
         if pair:
             before, after = tally.before_and_after
             _write_pair(
-                pair, before, after, f"after: --blur {record['blur']}", runs.plans[0].blur.kernel
+                pair, before, after, f"after: --blur {record['blur']}", runs.plans[0].blur.shown
             )
     record |= {
         "iterations": tally.iterations,

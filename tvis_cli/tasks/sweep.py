@@ -164,7 +164,7 @@ def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
     for value, variant in variants.items():
         shown = viewer.shown(_restored_crop(observation, plan, window, variant))
         label = variant.flags() + (mark if value == own else "")
-        yield Panel(shown, label, marked=value == own, kernel=variant.blur.kernel)
+        yield Panel(shown, label, marked=value == own, kernel=variant.blur.shown)
 
 
 def sweep_file(

@@ -11,7 +11,8 @@ from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.blur import Blur, even
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import SHAKE
@@ -20,29 +21,25 @@ from tvis_cli.model.units import filled
 _STAR_WINDOW = 1600
 
 
-def _brightness(planes: Planes, window: Window) -> Array:
-    summed = range(1 if planes.is_opponent else planes.count)
-    return np.asarray(np.sum([planes.plane(window, index) for index in summed], axis=0))
-
-
-def _from_stars(planes: Planes, insist: bool) -> FoundBlur | None:
+def _from_stars(planes: Planes, insist: bool, may_vary: bool, by_colour: bool) -> FoundBlur | None:
     window = most_detailed(planes.pixels, planes.missing, _STAR_WINDOW)[0]
-    brightness = _brightness(planes, window)
-    if not (insist or is_points(brightness)):
+    if not (insist or is_points(planes.brightness(window))):
         return None
     from tvis_cli.estimate.blur.stars.search import measure_stars
 
-    burnt = np.asarray(planes.saturated(planes.pixels[window]).any(axis=2))
-    found = measure_stars(brightness, burnt)
+    found = measure_stars(planes, window, may_vary, by_colour)
     return found if insist or found.confidence >= DECIDED else None
 
 
-def find_blur(planes: Planes, family: str) -> FoundBlur:
+def find_blur(
+    planes: Planes, family: str, may_vary: bool = True, by_colour: bool = True
+) -> FoundBlur:
+    """Only stars can show that it varies over the frame, or from channel to channel."""
     if min(planes.shape) >= SMALLEST_SIDE and family in ("auto", "stars"):
-        stars = _from_stars(planes, insist=family == "stars")
+        stars = _from_stars(planes, family == "stars", may_vary, by_colour)
         if stars:
             return stars
-    brightness = partial(_brightness, planes)
+    brightness = planes.brightness
     has_impulses, is_free = planes.camera.has_impulses, family in ("auto", "shake")
     black, white = planes.light(np.array([planes.survey.lowest, planes.survey.highest]))
 
@@ -68,9 +65,11 @@ def find_blur(planes: Planes, family: str) -> FoundBlur:
 
 
 def blur_of(found: FoundBlur) -> Blur:
+    kernel = draw_kernel(found.spec) if found.kernel is None else found.kernel
     return Blur(
         spec=found.spec,
-        grid=even(draw_kernel(found.spec) if found.kernel is None else found.kernel),
+        grid=even(kernel) if found.grid is None else found.grid,
+        colours=found.colours,
         is_exact=found.spec != SHAKE,
         confidence=found.confidence,
         stars=found.stars,

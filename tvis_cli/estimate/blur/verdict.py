@@ -19,6 +19,8 @@ class FoundBlur:
     spec: BlurSpec
     confidence: float  # 0 to 1, with DECIDED on the threshold of the decision; not a probability
     kernel: Array | None = None  # where the spec does not draw it
+    grid: Array | None = None  # where it has more kernels than that
+    colours: Array | None = None
     finish: Finish | None = None
     warnings: tuple[str, ...] = ()
     stars: StarCount | None = None

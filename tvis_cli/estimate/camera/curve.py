@@ -18,6 +18,7 @@ from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.blur import Blur
 from tvis_cli.model.curve import SRGB, Curve
 from tvis_cli.model.gradient import slopes_between
 from tvis_cli.model.kernels import energy, radius
@@ -99,16 +100,17 @@ def _score(sample: Sample, kernel: Array, lam: float, curve: Curve) -> float:
 
 
 class CurveTrial:
-    """The most detailed crops, restored with one kernel."""
+    """The most detailed crops, restored with their kernels."""
 
-    def __init__(self, planes: Planes, kernel: Array, is_redrawn: bool = False) -> None:
+    def __init__(self, planes: Planes, blur: Blur, is_redrawn: bool = False) -> None:
         """A kernel that was redrawn through the curve has had its own chance to suit it."""
-        self._is_redrawn = is_redrawn
+        self._is_redrawn, kernel = is_redrawn, blur.taps
         has_room = min(planes.shape) >= max(kernel.shape) + _LEAST_INNER_SIDE
         side = crop_side(kernel)
         count = min(max(_MOST_PIXELS // side**2, 2), _CROPS)
         windows = most_detailed(planes.pixels, planes.missing, side, count)
         self._samples = [sample_at(planes, window) for window in windows if has_room]
+        self._kernels = [planes.kernel_at(blur, window, planes.count // 2) for window in windows]
         sigmas = [estimate_noise(blocks_of(s.values), s.values) for s in self._samples[:1]]
         self._lam = max([_TRIAL_LAMBDA, *(_LAMBDA_OF_SIGMA * sigma for sigma in sigmas)])
         self._pixels = math.prod(planes.shape)
@@ -118,7 +120,8 @@ class CurveTrial:
         numbers, scores = range(min(count, len(self._samples))), self._scores
         new = [(curve, n) for curve in curves for n in numbers if (curve, n) not in scores]
         found = run_all(
-            lambda task: _score(self._samples[task[1]], self._kernel, self._lam, task[0]), new
+            lambda task: _score(self._samples[task[1]], self._kernels[task[1]], self._lam, task[0]),
+            new,
         )
         scores.update(zip(new, found, strict=True))
         return [float(np.mean([scores[curve, n] for n in numbers])) for curve in curves]

@@ -52,7 +52,9 @@ def trials_on(planes: Planes, plan: Plan, index: int, crops: list[Crop]) -> list
     trials = []
     for window, share in crops:
         crop = planes.cropped(window)
-        problem = problem_for(crop, plan, crop.observation.whole, index)
+        problem = problem_for(
+            crop, plan, crop.observation.whole, index, planes.kernel_at(plan.blur, window, index)
+        )
         if plan.camera.clipped:
             used = crop.pixels[..., planes.mixing[index] != 0]
             problem = replace(problem, clipped=np.asarray(planes.saturated(used).any(axis=-1)))

@@ -31,22 +31,23 @@ class Stars:
     light: Array  # above the sky, and 0 where missing
     noise: float
     places: Array  # rows and columns, to a fraction of a pixel
+    points: Array  # likewise, of those and of the other isolated points, the highest first
     sigma: float  # of a Gaussian as wide as they are
     candidates: int  # how many measurable peaks were looked at
 
 
-def _deviation(values: Array) -> float:
+def deviation(values: Array) -> float:
     """From the dark half, which stars leave alone."""
     low, middle = np.quantile(values[::2, ::2], (0.16, 0.5))
     return float(max(middle - low, 1e-6 * values.max(), 1e-30))
 
 
-def _above_sky(brightness: Array) -> Array:
+def above_sky(brightness: Array) -> Array:
     level, _ = background(binned(brightness, _SKY_CELL))
     sky = unbinned(level, _SKY_CELL, [np.arange(length) for length in brightness.shape])
     light = np.nan_to_num(brightness - sky).astype(np.float32)
     beside = ndimage.maximum_filter(light, footprint=[[0, 1, 0], [1, 0, 1], [0, 1, 0]])
-    noise = _deviation(light)
+    noise = deviation(light)
     is_hot = (light > _HOT * noise) & (beside < _SKIRT * light + 2 * noise)
     return np.where(is_hot & (beside < 3 * _SKIRT * light), beside, light)
 
@@ -55,7 +56,7 @@ def _peaks(light: Array, sigma: float) -> tuple[Array, Array]:
     """Their places and their heights in deviations, highest first."""
     smooth = ndimage.gaussian_filter(light, sigma, truncate=3)
     heights = smooth - ndimage.uniform_filter(smooth, round(8 * sigma) | 1)
-    heights /= _deviation(heights)
+    heights /= deviation(heights)
     is_peak = (heights > _DETECTED) & (smooth == ndimage.maximum_filter(smooth, 3))
     order = np.argsort(-heights[is_peak], kind="stable")
     return np.argwhere(is_peak)[order], heights[is_peak][order]
@@ -101,22 +102,34 @@ def _is_alone(places: Array, heights: Array, chosen: Array, distance: float) -> 
 
 def find_stars(brightness: Array, unusable: Array) -> Stars:
     """`brightness` has NaN where missing, and `unusable` marks what is burnt out."""
-    light = _above_sky(brightness)
+    light = above_sky(brightness)
     found = {sigma: _peaks(light, sigma) for sigma in _WIDTHS if 12 * sigma < min(light.shape)}
     sigma = max(found, key=lambda s: np.log(found[s][1][:_VOTERS] / _DETECTED).sum())
-    (places, heights), noise = found[sigma], _deviation(light)
+    (places, heights), noise = found[sigma], deviation(light)
     spoiled = unusable | np.isnan(brightness)
     faintest = np.clip(heights[:_AMPLE].min(initial=np.inf), *_MEASURABLE)
     chosen = np.flatnonzero(heights >= faintest)
     chosen = chosen[~cut_out(spoiled, places[chosen], math.ceil(2 * sigma)).any(axis=(1, 2))]
     chosen = chosen[:_MOST_STARS]
     if not len(chosen):
-        return Stars(light=light, noise=noise, places=places[:0], sigma=sigma, candidates=0)
+        return Stars(
+            light=light,
+            noise=noise,
+            places=places[:0],
+            points=places[:0],
+            sigma=sigma,
+            candidates=0,
+        )
     centres, widths = _moments(light, places[chosen], sigma)
     sigma = float(np.quantile(widths, _NARROW_SHARE))
     is_alike = np.abs(np.log(widths / sigma)) < math.log(_ALIKE)
     is_inside = np.minimum(centres, np.subtract(light.shape, 1) - centres).min(axis=1) > 4 * sigma
-    is_star = is_alike & is_inside & _is_alone(places, heights, chosen, _ALONE * sigma)
+    is_point = is_inside & _is_alone(places, heights, chosen, _ALONE * sigma)
     return Stars(
-        light=light, noise=noise, places=centres[is_star], sigma=sigma, candidates=len(chosen)
+        light=light,
+        noise=noise,
+        places=centres[is_point & is_alike],
+        points=centres[is_point],
+        sigma=sigma,
+        candidates=len(chosen),
     )

@@ -1,13 +1,20 @@
 """The verdict of `--blur stars`, and whether `--blur auto` should take it."""
 
+import math
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 
-from tvis_cli.estimate.blur.stars.finding import find_stars
-from tvis_cli.estimate.blur.stars.stacking import stacked
+from tvis_cli.estimate.blur.stars.field import Field, Points, field_of
+from tvis_cli.estimate.blur.stars.finding import Stars, above_sky, cut_out, deviation, find_stars
+from tvis_cli.estimate.blur.stars.stacking import REACH, stacked
 from tvis_cli.estimate.blur.verdict import FoundBlur, clearance
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Window
 from tvis_cli.model.blur import StarCount
+from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import full_width
+from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR, STARS
 
 _FEWEST, _ENOUGH = 3, 8
@@ -15,31 +22,102 @@ _FEWEST, _ENOUGH = 3, 8
 _OF_ALL_PEAKS, _UNLIKE = 0.25, 0.1
 # Narrow stars differ more, by where they fall on the pixels. This much, for a sigma of 1.
 _OF_SAMPLING = 0.05
+_MOST_CLUTTER = 0.05
+# A large frame is sampled by so many windows a side, of this size.
+_WINDOWS_A_SIDE, _SAMPLED_SIDE = 4, 700
+_MOST_POINTS = 600
+_LONGEST = 1.5  # a star's longer side, over that of the narrow ones
+_MOST_COLOURS = 4
 
 
-def measure_stars(brightness: Array, burnt: Array) -> FoundBlur:
-    """Its confidence is 0 unless the picture is a field of stars."""
-    stars = find_stars(brightness, burnt)
+def _stars_in(planes: Planes, window: Window) -> Stars:
+    burnt = np.asarray(planes.saturated(planes.pixels[window]).any(axis=2))
+    return find_stars(planes.brightness(window), burnt)
+
+
+def _spread_windows(shape: tuple[int, ...]) -> list[Window]:
+    def spans(length: int) -> list[slice]:
+        count = min(math.ceil(length / _SAMPLED_SIDE), _WINDOWS_A_SIDE)
+        side = min(_SAMPLED_SIDE, length // count)
+        return [slice(at, at + side) for at in np.linspace(0, length - side, count).astype(int)]
+
+    return list(product(*map(spans, shape)))
+
+
+def _points(
+    planes: Planes, found: list[tuple[Window, Stars]], sigma: float, in_colour: bool
+) -> Points:
+    reach, channels = math.ceil(_LONGEST * REACH * sigma), replace(planes, is_opponent=False)
+    squares, noises, places = [], [], []
+    for window, stars in found:
+        whole = np.rint(stars.points[: _MOST_POINTS // len(found)]).astype(int)
+        own = (
+            above_sky(channels.plane(window, c)) for c in range(planes.count if in_colour else 0)
+        )
+        lights = [stars.light, *own]
+        squares.append([cut_out(light, whole, reach) for light in lights])
+        noises.append([deviation(light) for light in lights])
+        places.append(whole + [side.start for side in window] + planes.origin)
+    return Points(
+        squares=np.concatenate(squares, axis=1),
+        noises=np.median(noises, axis=0),
+        places=np.concatenate(places),
+        frame=planes.full_shape,
+        sigma=sigma,
+    )
+
+
+def _field(
+    planes: Planes, window: Window, stars: Stars, may_vary: bool, by_colour: bool
+) -> Field | None:
+    in_colour, found = by_colour and 1 < planes.count <= _MOST_COLOURS, [(window, stars)]
+    if may_vary and stars.light.shape != planes.shape:
+        found = [(own, _stars_in(planes, own)) for own in _spread_windows(planes.shape)]
+    if not (may_vary or in_colour) or sum(len(own.points) for _, own in found) < _FEWEST:
+        return None
+    sigma = float(np.median([own.sigma for _, own in found if len(own.points)]))
+    return field_of(_points(planes, found, sigma, in_colour), may_vary)
+
+
+def _refusal(cause: str) -> FoundBlur:
+    warning = f"{cause}, so it is only denoised; give --blur moffat:FWHM"
+    return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(warning,))
+
+
+def measure_stars(planes: Planes, window: Window, may_vary: bool, by_colour: bool) -> FoundBlur:
+    """A PSF that is the same everywhere is measured in `window` alone.
+
+    The confidence is 0 unless the picture is a field of stars.
+    """
+    stars = _stars_in(planes, window)
     stack = stacked(stars) if len(stars.places) >= _FEWEST else None
     if stack is None or stack.used < _FEWEST or not np.isfinite(stack.kernel).all():
-        too_few = (
+        return _refusal(
             f"only {stack.used if stack else len(stars.places)} isolated, unsaturated stars were "
-            "found, too few to measure the blur, so it is only denoised; give --blur moffat:FWHM"
+            "found, too few to measure the blur"
         )
-        return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(too_few,))
-    warnings, unlike = [], _UNLIKE + _OF_SAMPLING / stars.sigma**2
-    is_field = stack.used >= _OF_ALL_PEAKS * stars.candidates and stack.misfit < unlike
-    if not is_field:
+    is_rare = stack.used < _OF_ALL_PEAKS * stars.candidates
+    if stack.clutter > _MOST_CLUTTER or (is_rare and stack.used < _ENOUGH):
+        return _refusal("the points that were found are details of a larger body, and no stars")
+    plain = Field(even(stack.kernel), None, stack.used, stack.misfit)
+    field = _field(planes, window, stars, may_vary, by_colour) or plain
+    is_common = not is_rare or field.used >= _OF_ALL_PEAKS * stars.candidates
+    is_alike = min(stack.misfit, field.misfit) < _UNLIKE + _OF_SAMPLING / stars.sigma**2
+    warnings = []
+    if not (is_common and is_alike):
         warnings.append(
             "the points that were found differ in shape, so they may not be stars; check the "
             "result with --side-by-side, or give --blur moffat:FWHM"
         )
-    elif stack.used < _ENOUGH:
-        warnings.append(f"only {stack.used} stars were usable, so the blur is uncertain")
+    elif field.used < _ENOUGH:
+        warnings.append(f"only {field.used} stars were usable, so the blur is uncertain")
+    middle = field.grid[tuple(count // 2 for count in field.grid.shape[:2])]
     return FoundBlur(
         spec=STARS,
-        kernel=stack.kernel,
-        confidence=clearance(stack.used, _ENOUGH) if is_field else 0.0,
+        kernel=middle,
+        grid=field.grid,
+        colours=field.colours,
+        confidence=clearance(field.used, _ENOUGH) if is_common and is_alike else 0.0,
         warnings=tuple(warnings),
-        stars=StarCount(stack.used, full_width(stack.kernel)),
+        stars=StarCount(field.used, full_width(middle)),
     )

@@ -10,7 +10,9 @@ from tvis_cli.estimate.blur.stars.finding import Stars, cut_out
 from tvis_cli.model.arrays import Array
 
 # In the stars' sigmas: the kernel's reach, and that of the core by which a star is judged.
-_REACH, _CORE = 9, 2.5
+REACH, _CORE = 9, 2.5
+_SKY_FROM, _NOISY_SKY = 4, 1.5  # in sigmas, and in deviations of the noise
+_MEDIAN_OF_ABS_NORMAL = 0.6745
 _ROUNDS = 3
 # Stars differ by this share of their light even without noise, from sampling and optics.
 _UNEVENNESS = 0.02
@@ -25,6 +27,16 @@ class Stack(NamedTuple):
     kernel: Array
     used: int
     misfit: float  # of a typical star's core beyond its noise, as a share of its light
+    clutter: float  # how far its surroundings are from flat beyond the noise, over its height
+
+
+class Mean(NamedTuple):
+    star: Array
+    heights: Array  # of each star, over that of the mean
+    errors: Array  # what each differs by
+    weights: Array  # of each star's pixels, times its height
+    used: int
+    misfit: float
 
 
 def _aligned(stars: Stars, reach: int) -> Array:
@@ -46,8 +58,14 @@ def _moffat(parameters: Array, places: Array) -> Array:
     return np.asarray(height * (1 + inverse_beta * squares) ** (-1 / inverse_beta))
 
 
-def _calmed(mean: Array, error: Array, sigma: float) -> Array:
+def real_share(detail: Array, error: Array, sigma: float) -> Array:
+    power = ndimage.gaussian_filter((detail / error) ** 2, max(sigma / 2, 1))
+    return np.asarray(np.clip(1 - _REAL_DETAIL**2 / np.maximum(power, 1e-9), 0, 1))
+
+
+def calmed(stack: Mean, sigma: float) -> Array:
     """An oval Moffat profile on a pedestal is fitted, and only what clearly differs is kept."""
+    mean, error = stack.star, np.sum(stack.weights * stack.heights, axis=0) ** -0.5
     places = np.indices(mean.shape) - len(mean) // 2
     width = 1 / (sigma * math.sqrt(2))
     tolerance = error + 0.1 * np.abs(mean)
@@ -60,35 +78,49 @@ def _calmed(mean: Array, error: Array, sigma: float) -> Array:
     ).x
     smooth = _moffat(fit, places)
     detail = mean - fit[-1] - smooth
-    power = ndimage.gaussian_filter((detail / error) ** 2, max(sigma / 2, 1))
-    kept = np.clip(1 - _REAL_DETAIL**2 / np.maximum(power, 1e-9), 0, 1)
+    kept = real_share(detail, error, sigma)
     return np.maximum(smooth + kept * detail, 0) * (np.hypot(*places) <= len(mean) / 2)
 
 
-def _trimmed(kernel: Array) -> Array:
+def spare_rings(kernel: Array) -> int:
+    """How many of the outer ones hold next to no light."""
     rings = np.abs(np.indices(kernel.shape) - len(kernel) // 2).max(axis=0)
     light = np.bincount(rings.ravel(), kernel.ravel())[::-1].cumsum()
-    spare = int(np.searchsorted(light, _NEGLIGIBLE * light[-1]))
-    return kernel[spare : len(kernel) - spare, spare : len(kernel) - spare]
+    return int(np.searchsorted(light, _NEGLIGIBLE * light[-1]))
 
 
-def stacked(stars: Stars) -> Stack:
-    reach = math.ceil(_REACH * stars.sigma)
-    squares = _aligned(stars, reach)
-    core = np.hypot(*np.indices(squares.shape[1:]) - reach) <= max(_CORE * stars.sigma, 1.5)
+def mean_of(squares: Array, noise: float, sigma: float) -> Mean:
+    """The stars lie in the middles of their squares."""
+    reach = squares.shape[1] // 2
+    core = np.hypot(*np.indices(squares.shape[1:]) - reach) <= max(_CORE * sigma, 1.5)
     heights = squares[:, core].max(axis=1)[:, None, None]
     mean = np.median((squares / heights)[np.argsort(-heights.ravel())[:25]], axis=0)
     for _ in range(_ROUNDS):
         heights = (squares[:, core] @ mean[core] / (mean[core] @ mean[core]))[:, None, None]
         errors = squares - heights * mean
-        variances = stars.noise**2 + (_UNEVENNESS * heights) ** 2 * (np.abs(mean) + 1e-3)
+        variances = noise**2 + (_UNEVENNESS * heights) ** 2 * (np.abs(mean) + 1e-3)
         misshapen = np.sqrt(np.mean((errors**2 / variances)[:, core], axis=1))
         is_star = misshapen <= _MISSHAPEN * np.median(misshapen)
         stray = ndimage.maximum_filter(errors > _STRAY * np.sqrt(variances), (1, 3, 3)) & ~core
         weights = heights / variances * is_star[:, None, None] * np.where(stray, 1e-6, 1)
         total = np.sum(weights * heights, axis=0)
         mean = np.sum(weights * squares, axis=0) / total
-    kernel = _trimmed(_calmed(mean, total**-0.5, stars.sigma))
-    beyond_noise = np.mean(errors[:, core] ** 2, axis=1) - stars.noise**2
+    beyond_noise = np.mean(errors[:, core] ** 2, axis=1) - noise**2
     misfit = np.median(beyond_noise / heights.ravel() ** 2) / np.mean(mean[core] ** 2)
-    return Stack(kernel / kernel.sum(), int(is_star.sum()), math.sqrt(max(misfit, 0)))
+    used, errors = int(is_star.sum()), squares - heights * mean
+    return Mean(mean, heights, errors, weights, used, math.sqrt(max(misfit, 0)))
+
+
+def _clutter(mean: Mean, stars: Stars) -> float:
+    around = np.hypot(*np.indices(mean.star.shape) - len(mean.star) // 2) > _SKY_FROM * stars.sigma
+    deviations = np.median(np.abs(mean.errors[:, around]), axis=1) / _MEDIAN_OF_ABS_NORMAL
+    beyond_noise = np.median(deviations) - _NOISY_SKY * stars.noise
+    return float(beyond_noise / (np.median(mean.heights) * mean.star.max()))
+
+
+def stacked(stars: Stars) -> Stack:
+    mean = mean_of(_aligned(stars, math.ceil(REACH * stars.sigma)), stars.noise, stars.sigma)
+    kernel = calmed(mean, stars.sigma)
+    spare = spare_rings(kernel)
+    kernel = kernel[spare : len(kernel) - spare, spare : len(kernel) - spare]
+    return Stack(kernel / kernel.sum(), mean.used, mean.misfit, _clutter(mean, stars))

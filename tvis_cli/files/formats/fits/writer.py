@@ -59,7 +59,9 @@ def _stored(frame: Array, header: Any) -> bytes:
 def _fresh_header(picture: Picture[Native]) -> Any:
     page, count = picture.pages[0], len(picture.pages)
     stack = picture.stack_shape if math.prod(picture.stack_shape) == count else (count,)
-    axes = [length for length in (*stack, page.shape[2]) if length > 1] + list(page.shape[:2])
+    is_grid = picture.stack_axes == "QQ"  # whose axes are known by their places alone
+    axes = [n for n in stack if n > 1 or is_grid] + [n for n in page.shape[2:] if n > 1]
+    axes += page.shape[:2]
     cards = [("SIMPLE", True), ("BITPIX", 8), ("NAXIS", len(axes))]
     cards += [(f"NAXIS{number}", length) for number, length in enumerate(axes[::-1], 1)]
     header = astropy().Header(cards)

@@ -1,6 +1,7 @@
 """TIFF, page for page like the input, so that ImageJ and OME descriptions stay true."""
 
 import io
+import json
 import math
 import re
 from itertools import chain
@@ -44,8 +45,18 @@ def _fresh_options(picture: Picture[Native], page: Page) -> dict[str, Any]:
 
 
 def _calibration(picture: Picture[Native]) -> dict[str, Any]:
-    """As ImageJ reads it, for one grey volume that comes from another format."""
+    """As ImageJ reads it, for one grey volume that comes from another format; or a grid's shape."""
     stacks, count = {page.stack for page in picture.pages}, len(picture.pages)
+    if picture.stack_axes == "QQ" and not picture.native:  # as tifffile reads an array's shape
+        return (
+            {
+                "description": json.dumps(
+                    {"shape": [*picture.stack_shape, *picture.pages[0].shape[:2]]}
+                )
+            }
+            if picture.pages[0].shape[2] == 1
+            else {}
+        )
     stack = stacks.pop()
     voxel = stack.voxel if stack else None
     if picture.native or stacks or not voxel or picture.pages[0].shape[2] > 1:

@@ -25,6 +25,8 @@ _FAINT, _POWER = 0.2, -0.75
 # Faint light settles under a threshold near the mean signal, and bright points under a far wider
 # one. At these steps it has these shares of that widening.
 _WIDENING = ((5, 15, 25, 60), (0, 1, 1, 0.3))
+# A run that lasts this long is flattening a sky under noise, which a narrow threshold does sooner.
+_CLOSING_STEPS, _CLOSING = (160, 280), 0.07
 # Under a missing cone: what is this many FWHM across, and so many pixels, is a wide body...
 _WIDE_IN_WIDTHS = 5
 _LEAST_WIDE_PIXELS = 7
@@ -85,7 +87,8 @@ class Hessian:
         light **= _POWER
 
     def threshold(self, step: int) -> float:
-        return float(self._scale * self._widest ** np.interp(step, *_WIDENING))
+        closing = _CLOSING ** np.interp(step, _CLOSING_STEPS, (0, 1))
+        return float(self._scale * self._widest ** np.interp(step, *_WIDENING) * closing)
 
     def step(
         self, estimate: Array, source: Array, threshold: float, carry: float
