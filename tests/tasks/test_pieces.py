@@ -1,5 +1,6 @@
 """One file in pieces: volumes that do not fit in memory, and a pool of workers."""
 
+import gc
 import math
 import os
 import subprocess
@@ -17,6 +18,7 @@ from scipy import ndimage
 
 from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.files.reading import open_picture
+from tvis_cli.model.observation import Observation
 from tvis_cli.pipeline.division import blocks_of, tile_shape, volume_tiling
 from tvis_cli.pipeline.memory import frame_pixels
 from tvis_cli.pipeline.tiles import tiles_in
@@ -128,6 +130,17 @@ def test_a_budget_that_cannot_be_kept_is_said_and_progress_counts_the_tiles(tvis
         )
     assert "MB even in tiles" in ran.err
     assert {"tile 1 of 2", "tile 2 of 2"} <= heard
+
+
+def test_no_tile_outlives_its_turn(tvis):
+    gc.collect()
+    gc.disable()
+    try:
+        tvis("restore", write("a.tif", STACK[:6], "ZYX"), *BLUR, *BRIEFLY, "--max-memory", "335M")
+        alive = [one for one in gc.get_objects() if type(one) is Observation]
+    finally:
+        gc.enable()
+    assert not [one for one in alive if one.whole_levels]
 
 
 def test_a_pool_gives_the_same_pages_and_log_though_a_worker_is_killed(tvis):

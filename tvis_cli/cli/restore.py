@@ -72,7 +72,7 @@ def _check_companions(job: Job, is_3d: bool) -> None:
 
         sheet_extension(job.side_by_side)
     if job.save_kernel:
-        from tvis_cli.files.kernel_file import kernel_format, require_room_for_planes
+        from tvis_cli.files.kernel_saving import kernel_format, require_room_for_planes
 
         (require_room_for_planes if is_3d else kernel_format)(job.save_kernel)
 

@@ -68,12 +68,15 @@ class Planes:
         margins = self.survey.margins
         return self.observation.whole if margins is None else bounds(~margins)
 
-    @cached_property
+    @property
     def interior(self) -> "Planes":
-        """The part to make estimates on."""
+        """The part to make estimates on. Caching `self` would keep its pixels alive in a cycle."""
+        return self if self.survey.margins is None else self._within_margins
+
+    @cached_property
+    def _within_margins(self) -> "Planes":
         margins = self.survey.margins
-        if margins is None:
-            return self
+        assert margins is not None
         if self.observation.is_volume:
             shares = margins[~margins.all(axis=(1, 2))].mean(axis=0)
             margins = shares > max(shares.min(), _MOST_EMPTY_SHARE)

@@ -61,7 +61,9 @@ def share_sharpness(plan: Plan, tiles: Sequence[Tile], image: Array) -> None:
         return smoothed(plane) - smoothed(plane, 3)
 
     for tile in tiles:
-        brightness, *colours = np.einsum("pc,ijc->pij", OPPONENT.astype(image.dtype), image[tile.source])
+        brightness, *colours = np.einsum(
+            "pc,ijc->pij", OPPONENT.astype(image.dtype), image[tile.source]
+        )
         bright = points(brightness)
         power = smoothed(bright**2)
         power += _FAINTEST_POINT * np.median(power) + np.finfo(image.dtype).tiny

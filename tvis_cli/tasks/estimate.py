@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from tvis_cli import __version__
-from tvis_cli.files.kernel_file import kernel_format
+from tvis_cli.files.kernel_saving import kernel_format
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Drafts
 from tvis_cli.tasks.job import Recipe

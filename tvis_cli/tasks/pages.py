@@ -28,6 +28,11 @@ class Pages:
             lambda index: picture.pages[index].upright(picture.pages[index].load())
         )
 
+    def forget(self) -> None:
+        """The caches are in a cycle, which the collector may not see for many files."""
+        self.observation.cache_clear()
+        self._upright.cache_clear()
+
     def page(self, part: Part) -> Page:
         return self.picture.pages[part.pages[0]]
 

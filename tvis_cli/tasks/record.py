@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.errors import SettingsError
-from tvis_cli.files.kernel_file import saved_as, store_blur
+from tvis_cli.files.kernel_saving import saved_as, store_blur
 from tvis_cli.files.publishing import Draft
 from tvis_cli.files.streams import is_stream
 from tvis_cli.model.blur import Blur

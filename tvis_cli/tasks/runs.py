@@ -245,4 +245,8 @@ class Runs:
 def open_runs(path: str, recipe: Recipe) -> Iterator[Runs]:
     """Whatever goes wrong inside the context is said of this file."""
     with while_working_on(path), open_picture(path, recipe.max_pixels, recipe.series) as picture:
-        yield Runs(picture, recipe)
+        runs = Runs(picture, recipe)
+        try:
+            yield runs
+        finally:
+            runs.pages.forget()

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from tvis_cli.estimate.blur.evidence import Evidence, Witnesses
 from tvis_cli.estimate.blur.pyramid import Pyramid
-from tvis_cli.estimate.blur.shake.polish import Polish, holds_apart
+from tvis_cli.estimate.blur.shake.polish import Polish, differs_across, holds_apart
 from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, find_shake
 from tvis_cli.estimate.blur.shapes import extent, is_same_path, is_stroke
 from tvis_cli.estimate.blur.verdict import DECIDED, Finish, FoundBlur, clearance
@@ -48,6 +48,10 @@ _UNSURE = (
     "the searches for the shake disagreed, so some blur may remain or the result may ring; "
     "check it with --side-by-side"
 )
+_VARYING = (
+    "the two ends of the picture show unlike shakes, as when the camera turns, so parts may stay "
+    "blurred or ring; crop it to what matters, or give --blur grid:FILE"
+)
 _UNSUPPORTED = (
     "the shake found does not fit all of the picture, which may be sharp or unevenly blurred, "
     "and may ring; check it with --side-by-side"
@@ -65,6 +69,7 @@ class _Shake:
     evidence: Evidence
     confidence: float
     is_agreed: bool
+    varies: Callable[[], bool]  # which is slow to ask
     looks_sharp: bool  # the picture, by its edges
 
     @cached_property
@@ -100,6 +105,8 @@ class _Shake:
         )
         if not self.is_supported:
             return replace(found, confidence=self.confidence / 2, warnings=(_UNSUPPORTED,))
+        if self.varies():
+            return replace(found, warnings=(_VARYING,))
         return found if self.confidence >= DECIDED else replace(found, warnings=(_UNSURE,))
 
 
@@ -163,6 +170,7 @@ def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: 
         evidence=evidence,
         confidence=clearance(votes, _ENOUGH_VOTES),
         is_agreed=votes >= _ENOUGH_VOTES or holds_apart(winner.regions, winner.stage),
+        varies=partial(differs_across, pyramid, winner.stage),
         looks_sharp=found.spec == NO_BLUR and found.confidence >= DECIDED,
     )
     if insist:

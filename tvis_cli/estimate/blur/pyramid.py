@@ -103,6 +103,16 @@ class Pyramid:
             tuple(slice(at, at + n) for at, n in zip(corner.tolist(), size, strict=True))
         )
 
+    def ends(self) -> list[Region]:
+        """The most telling part of the first and of the last third of the longer side."""
+        axis, windows = int(np.argmax(self.shape)), []
+        length = self.shape[axis]
+        for third in (slice(0, length // 3), slice(length - length // 3, length)):
+            end = (third, self.whole[1]) if axis == 0 else (self.whole[0], third)
+            size = _size_within(tuple(side.stop - side.start for side in end), _REGION_SIDE)
+            windows.append(next(self._thumbnail.windows(size, end)))
+        return run_all(self.region, windows)
+
     @cached_property
     def regions(self) -> tuple[Region, ...]:
         """The most telling first. A picture without room for several is one."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.posterior import Model
+from tvis_cli.estimate.blur.pyramid import Pyramid, Region
 from tvis_cli.estimate.blur.score import negative_log_likelihoods
 from tvis_cli.estimate.blur.shake import cartoon, through_curve
 from tvis_cli.estimate.blur.shake.descent import (
@@ -60,6 +61,16 @@ def holds_apart(regions: Regions, stage: Stage) -> bool:
     patches = _patches(regions, stage.level, stage.as_light)[:2]
     refitted = run_all(lambda patch: improved([patch], evened, SETTLE), patches)
     return len(patches) > 1 and all(path_likeness(k, stage.kernel) > UNCHANGED for k in refitted)
+
+
+def differs_across(pyramid: Pyramid, stage: Stage) -> bool:
+    """Whether the two ends of the frame, given this path, draw unlike ones."""
+    evened = Stage(stage.level, np.sqrt(stage.kernel)).with_room(stage.level)
+
+    def refitted(region: Region) -> Array:
+        return improved([region.patch(stage.level, PATCH_SIDE, stage.as_light)], evened, SETTLE)
+
+    return path_likeness(*run_all(refitted, pyramid.ends())) < UNCHANGED
 
 
 class Polish:
