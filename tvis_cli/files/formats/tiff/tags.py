@@ -98,7 +98,7 @@ def summary(page: Any) -> tuple[str, ...]:
     """What only a TIFF can carry."""
     file, portable = page.parent, {XMP, ICC, *_NOT_COPIED}
     if file.is_ome or file.is_imagej:
-        return ("OME metadata" if file.is_ome else "ImageJ metadata",)
+        return ("other OME metadata" if file.is_ome else "ImageJ metadata",)
     names = [
         tag.name
         for tag in page.tags
