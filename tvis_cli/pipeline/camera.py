@@ -18,6 +18,8 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.pipeline.symptoms import highlights_can_ring
 
 _START_IF_LAMPS = 0.05  # for a curve, through which lamps magnify a found shake's errors
+# Where real colour photographs tie, the curve's result is the sharper one.
+_START_IF_COLOUR = 0.012
 _MIN_LEAD_TO_REDRAW = -0.08
 
 
@@ -35,6 +37,7 @@ def _by_trial(planes: Planes, blur: Blur, finish: Finish | None) -> _Choice:
         drawn = finish(planes, USUAL)
         trial = CurveTrial(planes, replace(blur, grid=even(drawn)), is_redrawn=True)
         lead = trial.lead()
+        start = max(start, _START_IF_COLOUR * planes.observation.is_rgb)
     wins = trial.is_clear(lead + start)
     verdict = "enough" if wins else "too little"
     reason = Reason("measured", f"on trial crops a curve scores {lead:+.1%}, which is {verdict}")
