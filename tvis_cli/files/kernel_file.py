@@ -40,11 +40,17 @@ def load_blurs(blur: Any) -> list[Blur]:
 
 
 def _blur_of(values: Any, spec: BlurSpec | None, voxel: Voxel | None) -> Blur:
-    """Four axes can be nothing but a grid, and so need not be called one."""
+    """A file of four axes is what --save-kernel makes of a grid, but may be meant otherwise."""
     shape = values.shape if isinstance(values, np.ndarray) else ()
-    if (spec and spec.family == "grid") or (len(shape) == 4 and min(shape) > 1):
-        return Blur.varying(checked_grid(values), spec)
-    return Blur.measured(checked_kernel(values), spec, voxel)
+    is_called_grid = bool(spec and spec.family == "grid")
+    if not (is_called_grid or (len(shape) == 4 and min(shape) > 1)):
+        return Blur.measured(checked_kernel(values), spec, voxel)
+    blur = Blur.varying(checked_grid(values), spec)
+    guess = (
+        f"its four axes are taken as a grid of {shape[0]} by {shape[1]} kernels; if they are, say "
+        "grid:FILE, and for 3-D PSFs give one file for each channel"
+    )
+    return replace(blur, warnings=(*blur.warnings, guess)) if spec and not is_called_grid else blur
 
 
 def load_blur(blur: Any) -> Blur:
@@ -111,17 +117,12 @@ def _read_values(named: str, is_grid: bool) -> tuple[list[Array], Voxel | None]:
                 f"this image is sampled {page.oversampling:g} times finer than the detector; "
                 "choose one at the detector's own sampling, or bin it"
             )
-        count = (len(others) + 1,)
-        require_modest_size(
-            (*(picture.stack_shape or count if is_grid else count), *page.shape[:2])
-        )
-        pages = [page, *others]
-        has_four_unnamed_axes = len(picture.stack_shape) == 2 and min(picture.stack_shape) > 1
-        has_four_unnamed_axes &= picture.format is not npy.FORMAT and set(picture.stack_axes) <= {
-            "Q"
-        }
-        if is_grid or has_four_unnamed_axes:
+        pages, cells = [page, *others], picture.stack_shape
+        is_unnamed = picture.format is not npy.FORMAT and not picture.stack_axes.strip("Q")
+        is_grid = is_grid or (is_unnamed and len(cells) == 2 and min(cells) > 1)
+        if is_grid:
             return [_grid_in(picture, pages)], None
+        require_modest_size((len(pages), *page.shape[:2]))
         if picture.format is npy.FORMAT and picture.native:  # whose last axis is no colour here
             return [np.reshape([one.load() for one in pages], picture.native)], None
         if not others:

@@ -84,7 +84,8 @@ def _from_file(observation: Observation, plan: Plan) -> Plan:
         return plan
     if observation.unlike_channels:
         plan = plan.because("file", "its colours were exposed apart", "channels")
-    is_mixed = plan.is_plain and not (observation.unlike_channels or plan.camera.curve)
+    is_unlike = observation.unlike_channels or plan.blur.colours is not None
+    is_mixed = plan.is_plain and not (is_unlike or plan.camera.curve)
     return replace(plan, channels="opponent" if is_mixed else "separate")
 
 

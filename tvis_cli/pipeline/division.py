@@ -15,7 +15,7 @@ from tvis_cli.pipeline.memory import frame_pixels
 _OVERLAP, _OVERLAP_IN_HAZE, _OVERLAP_IN_DEPTH = (8, 5), (28, 6), (4, 4)
 _LEAST_SHARE, _SHRINKING = 0.3, 0.85  # of those, where memory is too short for them
 # Larger tiles would save little, and leave room for fewer workers.
-_AMPLE_VOXELS, _AMPLE_SIDE_IN_OVERLAPS = 24_000_000, 6
+_AMPLE_VOXELS, _AMPLE_SIDE_IN_OVERLAPS = 42_000_000, 6
 
 
 def overlaps_for(kernel: Array) -> tuple[int, int]:

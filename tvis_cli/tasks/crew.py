@@ -1,5 +1,6 @@
 """Whoever does the pieces of one file: this process, or workers that each open it themselves."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
@@ -70,9 +71,8 @@ class Crew:
                     results.append(work(runs, shared, item))
             return results
         rows, columns, _ = runs.picture.pages[0].shape
-        size = -(
-            -len(items) * _VOXELS_A_PAGE // max(rows * columns, _VOXELS_A_PAGE * _FEWEST_TASKS)
-        )
+        most_tasks = max(rows * columns / _VOXELS_A_PAGE, _FEWEST_TASKS)
+        size = math.ceil(len(items) / most_tasks)
         tasks = [items[start : start + size] for start in range(0, len(items), size or 1)]
         errand, done = _Errand(self.path, runs.recipe, runs.plans, work, shared), {}
         for number, answer in self.workers.map(_do, errand, tasks):

@@ -159,11 +159,8 @@ class _Fit:
         ]
         mean = mean_of(np.array(alike, float), points.noises[plane], sigma)
         terms = terms_at(places, first.degree)[:, 1:]
-        level = (
-            np.average(terms, axis=0, weights=mean.weights[:, reach, reach] * mean.heights.ravel())
-            if first.degree
-            else 0
-        )
+        say = mean.weights[:, reach, reach] * mean.heights.ravel()
+        level = say @ terms / say.sum()  # the mean star is that of this place
         star, variations = calmed(mean, sigma), _variations(mean, terms - level, sigma)
         middles, kernels = self._among_stars(cells.reshape(-1, 2), first), []
         for shape, term in zip(shapes_at(middles), terms_at(middles, first.degree), strict=True):

@@ -44,19 +44,17 @@ def _fresh_options(picture: Picture[Native], page: Page) -> dict[str, Any]:
     }
 
 
+def _grid_shape(picture: Picture[Native]) -> dict[str, Any]:
+    """As tifffile reads it, for grey pages along two axes that have no names."""
+    *sides, samples = picture.pages[0].shape
+    if picture.native or picture.stack_axes != "QQ" or samples > 1:
+        return {}
+    return {"description": json.dumps({"shape": [*picture.stack_shape, *sides]})}
+
+
 def _calibration(picture: Picture[Native]) -> dict[str, Any]:
-    """As ImageJ reads it, for one grey volume that comes from another format; or a grid's shape."""
+    """As ImageJ reads it, for one grey volume that comes from another format."""
     stacks, count = {page.stack for page in picture.pages}, len(picture.pages)
-    if picture.stack_axes == "QQ" and not picture.native:  # as tifffile reads an array's shape
-        return (
-            {
-                "description": json.dumps(
-                    {"shape": [*picture.stack_shape, *picture.pages[0].shape[:2]]}
-                )
-            }
-            if picture.pages[0].shape[2] == 1
-            else {}
-        )
     stack = stacks.pop()
     voxel = stack.voxel if stack else None
     if picture.native or stacks or not voxel or picture.pages[0].shape[2] > 1:
@@ -200,7 +198,9 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
     alike = len({(page.shape, page.storage) for page in picture.pages}) == 1
     is_new_ome = picture.is_ome and not native
     calibration = (
-        {"description": description(picture, in_tiff=True)} if is_new_ome else _calibration(picture)
+        {"description": description(picture, in_tiff=True)}
+        if is_new_ome
+        else _grid_shape(picture) or _calibration(picture)
     )
     imagej = bool(native.file.is_imagej and alike if native else calibration and not is_new_ome)
     # Only these two say in their description how many planes follow a lone directory.
