@@ -26,7 +26,8 @@ _FAINT, _POWER = 0.2, -0.75
 # one. At these steps it has these shares of that widening.
 _WIDENING = ((5, 15, 25, 60), (0, 1, 1, 0.3))
 # A run that lasts this long is flattening a sky under noise, which a narrow threshold does sooner.
-_CLOSING_STEPS, _CLOSING = (160, 280), 0.07
+# If it narrowed earlier, faint stars would stop short of their sharpness.
+_CLOSING_STEPS, _CLOSING = (340, 430), 0.07
 # Under a missing cone: what is this many FWHM across, and so many pixels, is a wide body...
 _WIDE_IN_WIDTHS = 5
 _LEAST_WIDE_PIXELS = 7
