@@ -41,7 +41,7 @@ def load_blurs(blur: Any) -> list[Blur]:
 
 def _blur_of(values: Any, spec: BlurSpec | None, voxel: Voxel | None) -> Blur:
     """A file of four axes is what --save-kernel makes of a grid, but may be meant otherwise."""
-    shape = values.shape if isinstance(values, np.ndarray) else ()
+    shape = list(values.shape) if isinstance(values, np.ndarray) else []
     is_called_grid = bool(spec and spec.family == "grid")
     if not (is_called_grid or (len(shape) == 4 and min(shape) > 1)):
         return Blur.measured(checked_kernel(values), spec, voxel)
