@@ -69,6 +69,11 @@ class Series(NamedTuple):
     axes: str
     name: str = ""
 
+    def squeezed(self) -> "Series":
+        """Without its axes of length 1."""
+        kept = [(n, axis) for n, axis in zip(self.shape, self.axes, strict=True) if n > 1]
+        return self._replace(shape=tuple(n for n, _ in kept), axes="".join(a for _, a in kept))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Page:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -76,13 +75,13 @@ def channel_counts(picture: Picture[Any]) -> set[int]:
 
 def _rearranged(picture: Picture[Any], pages: list[Page], series: list[Series]) -> Picture[Any]:
     """It is no longer page for page like its file, so that cannot be imitated."""
-    lengths = [(n, axis) for n, axis in zip(*series[0][:2], strict=True) if n > 1]
+    first = series[0].squeezed()
     return replace(
         picture,
         pages=pages,
         series=tuple(series),
-        stack_shape=tuple(n for n, _ in lengths),
-        stack_axes="".join(axis for _, axis in lengths),
+        stack_shape=first.shape,
+        stack_axes=first.axes,
         native=None,
         is_ome=False,
     )
@@ -100,7 +99,7 @@ def only_series(picture: Picture[Any], number: int | None) -> Picture[Any]:
 
 
 def _section(lines: list[Page], down: float | None) -> Page:
-    def load(lines: list[Page]) -> Array:
+    def load() -> Array:
         return np.concatenate([line.load() for line in lines])
 
     first, stack = lines[0], lines[0].stack or Stack()
@@ -108,7 +107,7 @@ def _section(lines: list[Page], down: float | None) -> Page:
     return replace(
         first,
         shape=(len(lines), *first.shape[1:]),
-        load=partial(load, lines),
+        load=load,
         load_window=None,
         group=(first.group, len(lines)),
         stack=stack._replace(steps=steps),

@@ -50,7 +50,7 @@ def on_oblong_pixels(picture: Picture[Any]) -> list[str]:
 
 
 def _has_depth(series: Series) -> bool:
-    return any(n > 1 and axis not in "TC" for n, axis in zip(*series[:2], strict=True))
+    return any(axis not in "TC" for axis in series.squeezed().axes)
 
 
 def as_volumes(picture: Picture[Any]) -> Picture[Any]:

@@ -61,8 +61,6 @@ def shares_along(length: int, count: int, blend: float) -> list[tuple[slice, Arr
 
 def mosaic(grid: Array) -> Array:
     """Some of its kernels side by side, each at full brightness, for looking at."""
-    if grid.shape[:2] == (1, 1):
-        return np.asarray(grid[0, 0])
     down, across = (np.linspace(0, n - 1, min(n, _MOST_SHOWN)).round() for n in grid.shape[:2])
     shown = grid[np.ix_(down.astype(int), across.astype(int))]
     shown = shown / shown.max(axis=(2, 3), keepdims=True)

@@ -202,7 +202,7 @@ def elongation(kernel: Array) -> float:
     """The axis ratio of its core."""
     places = np.indices(kernel.shape).reshape(2, -1)
     core = (kernel - kernel.max() / 10).clip(0).ravel()
-    # A pixel's own width keeps that of a lone one finite.
+    # The small addend keeps the ratio finite for a core of one pixel or one line.
     least, most = np.linalg.eigvalsh(np.cov(places, aweights=core, ddof=0) + 1e-3 * np.eye(2))
     return math.sqrt(most / least)
 

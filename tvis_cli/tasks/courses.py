@@ -25,7 +25,7 @@ from tvis_cli.tasks.pieces import (
     spooled_pages,
 )
 from tvis_cli.tasks.runs import Runs
-from tvis_cli.tasks.storing import Processed, Ranges, encoded, on_overflow, store, unclipped
+from tvis_cli.tasks.storing import Processed, Ranges, encoded, on_overflow, store, unclipped, widen
 from tvis_cli.tasks.whitening import whitened_points
 
 _WRITING_SHARE = 0.05
@@ -142,9 +142,7 @@ def spread(
         tally.add(part, report.history, report.converged)
         if tally.needs_pixels_of(part):
             tally.look_at(part, *before_and_after(runs, spool, number))
-        group = runs.pages.page(part).group
-        low, high = ranges.get(group, report.range)
-        ranges[group] = min(low, report.range[0]), max(high, report.range[1])
+        widen(ranges, runs.pages.page(part), *report.range)
     if runs.recipe.request.is_3d and not (stretch or job.target.depth):
         output = unclipped(runs.picture, output, ranges, job.input)
     with stage("writing", 1 - _WRITING_SHARE, 1):

@@ -54,6 +54,11 @@ def range_of(page: Page, colours: Array) -> tuple[float, float]:
     return low, float(np.max(colours, where=finite, initial=-np.inf))
 
 
+def widen(ranges: Ranges, page: Page, low: float, high: float) -> None:
+    lowest, highest = ranges.get(page.group, (low, high))
+    ranges[page.group] = min(low, lowest), max(high, highest)
+
+
 def _with_ranges(
     picture: Picture[Any], pages: Iterable[Processed], ranges: Ranges, folder: Path
 ) -> Iterator[Processed]:
@@ -61,9 +66,7 @@ def _with_ranges(
 
     def measured() -> Iterator[Processed]:
         for page, processed in zip(picture.pages, pages, strict=True):
-            extremes = ranges.get(page.group, (np.inf, -np.inf))
-            low, high = range_of(page, processed.colours)
-            ranges[page.group] = min(low, extremes[0]), max(high, extremes[1])
+            widen(ranges, page, *range_of(page, processed.colours))
             yield processed
 
     if len(picture.pages) == 1:

@@ -26,7 +26,7 @@ _FLATTEST_PHOTOGRAPH = 0.3
 # Texture alone does not make the brightest third of a picture this much noisier than the darkest.
 _GROWING, _FEWEST_BLOCKS_FOR_LEVELS = 1.5, 1500
 _QUIET_FREQUENCIES = 12
-_MEDIAN_OF_ABS_NORMAL = 0.6745
+MEDIAN_OF_ABS_NORMAL = 0.6745
 
 
 _index = np.arange(BLOCK)
@@ -81,7 +81,7 @@ def noise_in_sliver(plane: Array) -> float:
     lines = plane if plane.shape[1] >= plane.shape[0] else plane.T
     curvature = np.abs(np.diff(lines.astype(float), 2))
     curvature = curvature[np.isfinite(curvature)]
-    return float(np.median(curvature)) / _MEDIAN_OF_ABS_NORMAL / 6**0.5 if curvature.size else 0.0
+    return float(np.median(curvature)) / MEDIAN_OF_ABS_NORMAL / 6**0.5 if curvature.size else 0.0
 
 
 def usable_blocks(blocks: Array) -> Array:

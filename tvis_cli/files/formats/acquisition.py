@@ -123,13 +123,13 @@ def picture_of(
         shape = (one.size("T"), math.prod(map(one.size, _CHANNEL_AXES)), one.size("Z"))
         where = (f"{axis}={at}" for axis, at in position.items() if one.size(axis) > 1)
         series.append(Series(shape, "TCZ", " ".join((one.name, *where)).strip()))
-    lengths = [(n, axis) for n, axis in zip(series[0].shape, "TCZ", strict=True) if n > 1]
+    first = series[0].squeezed()
     return Picture(
         format=form,
         pages=pages,
         series=tuple(series),
-        stack_shape=tuple(n for n, _ in lengths),
-        stack_axes="".join(axis for _, axis in lengths),
+        stack_shape=first.shape,
+        stack_axes=first.axes,
         was_deconvolved=was_deconvolved,
         notes=list(notes),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.posterior import Model
-from tvis_cli.estimate.blur.pyramid import Pyramid, Region
+from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.score import negative_log_likelihoods
 from tvis_cli.estimate.blur.shake import cartoon, through_curve
 from tvis_cli.estimate.blur.shake.descent import (
@@ -55,22 +55,25 @@ def _finer(regions: Regions, stage: Stage, schedule: Schedule) -> Stage:
     return Stage(level, improved(patches, stage.with_room(level), schedule), stage.as_light)
 
 
+def _redrawn_on_each(patches: list[Patch], stage: Stage) -> list[Array]:
+    evened = Stage(stage.level, np.sqrt(stage.kernel)).with_room(stage.level)
+    return run_all(lambda patch: improved([patch], evened, SETTLE), patches)
+
+
 def holds_apart(regions: Regions, stage: Stage) -> bool:
     """Whether each of two parts of the picture, given the path with even light, draws it again."""
-    evened = Stage(stage.level, np.sqrt(stage.kernel)).with_room(stage.level)
     patches = _patches(regions, stage.level, stage.as_light)[:2]
-    refitted = run_all(lambda patch: improved([patch], evened, SETTLE), patches)
+    refitted = _redrawn_on_each(patches, stage)
     return len(patches) > 1 and all(path_likeness(k, stage.kernel) > UNCHANGED for k in refitted)
 
 
 def differs_across(pyramid: Pyramid, stage: Stage) -> bool:
     """Whether the two ends of the frame, given this path, draw unlike ones."""
-    evened = Stage(stage.level, np.sqrt(stage.kernel)).with_room(stage.level)
 
-    def refitted(region: Region) -> Array:
-        return improved([region.patch(stage.level, PATCH_SIDE, stage.as_light)], evened, SETTLE)
-
-    return path_likeness(*run_all(refitted, pyramid.ends())) < UNCHANGED
+    patches = run_all(
+        lambda end: end.patch(stage.level, PATCH_SIDE, stage.as_light), pyramid.ends()
+    )
+    return path_likeness(*_redrawn_on_each(patches, stage)) < UNCHANGED
 
 
 class Polish:

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from tvis_cli.estimate.blur.stars.finding import Stars, cut_out
+from tvis_cli.estimate.camera.white_noise import MEDIAN_OF_ABS_NORMAL
 from tvis_cli.model.arrays import Array
 
 # In the stars' sigmas: the kernel's reach, and that of the core by which a star is judged.
 REACH, _CORE = 9, 2.5
 _SKY_FROM, _NOISY_SKY = 4, 1.5  # in sigmas, and in deviations of the noise
-_MEDIAN_OF_ABS_NORMAL = 0.6745
 _ROUNDS = 3
 # Stars differ by this share of their light even without noise, from sampling and optics.
 _UNEVENNESS = 0.02
@@ -113,7 +113,7 @@ def mean_of(squares: Array, noise: float, sigma: float) -> Mean:
 
 def _clutter(mean: Mean, stars: Stars) -> float:
     around = np.hypot(*np.indices(mean.star.shape) - len(mean.star) // 2) > _SKY_FROM * stars.sigma
-    deviations = np.median(np.abs(mean.errors[:, around]), axis=1) / _MEDIAN_OF_ABS_NORMAL
+    deviations = np.median(np.abs(mean.errors[:, around]), axis=1) / MEDIAN_OF_ABS_NORMAL
     beyond_noise = np.median(deviations) - _NOISY_SKY * stars.noise
     return float(beyond_noise / (np.median(mean.heights) * mean.star.max()))
 

@@ -90,14 +90,16 @@ def _acquisitions(file: Any, root: Element) -> Iterator[Acquisition]:
         by_type.setdefault(file.get_channel_pixel_type(number), []).append(number)
     if unknown := by_type.keys() - _TYPES.keys():
         raise UnsupportedError(f"its {unknown.pop()} samples are not supported; export OME-TIFF")
+    steps = _steps(root)
+    described = {kind: [_channel(root, n) for n in numbers] for kind, numbers in by_type.items()}
     for scene, area in sorted(scenes.items()) or [(None, file.total_bounding_rectangle_no_pyramid)]:
         for kind, numbers in by_type.items():
-            channels, (dtype, samples) = [_channel(root, n) for n in numbers], _TYPES[kind]
+            channels, (dtype, samples) = described[kind], _TYPES[kind]
             yield Acquisition(
                 sizes=sizes | {"C": len(numbers), "Y": area.h, "X": area.w, "S": samples},
                 dtype=dtype,
                 read=partial(_read, file, scene, area, numbers),
-                steps=_steps(root),
+                steps=steps,
                 channel_at=lambda place, own=channels: own[place["C"]],  # type: ignore[misc]
                 name=names.get(str(scene), ""),
                 family=kind,

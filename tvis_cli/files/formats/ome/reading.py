@@ -31,9 +31,6 @@ class Description:
             for note in root.iterfind("{*}StructuredAnnotations/{*}MapAnnotation")
         }
 
-    def name(self, image: int) -> str:
-        return self._images.get(image, _NOTHING).get("Name", "")
-
     def steps(self, image: int) -> Steps:
         pixels = _one(self._images.get(image, _NOTHING), "Pixels")
         across, down, deep = (_length(pixels, f"PhysicalSize{axis}", "um") for axis in "XYZ")
