@@ -8,9 +8,8 @@ BIN := $(VENV)/bin
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-base
-	$(BIN)/tvis restore sample_images/clock_motion.png --blur auto \
-		-o out/clock.png --side-by-side out/clock_before_after.png
-	@echo "Open out/clock_before_after.png"
+	$(BIN)/tvis restore sample_images/clock_motion.png -o out/clock.png --report out/report.html
+	@echo "Open out/report.html"
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n auto

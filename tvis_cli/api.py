@@ -17,6 +17,7 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Place
 from tvis_cli.pipeline.memory import PROCESS_BYTES
+from tvis_cli.pipeline.recognition import recognised
 from tvis_cli.pipeline.request import Layout, Request
 from tvis_cli.pipeline.result import Iteration, Progress, Result
 from tvis_cli.pipeline.run import run
@@ -133,6 +134,7 @@ def restore(
             pixels count as missing. With a 3-D blur it is a volume: planes, rows and columns.
         blur: A SPEC such as "disk:4", "shake" or "auto", a kernel file, or the kernel as an array.
             A list has one for each channel. "grid:FILE" or a 4-D array varies over the frame.
+            None, without a `plan`, leaves it to tvis, with the prior, the noise model and `refine`.
         lam: A number, one number a plane, "map" or "auto". Larger is smoother. Like
             `noise_sigma`, a fraction of full scale for 8- and 16-bit integers, and in the data's
             own units otherwise.
@@ -185,7 +187,15 @@ def restore(
         mask=None if mask is None else np.asarray(mask) != 0,
         saved=() if plan is None else tuple(load_plan(plan)),
     )
-    pixels = _channels_last(np.asarray(image), channel_axis, 3 if request.is_3d else 2)
+    image = np.asarray(image)
+    if request.is_open and (voxel is not None or image.ndim == (3 if channel_axis is None else 4)):
+        raise InputError(
+            f"an array of shape {image.shape} is taken for a z-stack, whose optics are not known; "
+            "give a blur such as 'widefield:1.4,520' and the voxel, or a picture's channel_axis"
+        )
+    pixels = _channels_last(image, channel_axis, 3 if request.is_3d else 2)
+    if request.is_open:
+        request = request.for_subject(recognised(Observation.of_array(pixels), request))
     result = _restored(pixels, request, progress, max_memory or free_memory() + PROCESS_BYTES)
     if channel_axis is None:
         return replace(result, image=result.image[..., 0])

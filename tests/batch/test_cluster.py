@@ -72,12 +72,13 @@ def start(cluster, folder, *flags):
 
 def test_outputs_equal_a_local_run_though_a_worker_is_killed(cluster, tvis):
     victim = cluster.workers[0]
-    with start(cluster, "far", *SLOWLY) as batch:
+    with start(cluster, "far", *SLOWLY, "--report", "far.html") as batch:
         wait_until(lambda: list(Path("far").glob(f".tvis-{victim.pid}-*")))
         victim.kill()
         assert (batch.communicate(timeout=200)[1], batch.returncode) == ("", 0)
     tvis("restore", "in", "-o", "near", "-j", "1", *SLOWLY)
     assert sorted(os.listdir("far")) == sorted(os.listdir("near"))
+    assert Path("far.html").read_text().count('alt="The result"') == 4
     for seed in range(4):
         name = f"{seed}.png"
         assert Path("far", name).read_bytes() == Path("near", name).read_bytes()

@@ -8,9 +8,11 @@ from tvis_cli.files.reading import open_picture
 from tvis_cli.files.streams import is_stream
 from tvis_cli.files.volumes import as_volumes
 from tvis_cli.pipeline.memory import resident_bytes, solver_bytes
+from tvis_cli.pipeline.recognition import COSTLIEST
 from tvis_cli.runtime.machine import usable_cpus
 from tvis_cli.tasks.job import Job, Recipe
 from tvis_cli.tasks.parts import parts_of
+from tvis_cli.tasks.subjects import for_any_stack
 
 _PARENT_BYTES = 60 * 2**20
 _WRITING_PARENT_BYTES = 200 * 2**20  # which has the file open too
@@ -19,22 +21,23 @@ _WRITING_PARENT_BYTES = 200 * 2**20  # which has the file open too
 class Size(NamedTuple):
     bytes_a_part: int = 0  # to solve the largest whole
     parts: int = 0
+    is_3d: bool = False
 
 
 def size_of(job: Job, recipe: Recipe) -> Size:
-    request = recipe.request
     if is_stream(job.input):  # which can be read only once
         return Size()
     try:
         with open_picture(job.input, recipe.max_pixels, recipe.series) as opened:
+            request = for_any_stack(opened, recipe.request)
             picture = as_volumes(opened) if request.is_3d else opened
             parts = parts_of(picture, request.is_3d, request.parts_channels)
             layouts = {part.layout(picture) for part in parts}
+        draft = (request.for_subject(COSTLIEST) if request.is_open else request).first_draft
     except TvisError:
         return Size()  # the job will report it
-    draft = request.first_draft
     needs = (resident_bytes(*layout) + solver_bytes(*layout, draft) for layout in layouts)
-    return Size(max(needs), len(parts))
+    return Size(max(needs), len(parts), request.is_3d)
 
 
 def worker_count(jobs: Sequence[Job], recipe: Recipe, asked: int | None) -> int:
@@ -54,9 +57,9 @@ def workers_for_pieces(recipe: Recipe, bytes_each: int) -> int:
 def jobs_to_spread(jobs: Sequence[Job], recipe: Recipe, workers: int) -> dict[Job, Size]:
     """With fewer files than workers, those that have more pieces than there are files."""
     sizes = {job: size_of(job, recipe) for job in jobs} if len(jobs) < workers else {}
-    budget = recipe.max_memory if recipe.request.is_3d else None
+    budget = recipe.max_memory
     return {
         job: size
         for job, size in sizes.items()
-        if size.parts > len(jobs) or (budget and size.bytes_a_part > budget)
+        if size.parts > len(jobs) or (size.is_3d and budget and size.bytes_a_part > budget)
     }

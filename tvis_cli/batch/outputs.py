@@ -24,6 +24,7 @@ from tvis_cli.files.streams import descriptor_of, is_stream
 from tvis_cli.tasks.job import Job, Target
 
 _OME = (".ome.tif", ".ome.tiff")
+_HTML = (".html", ".htm")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,10 +55,16 @@ class Companions:
     side_by_side: str | None
     save_kernel: str | None
     save_plan: str | None
+    report: str | None  # one for all inputs
 
     def __post_init__(self) -> None:
         if self.log and self.no_log:
             raise SettingsError("--log and --no-log contradict each other; give one")
+        # So that `--report *.jpg` replaces no photograph.
+        if self.report and not (is_stream(self.report) or self.report.lower().endswith(_HTML)):
+            raise SettingsError.about(
+                self.report, "a report is one web page; end its name in .html"
+            )
 
 
 def _is_a_picture_folder(path: str) -> bool:
@@ -188,7 +195,7 @@ def refuse_collisions(jobs: Sequence[Job], other_inputs: Iterable[str | None] = 
             raise SettingsError(
                 f"{path}: writing it would overwrite the input {inputs[key]}; choose another name"
             )
-        if owners.get(key) is job:
+        if key in owners and (owners[key] is job or job.input == STREAM):
             raise SettingsError(f"{path}: two outputs have this name; give each its own")
         if key in owners:
             raise SettingsError(
@@ -263,5 +270,7 @@ def make_jobs(
         results = {os.path.abspath(job.target.path) for job in jobs if job.input != STREAM}
         results = {path for path in results if os.path.exists(path + LOG_SUFFIX)}
         jobs = [job for job in jobs if os.path.abspath(job.input) not in results]
-    refuse_collisions(jobs, helpers)
+    # The report has no input of its own.
+    report = [Job(input=STREAM, target=Target(path=companions.report))] if companions.report else []
+    refuse_collisions(jobs + report, helpers)
     return jobs

@@ -9,18 +9,10 @@ from tvis_cli.batch.inputs import find_inputs
 from tvis_cli.batch.outputs import estimate_paths
 from tvis_cli.cli import options
 from tvis_cli.cli.help import GroupedCommand
-from tvis_cli.cli.messages import (
-    CompileNotice,
-    complain,
-    emit,
-    emit_json,
-    explained,
-    say,
-    star_note,
-    warn,
-)
+from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, say, warn
 from tvis_cli.errors import TvisError
 from tvis_cli.files.streams import descriptor_of
+from tvis_cli.reports.words import explained, star_note
 
 
 def _as_text(record: dict[str, Any]) -> str:

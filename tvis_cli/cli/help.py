@@ -4,7 +4,7 @@ import click
 
 # An option that is not listed joins the first group.
 _GROUPS = {
-    "Common options": "--blur --plan --output --refine --lambda --side-by-side",
+    "Common options": "--blur --plan --output --refine --lambda --report --side-by-side",
     "Stars and stacks": "--prior --uniform --voxel --series --noise --gain --offset",
     "What the picture is like": "--noise-sigma --curve --linear --clipped --mask --margins "
     "--nonnegative --boundary --channels",

@@ -38,7 +38,8 @@ def tvis() -> None:
 
     \b
     Examples:
-      tvis restore photo.jpg --blur auto           find the blur and undo it
+      tvis restore photo.jpg                       find the blur and undo it
+      tvis restore photos/ --report report.html    and show what happened
       tvis restore photo.jpg --blur motion:22,45   a blur that you know
       tvis restore noisy.png --blur none           only denoise
       tvis sweep photo.jpg --blur disk:4           compare settings by eye

@@ -93,7 +93,8 @@ class Model:
 
     def __post_init__(self) -> None:
         if not self.plan:  # which may hold what makes the other options agree
-            may_be_3d = any(blur.family in ("file", "gaussian3d", *OPTICAL) for blur in self.blurs)
+            families = {blur.family for blur in self.blurs}
+            may_be_3d = not families or families & {"file", "gaussian3d", *OPTICAL}
             self.settings.check(is_3d=None if may_be_3d else False)
         if self.mask and self.settings.method != "split":
             raise SettingsError(
@@ -118,7 +119,8 @@ class Model:
             saved=tuple(load_plan(self.plan)) if self.plan else (),
         )
         if self.mask:
-            request = replace(request, mask=read_mask(self.mask, self.max_pixels, request.is_3d))
+            may_be_3d = request.is_3d or request.is_open
+            request = replace(request, mask=read_mask(self.mask, self.max_pixels, may_be_3d))
         for spec, blur in loaded:
             warn(blur.warnings, spec.path)
         return Recipe(request=request, max_pixels=self.max_pixels, series=self.series)
@@ -132,16 +134,14 @@ def blur(default: str | None) -> Decorator:
     """A plan stands in for it. --plan is eager, and so already known."""
 
     def unless_planned(context: click.Context, option: click.Parameter, blurs: Any) -> Any:
-        if context.params.get("plan"):
-            return () if _is_default(context, option) else blurs
-        if not blurs and not context.resilient_parsing:
-            raise click.MissingParameter("Give it, or --plan.", context, option)
-        return blurs
+        return () if context.params.get("plan") and _is_default(context, option) else blurs
 
     more = (
         " auto finds the blur; shake, stars, gaussian:auto, disk:auto and motion:auto fix its kind."
         " Give it once, or once for each channel."
     )
+    if not default:
+        more += "  [default: chosen for each file, with --prior, --noise and --refine]"
     return click.option(
         "--blur",
         "blurs",
@@ -203,15 +203,15 @@ model = together(
         "--prior",
         type=click.Choice(s.PRIORS),
         help="tv keeps edges; hessian suits stars, beads and smooth glows.  "
-        "[default: tv, or hessian for a volume]",
+        "[default with --blur: tv, or hessian for a volume]",
     ),
     click.option(
         "--refine",
         type=click.Choice(s.REFINEMENTS),
         default="none",
-        show_default=True,
         callback=_marking_default,
-        help="A second stage that brings back texture. Use fast for photographs.",
+        help="A second stage that brings back texture. Use fast for photographs.  "
+        "[default with --blur: none]",
     ),
     click.option(
         "-L",
@@ -246,7 +246,7 @@ model = together(
         default="gaussian",
         callback=_marking_default,
         help="poisson for photon counts; impulse for hot pixels, dust and cosmic rays.  "
-        "[default: gaussian, or as measured for a volume]",
+        "[default with --blur: gaussian, or as measured for a volume]",
     ),
     click.option("--gain", type=float, help="Poisson: the stored value of one photon."),
     click.option("--offset", type=float, help="Poisson: the stored value of darkness."),

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass, replace
 
 import click
@@ -16,17 +16,18 @@ from tvis_cli.cli.help import GroupedCommand
 from tvis_cli.cli.messages import (
     CompileNotice,
     complain,
-    describe,
     emit_json,
-    explained,
     progress_bar,
     say,
     stage_bar,
     warn,
 )
+from tvis_cli.cli.repeating import given_flags
+from tvis_cli.cli.reporting import Report, allowance_for
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM, format_of_folder
 from tvis_cli.files.streams import is_stream
+from tvis_cli.reports.words import explained
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import parse_bytes
 from tvis_cli.tasks.job import Job, Outcome
@@ -62,7 +63,7 @@ def _check_streams(jobs: list[Job], as_json: bool) -> None:
             raise SettingsError("standard input is a terminal; pipe an image in, or name a file")
 
 
-def _check_companions(job: Job, is_3d: bool) -> None:
+def _check_companions(job: Job) -> None:
     if job.plot:
         from tvis_cli.reports.chart import new_figure
 
@@ -72,9 +73,9 @@ def _check_companions(job: Job, is_3d: bool) -> None:
 
         sheet_extension(job.side_by_side)
     if job.save_kernel:
-        from tvis_cli.files.kernel_saving import kernel_format, require_room_for_planes
+        from tvis_cli.files.kernel_saving import kernel_format
 
-        (require_room_for_planes if is_3d else kernel_format)(job.save_kernel)
+        kernel_format(job.save_kernel)
 
 
 def _still_to_do(jobs: list[Job], helpers: list[str | None], update: bool) -> list[Job]:
@@ -90,7 +91,7 @@ def _still_to_do(jobs: list[Job], helpers: list[str | None], update: bool) -> li
     return wanted
 
 
-def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None:
+def _tell(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None:
     job, record = outcome.job, outcome.record
     if outcome.error:
         complain(outcome.error)
@@ -101,11 +102,9 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
     if as_json:
         emit_json({"input": job.input, "output": job.target.path, **record})
     if not quiet:
-        effort = f"{record['iterations']} iterations, {record['seconds']:.1f} s"
-        say(f"{job.input} -> {job.target.path}: {describe(record)}, {effort}")
+        say(f"{job.input} -> {job.target.path}: {outcome.summary}")
     if verbose:
-        facts = {"converged": record["converged"], "log": job.log}
-        say("\n".join([explained(record), *(f"  {key}: {value}" for key, value in facts.items())]))
+        say(f"{explained(record)}\n  converged: {record['converged']}\n  log: {job.log}")
 
 
 @click.command("restore", cls=GroupedCommand)
@@ -130,6 +129,9 @@ def _report(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None
 @click.option("--no-log", is_flag=True, help="Write no log.")
 @click.option("--plot", type=options.PATH, help="A chart of the log: .png, .svg or .pdf.")
 @click.option("--side-by-side", type=options.PATH, help="Before and after in one picture.")
+@click.option(
+    "--report", type=options.PATH, help="A web page that shows what happened to each file."
+)
 @options.save_plan
 @options.save_kernel
 @click.option("--keep-times", is_flag=True, help="Give each output its input's modification time.")
@@ -175,9 +177,13 @@ def command(
 ) -> int:
     """Deblur and denoise files, folders or standard input (-).
 
+    Without --blur, tvis tells photographs, drawings, sky frames and z-stacks apart, and chooses
+    what suits each.
+
     \b
     Examples:
-      tvis restore photo.jpg --blur auto
+      tvis restore photo.jpg
+      tvis restore holiday/ -o sharp/ --report report.html
       tvis restore photo.jpg --blur motion:22,45
       tvis restore cell.tif -o sharp.tif --blur gaussian:1.2 --noise-sigma 2% -L 3
       tvis restore stars.fits --blur stars --prior hessian
@@ -189,6 +195,7 @@ def command(
     files = find_inputs(inputs, recursive, destination.output, exclude)
     jobs = make_jobs(files, destination, companions, model.files)
     _check_streams(jobs, as_json)
+    options.require_free_stdout(as_json, [companions.report], "report")
     if keep_times and STREAM in inputs:
         raise SettingsError("standard input has no time to keep; leave out --keep-times")
     wanted = _still_to_do(jobs, model.files, update) if skip_existing or update else jobs
@@ -197,7 +204,12 @@ def command(
     if [job.target.path for job in jobs] == [destination.output] and STREAM not in inputs:
         warn(destination.warnings, jobs[0].input)
     if wanted:
-        _check_companions(wanted[0], recipe.request.is_3d)
+        _check_companions(wanted[0])
+    report_path = companions.report
+    if report_path and not wanted and os.path.isfile(report_path):
+        report_path = None  # with nothing to do, the last run's report says more than a new one
+    if report_path:
+        recipe = replace(recipe, exhibit_bytes=allowance_for(len(wanted)))
 
     def watch(job: Job) -> AbstractContextManager[None]:
         return stage_bar(quiet or len(wanted) > 1, os.path.basename(job.input))
@@ -211,16 +223,22 @@ def command(
 
         outcomes = run_locally(wanted, recipe, running.workers, CompileNotice(quiet), watch)
 
-    failures = []
-    with (
-        closing(outcomes),
-        progress_bar(quiet or len(wanted) < 2, total=len(wanted), unit=" files") as bar,
-    ):
-        for outcome in outcomes:
-            _report(outcome, as_json, quiet, verbose)
-            if outcome.error:
-                failures.append(outcome)
-            bar.update()
+    noted = []
+    with ExitStack() as resources:
+        flags = given_flags(model, destination, normalize, running.max_memory)
+        report = Report(report_path, flags, resources) if report_path else None
+        with (
+            closing(outcomes),
+            progress_bar(quiet or len(wanted) < 2, total=len(wanted), unit=" files") as bar,
+        ):
+            for outcome in outcomes:
+                _tell(outcome, as_json, quiet, verbose)
+                if outcome.error or report:
+                    noted.append(outcome)
+                bar.update()
+        if report:
+            report.write(noted, set(jobs) - set(wanted))
+    failures = [outcome for outcome in noted if outcome.error]
     is_single = len(jobs) == len(wanted) == 1
     if (failures or not quiet) and (files.passed_over or not is_single):
         say(_summary(len(wanted), len(jobs) - len(wanted), files, [f.job.input for f in failures]))

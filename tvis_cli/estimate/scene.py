@@ -3,6 +3,7 @@
 import numpy as np
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.gradient import slopes_between
 from tvis_cli.model.sky import binned
 from tvis_cli.model.units import filled
 
@@ -11,6 +12,20 @@ _CELL, _RARE = 4, 0.002
 _ONE_SIDED = 2.5
 # Edges have over this many times the squared slope at the first Gaussian sigma as at the second.
 _CRISP, _SOFTENINGS = 3.0, (1, 3)
+_MIN_STEP = 0.1  # of the range, for a difference of neighbours to be no noise
+_MIN_HARD_STEP = 0.5  # on average. A Gaussian blur with a sigma of 0.7 leaves less
+# The rest is of a thumbnail that spans 0 to 1, in which noise and blur are both slight.
+_THUMBNAIL_SIDE = 300
+_TONE_BINS = 48
+_DRAWN_TONES = 3
+_MIN_SHARE_OF_TONES = 0.8
+_MIN_FLAT_SHARE = 0.7
+_MAX_FLAT_SLOPE = 0.05  # of an edge's
+_MIN_EDGE_SLOPE = 0.28
+_MIN_PAPER_SHARE = 0.55
+_MIN_DEPTH_OF_INK = 0.5
+_MAX_INK_ON_PAPER = 0.15  # of that depth
+_MAX_PAPER_DEVIATION = 0.1  # likewise
 
 
 def is_points(plane: Array) -> bool:
@@ -32,3 +47,53 @@ def is_glow(restored: Array) -> bool:
         for plane in (ndimage.gaussian_filter(restored, sigma) for sigma in _SOFTENINGS)
     )
     return bool(sharp < _CRISP * soft)
+
+
+def has_hard_edges(plane: Array) -> bool:
+    """In every direction, tones change from one pixel to the next. No blur leaves that."""
+    plane = filled(plane, np.isnan(plane))
+    plane = plane / (np.ptp(plane) or 1)
+    for steps in (
+        np.diff(plane, axis=0),
+        np.diff(plane, axis=1),
+        plane[1:, 1:] - plane[:-1, :-1],
+        plane[1:, :-1] - plane[:-1, 1:],
+    ):
+        heights = np.abs(steps[np.abs(steps) > _MIN_STEP])
+        if np.sum(heights**2) <= _MIN_HARD_STEP * heights.sum():
+            return False
+    return True
+
+
+def thumbnail_of(plane: Array) -> Array:
+    cells = binned(plane, max(round(max(plane.shape) / _THUMBNAIL_SIDE), 2))
+    cells = filled(cells, np.isnan(cells))
+    low, high = np.quantile(cells, (_RARE, 1 - _RARE))
+    return np.asarray((cells - low) / (high - low or 1)).clip(0, 1)
+
+
+def is_flat_artwork(thumbnail: Array) -> bool:
+    """A few tones in flat areas, with strong edges between them."""
+    counts = np.histogram(thumbnail, _TONE_BINS, (0, 1))[0]
+    shares, common = np.convolve(counts / thumbnail.size, np.ones(3), "same"), 0.0
+    for _ in range(_DRAWN_TONES):
+        tone = int(shares.argmax())
+        common += shares[tone]
+        shares[max(tone - 2, 0) : tone + 3] = 0
+    slopes = slopes_between(thumbnail[:-1], thumbnail[1:])
+    edge = np.quantile(slopes, 0.99)
+    is_flat = np.mean(slopes < _MAX_FLAT_SLOPE * edge) > _MIN_FLAT_SHARE
+    return bool(common > _MIN_SHARE_OF_TONES and is_flat and edge > _MIN_EDGE_SLOPE)
+
+
+def is_ink_on_paper(thumbnail: Array) -> bool:
+    """Thin dark marks on a bright, even ground."""
+    from scipy import ndimage
+
+    reach = max(thumbnail.shape) // 16 | 1
+    paper = ndimage.uniform_filter(ndimage.grey_closing(thumbnail, reach), reach)
+    ink = paper - thumbnail
+    depth = np.quantile(ink, 0.99)
+    is_mostly_paper = np.mean(ink < _MAX_INK_ON_PAPER * depth) > _MIN_PAPER_SHARE
+    is_even = paper.std() < _MAX_PAPER_DEVIATION * depth
+    return bool(depth > _MIN_DEPTH_OF_INK and is_mostly_paper and is_even)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -169,6 +170,7 @@ class Metadata:
 class Picture(Generic[Native]):
     format: Format
     pages: list[Page]
+    source: Path | None = None  # the file that it is the whole of, while that is open
     metadata: Metadata = Metadata()
     native: Native | None = None  # for the writer of the same format; None from any other
     native_summary: tuple[str, ...] = ()  # what a user would miss of `native` in another format

@@ -99,7 +99,7 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
     extra = max((page.shape[2] - page.colours for page in picture.pages if page.colours), default=0)
     if extra > 1:
         picture.notes.append(f"its {extra} extra channels are copied, and not restored")
-    return replace(picture, pages=[_guarded(page, name) for page in picture.pages])
+    return replace(picture, source=path, pages=[_guarded(page, name) for page in picture.pages])
 
 
 @contextmanager

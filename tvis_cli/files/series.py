@@ -82,6 +82,7 @@ def _rearranged(picture: Picture[Any], pages: list[Page], series: list[Series]) 
         series=tuple(series),
         stack_shape=first.shape,
         stack_axes=first.axes,
+        source=None,
         native=None,
         is_ome=False,
     )

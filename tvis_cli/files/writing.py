@@ -56,3 +56,11 @@ def write_picture(draft: Output, picture: Picture[Any], frames: Frames) -> None:
             plain.seek(0)
             with gzip.GzipFile("", "wb", _GZIP_LEVEL, draft.stream, mtime=0) as packed:
                 shutil.copyfileobj(plain, packed)
+
+
+def copy_over(draft: Draft, source: Path) -> None:
+    """In place of whatever the draft holds."""
+    with while_writing(draft.path), source.open("rb") as original:
+        draft.stream.seek(0)
+        draft.stream.truncate()
+        shutil.copyfileobj(original, draft.stream)

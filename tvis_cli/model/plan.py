@@ -101,6 +101,7 @@ class Plan:
     blur: Blur
     camera: Camera
     is_uniform: bool = False  # a blur that is still to be found must not vary over the frame
+    forgoes_bad_blur: bool = False  # one that nobody asked for is dropped if the result rings
     voxel: Voxel | None
     depth_scale: float | None = None  # a volume's pixel size over its plane spacing
     margins: str
@@ -116,6 +117,7 @@ class Plan:
     backoffs: int = 0  # how often the lambdas had to be raised
     signals: tuple[float, ...] = ()  # mean light above the sky, from which a prior's weights count
     keeps_holes: bool = False  # with no blur and a lambda of 0, NaN pixels are not filled in
+    spares_clean: bool = False  # with no blur, a lambda too small to show becomes 0
     refine: str
     strengths: tuple[Strength | None, ...] = ()
     solver: Solver

@@ -26,6 +26,7 @@ from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import check_noise_sigma
 
 _SMALLEST_CELL = 8
+_UNSEEN_SHARE = 1 / 64  # of the contrast, which is about one level of an 8-bit photograph
 _ALONE = "restore it on its own, without a plan"
 
 
@@ -89,7 +90,7 @@ def _from_file(observation: Observation, plan: Plan) -> Plan:
     return replace(plan, channels="opponent" if is_mixed else "separate")
 
 
-def _with_margins(observation: Observation, plan: Plan) -> Plan:
+def with_margins(observation: Observation, plan: Plan) -> Plan:
     margins, spikes, kinds = None, None, tuple[str, ...]()
     if plan.margins == "keep" and not plan.only_converts:
         kernel = plan.kernel if plan.blur.is_known else None
@@ -129,7 +130,7 @@ def _with_blur(observation: Observation, plan: Plan) -> Plan:
     from tvis_cli.estimate.blur.find import blur_of, find_blur  # SciPy is slow to import
 
     with stage("finding the blur", 0, 0):
-        family, plan = plan.blur.spec.family, _with_margins(observation, plan)
+        family, plan = plan.blur.spec.family, with_margins(observation, plan)
         is_asked_to_mix = plan.channels == "opponent" and "channels" in plan.reasons
         planes = plan.planes_of(observation).interior
         found = find_blur(planes, family, not plan.is_uniform, not is_asked_to_mix)
@@ -211,6 +212,19 @@ def _with_noise_and_lambdas(observation: Observation, plan: Plan) -> Plan:
     return replace(plan, lams=lams).because(*reason, "lambda")
 
 
+def _spared(observation: Observation, plan: Plan) -> Plan:
+    """Denoising moves a pixel by about lambda."""
+    if not (plan.spares_clean and plan.kernel.size == 1 and plan.fingerprint):
+        return plan
+    step = 0 if observation.storage.is_float else 1 / observation.scale.unit
+    lam = plan.lams[0] if plan.channels == "opponent" else max(plan.lams)
+    if lam > max(step, _UNSEEN_SHARE * plan.fingerprint.contrast):
+        return plan
+    plan = replace(plan, lams=(0.0,) * len(plan.lams), keeps_holes=True, refine="none")
+    reason = "no blur was found, and there is too little noise to show"
+    return plan.because("measured", reason, "lambda", "keep_holes", "refine")
+
+
 def _with_strengths(observation: Observation, plan: Plan) -> Plan:
     if plan.refine == "none":
         return replace(plan, strengths=())
@@ -230,7 +244,7 @@ def with_volume_blur(observation: Observation, plan: Plan) -> Plan:
 
 def levels_of(observation: Observation, plan: Plan) -> Levels | None:
     """Of a block of a volume, if it holds any data."""
-    planes = _with_margins(observation, plan).planes_of(observation)
+    planes = with_margins(observation, plan).planes_of(observation)
     is_masked = planes.missing is not None and planes.missing.all()
     if is_masked or planes.survey.lowest == planes.survey.highest:
         return None
@@ -246,10 +260,11 @@ def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan
         require_plausible(plan.kernel, observation.shape)
     with stage("choosing \u03bb", 0, 1):
         if not plan.survey:
-            plan = with_curve(observation, _with_margins(observation, plan))
+            plan = with_curve(observation, with_margins(observation, plan))
             plan = with_clipping(observation, _with_survey(observation, plan))
-        for step in (with_ceiling, _with_noise_model, _with_noise_and_lambdas, _with_strengths):
+        for step in (with_ceiling, _with_noise_model, _with_noise_and_lambdas, _spared):
             plan = step(observation, plan)
+        plan = _with_strengths(observation, plan)
     if observation.whole_levels:
         return plan
     return with_tiling(plan.planes_of(observation), plan, max_memory)

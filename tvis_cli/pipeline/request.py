@@ -11,6 +11,7 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.drafting import drafted, left_alone, overruled
 from tvis_cli.model.frame import require_solvable
 from tvis_cli.model.plan import Place, Plan
+from tvis_cli.model.subject import Subject
 from tvis_cli.settings import Settings
 
 
@@ -24,15 +25,17 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    blurs: tuple[Blur, ...]  # one, or one for each channel; with saved plans, perhaps none
+    blurs: tuple[Blur, ...]  # one, or one for each channel; none leaves it to a plan or to tvis
     settings: Settings
     mask: Array | None = None
     saved: tuple[tuple[Place, Plan], ...] = ()
+    subject: Subject | None = None  # if tvis has chosen the blur, and some of the settings
 
     def __post_init__(self) -> None:
         """Checks all that does not depend on a picture, so that a mistake is said once."""
-        if not (self.blurs or self.saved):
-            raise SettingsError("there is no blur; give one, or a plan")
+        if self.is_open:
+            self.settings.check(is_3d=None)
+            return
         if len({blur.is_3d for blur in self._every_blur if not blur.is_none}) > 1:
             raise SettingsError("the blurs are partly 2-D and partly 3-D; give all of one kind")
         for blur in self.blurs or (None,):
@@ -40,6 +43,18 @@ class Request:
                 draft = self._draft(self.settings, blur, saved)
                 if draft.blur.is_known:
                     require_solvable(draft.blur.kernel, draft.boundary)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it waits for the subject of each picture."""
+        return not (self.blurs or self.saved)
+
+    def for_subject(self, subject: Subject) -> "Request":
+        subject = subject.beside(self.settings, self.mask is not None)
+        blurs = tuple(map(Blur.described, subject.blurs))
+        return replace(
+            self, blurs=blurs, settings=subject.applied_to(self.settings), subject=subject
+        )
 
     @property
     def _every_blur(self) -> list[Blur]:
@@ -60,7 +75,13 @@ class Request:
         if saved:
             return overruled(saved, settings, blur, self.mask)
         assert blur
-        return drafted(settings, blur, self.mask)
+        draft = drafted(settings, blur, self.mask)
+        if not (subject := self.subject):
+            return draft
+        draft = replace(draft, spares_clean=subject.spares_clean, forgoes_bad_blur=not blur.is_3d)
+        return draft.because(
+            subject.reason.source, f"it suits a {subject.name}", *dict(subject.options)
+        )
 
     def for_channels(self, count: int) -> tuple["Request", list[str]]:
         """With blurs that suit so many channels, and any warning."""

@@ -2,12 +2,40 @@
 
 from dataclasses import replace
 
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.plan import GIVEN, Plan
+from tvis_cli.model.spec import NO_BLUR
 from tvis_cli.pipeline.symptoms import Symptoms
 
 _MOST_BACKOFFS = 3
 _MOST_BACKOFFS_IF_FOUND_SHAKE = 1  # the echoes of its errors outlast any useful lambda
 _BACKOFF_FACTOR = 4
+_FORGONE = (
+    "the blur that was found made the result ring, so it is not deblurred; give the blur, or "
+    "insist with --blur auto"
+)
+
+
+def _without_blur(plan: Plan) -> Plan:
+    """And without all that was measured under it."""
+    given = {name for name, reason in plan.reasons.items() if reason == GIVEN}
+    camera = replace(
+        plan.camera, curve=None, clipped=plan.camera.clipped and "clipped" in given, planes=()
+    )
+    return replace(
+        plan,
+        blur=replace(Blur.described(NO_BLUR), confidence=0.0, warnings=(_FORGONE,)),
+        camera=camera,
+        channels=plan.channels if "channels" in given else "auto",
+        lams=(),
+        map_lams=(),
+        backoffs=0,
+        signals=(),
+        strengths=(),
+        tiling=None,
+        fingerprint=None,
+        survey=None,
+    ).because("retry", "the one that was found made the result ring", "blur", "exact_blur", "curve")
 
 
 def revise(plan: Plan, symptoms: Symptoms) -> Plan | None:
@@ -26,4 +54,4 @@ def revise(plan: Plan, symptoms: Symptoms) -> Plan | None:
         )
         plan = replace(plan, lams=lams, strengths=(), backoffs=plan.backoffs + 1)
         return plan.because("retry", account, "lambda")
-    return None
+    return _without_blur(plan) if symptoms.is_wild and plan.forgoes_bad_blur else None

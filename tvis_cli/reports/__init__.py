@@ -1,1 +1,1 @@
-"""What people read: the log, its chart and contact sheets."""
+"""What people read: the log, its chart, contact sheets and the report."""

@@ -8,6 +8,7 @@ import numpy as np
 from tvis_cli.files.picture import Page
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT8
+from tvis_cli.runtime.threads import bands, run_all
 
 _DIM = 0.25  # of full scale: darker deep pictures are brightened for display
 # Highlights this many times further above the median than the shadows lie below it hide the rest.
@@ -41,7 +42,7 @@ def _as_bytes(page: Page, pixels: Array, shown: Stretch) -> Array:
         values, span = np.arcsinh(values / shown.knee), math.asinh(span / shown.knee)
     levels = UINT8.store(values, 255 / span)
     if levels.shape[2] == 1:
-        return levels[..., 0]
+        return 255 - levels[..., 0] if page.white_is_zero else levels[..., 0]
     if page.colour == "cmyk":
         return ((255.0 - levels[..., :3]) * (1 - levels[..., 3:] / 255)).astype(np.uint8)
     return np.pad(levels[..., :3], ((0, 0), (0, 0), (0, max(3 - page.colours, 0))))
@@ -55,19 +56,44 @@ class Viewer:
     ) -> None:
         """`whole` is the picture of which `pixels` is a crop."""
         self._page, self._depth_scale = page, depth_scale
+        self._line: tuple[int, int] | None = None
         if pixels.ndim == 3:
             self._stretch = _stretch(page, pixels if whole is None else whole)
         else:  # the sections go through the line with most in it
             spreads = np.array([np.nan_to_num(plane).std(axis=(1, 2)) for plane in pixels])
-            self._plane, self._row = np.unravel_index(spreads.argmax(), spreads.shape)
+            self._line = divmod(int(spreads.argmax()), spreads.shape[1])
+
+    @property
+    def captions(self) -> list[str]:
+        """Of its `sections`."""
+        if self._line is None:
+            return ["Whole, stretched alike" if self._stretch.knee else "Whole"]
+        plane, row = self._line
+        return [f"xy, plane {plane + 1}, each with its own range", f"xz, row {row + 1}"]
+
+    def sections(self, pixels: Array) -> list[Array]:
+        """A picture is one. A volume's are xy and xz, with a range of its own: its peaks grow."""
+        if self._line is None:
+            upright = pixels[::-1] if self._page.is_bottom_up else pixels
+            parts = run_all(
+                lambda band: _as_bytes(self._page, upright[band], self._stretch),
+                bands(*upright.shape[:2]),
+            )
+            return [np.concatenate(parts)]
+        plane, row = self._line
+        heights = np.arange(0, len(pixels), max(self._depth_scale, 0.1)).astype(int)
+        both = np.concatenate([pixels[plane], pixels[heights, row]]).astype(float)
+        low, high = np.quantile(np.nan_to_num(both), (0.001, 0.999)).tolist()
+        shown = _as_bytes(self._page, both, Stretch(low, high if high > low else low + 1))
+        return np.split(shown, [pixels.shape[1]])
 
     def shown(self, pixels: Array) -> Array:
-        """A volume is an xy section over an xz one, with a range of its own: its peaks grow."""
-        if pixels.ndim == 3:
-            upright = pixels[::-1] if self._page.is_bottom_up else pixels
-            return _as_bytes(self._page, upright, self._stretch)
-        heights = np.arange(0, len(pixels), max(self._depth_scale, 0.1)).astype(int)
-        sections = np.concatenate([pixels[self._plane], pixels[heights, self._row]]).astype(float)
-        low, high = np.quantile(np.nan_to_num(sections), (0.001, 0.999)).tolist()
-        shown = _as_bytes(self._page, sections, Stretch(low, high if high > low else low + 1))
-        return np.insert(shown, [pixels.shape[1]] * _GAP, 255, axis=0)
+        """The sections, one over the other."""
+        first, *others = self.sections(pixels)
+        gap = np.full((_GAP, *first.shape[1:]), 255, np.uint8)
+        return np.concatenate([first, gap, *others]) if others else first
+
+
+def kernel_levels(kernel: Array) -> Array:
+    """By the square root, so that a faint tail still shows."""
+    return np.rint(255 * np.sqrt(kernel.clip(0) / kernel.max())).astype(np.uint8)

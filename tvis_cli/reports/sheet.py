@@ -12,6 +12,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.own_marks import marked_exif
 from tvis_cli.model.arrays import Array
+from tvis_cli.reports.display import kernel_levels
 
 _EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".bmp")
 _PAPER, _INK, _MARK = (255, 255, 255), (20, 20, 20), (200, 60, 0)
@@ -36,9 +37,8 @@ def sheet_extension(path: str) -> str:
 def _inset(kernel: Array, span: int, side: int) -> Image.Image:
     """`span` pixels of the kernel fill it, so that all insets of a sheet have one scale."""
     kernel = kernel[:, kernel.shape[1] // 2] if kernel.ndim == 3 else kernel  # from the side
-    levels = np.sqrt(kernel.clip(0) / kernel.max())  # a faint tail still shows
-    square = np.pad(levels, [((span - n) // 2, (span - n + 1) // 2) for n in kernel.shape])
-    picture = Image.fromarray(np.rint(255 * square).astype(np.uint8))
+    margins = [((span - n) // 2, (span - n + 1) // 2) for n in kernel.shape]
+    picture = Image.fromarray(kernel_levels(np.pad(kernel, margins)))
     method = Image.Resampling.NEAREST if side >= span else Image.Resampling.BOX
     return ImageOps.expand(picture.resize((side, side), method), 1, 255)
 

@@ -1,21 +1,18 @@
 """The two ways from a file's pages to its output: one after another, or through a spool."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from tvis_cli.files.codecs import folder_codec_of
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.picture import Picture
-from tvis_cli.files.publishing import Draft, FolderDraft, Output
+from tvis_cli.files.publishing import FolderDraft, Output
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Range
-from tvis_cli.pipeline.result import Iteration
-from tvis_cli.reports import log
 from tvis_cli.runtime.stages import announce, one_of, stage
 from tvis_cli.tasks.crew import Crew
-from tvis_cli.tasks.job import Job
 from tvis_cli.tasks.parts import Part, page_by_page
 from tvis_cli.tasks.pieces import (
     Spool,
@@ -26,57 +23,10 @@ from tvis_cli.tasks.pieces import (
 )
 from tvis_cli.tasks.runs import Runs
 from tvis_cli.tasks.storing import Processed, Ranges, encoded, on_overflow, store, unclipped, widen
-from tvis_cli.tasks.whitening import whitened_points
+from tvis_cli.tasks.tally import Tally
 
 _WRITING_SHARE = 0.05
 _MOST_SHARES = 500  # of the pages, for workers to write
-
-
-@dataclass(kw_only=True)
-class Tally:
-    """What the other outputs need of the parts, which are added in their order."""
-
-    runs: Runs
-    job: Job
-    log_draft: Draft | None
-    clips_at_white: bool
-    whitened: int = 0
-    iterations: int = 0
-    converged: bool = True
-    history: list[Iteration] = field(default_factory=list)
-    before_and_after: list[Array] = field(default_factory=list)
-    parts_done: int = 0
-    planes_done: int = 0
-
-    def add(self, part: Part, history: list[Iteration], converged: bool) -> None:
-        self.iterations = max([self.iterations, *(row.iteration for row in history)])
-        self.converged &= converged
-        rows = [row._replace(plane=row.plane + self.planes_done) for row in history]
-        self.parts_done, self.planes_done = self.parts_done + 1, self.planes_done + part.width
-        if self.log_draft:
-            with while_writing(self.log_draft.path):
-                log.write_rows(self.log_draft.stream, rows)
-        if self.job.plot:
-            self.history += rows
-
-    def _counts_white(self, part: Part) -> bool:
-        return self.clips_at_white and not part.pages[1:] and self.iterations > 0
-
-    def _shows(self, part: Part) -> bool:
-        return bool(self.job.side_by_side) and part == self.runs.main(0)
-
-    def needs_pixels_of(self, part: Part) -> bool:
-        return self._counts_white(part) or self._shows(part)
-
-    def look_at(self, part: Part, before: Array, after: Array) -> None:
-        page = self.runs.pages.page(part)
-        if self._counts_white(part):
-            self.whitened += whitened_points(before, after, page.scale.unit)
-        if self._shows(part):
-            from tvis_cli.reports.display import Viewer
-
-            viewer = Viewer(page, before, self.runs.plans[0].depth_scale or 1.0)
-            self.before_and_after = [viewer.shown(before), viewer.shown(after)]
 
 
 def streamed(tally: Tally) -> Iterator[Processed]:

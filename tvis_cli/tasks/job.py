@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from tvis_cli.errors import SettingsError
+from tvis_cli.reports.exhibit import Exhibit
+from tvis_cli.reports.words import describe
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ class Recipe:
     max_memory: int | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
     series: int | None = None
+    exhibit_bytes: int = 0  # what a file's pictures may take in a report, if there is one
     batch: str = field(default_factory=lambda: os.urandom(4).hex())  # marks its temporary files
 
 
@@ -108,12 +111,39 @@ class Job:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Choice:
+    """What tvis made of a file for which no --blur was given."""
+
+    subject: str
+    flags: tuple[str, ...]  # the options that ask for the same; empty if it is unchanged
+
+    def __str__(self) -> str:
+        if self.flags:
+            return f"a {self.subject}, so {' '.join(self.flags)}"
+        return f"a {self.subject} with no blur found and next to no noise, so it is unchanged"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Outcome:
     job: Job
     record: dict[str, Any] = field(default_factory=dict)  # the keys of --json
     warnings: tuple[str, ...] = ()
+    choice: Choice | None = None
+    exhibit: Exhibit | None = None
     error: str | None = None
     exit_code: int = 0
+
+    @property
+    def is_unchanged(self) -> bool:
+        return bool(self.choice and not self.choice.flags)
+
+    @property
+    def summary(self) -> str:
+        if self.is_unchanged:
+            return str(self.choice)
+        record, chosen = self.record, f"{self.choice}; " if self.choice else ""
+        effort = f"{record['iterations']} iterations, {record['seconds']:.1f} s"
+        return f"{chosen}{describe(record)}, {effort}"
 
     @classmethod
     def failure(cls, job: Job, message: str, exit_code: int = 1) -> "Outcome":

@@ -53,6 +53,8 @@ def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
         for n, (place, plan) in enumerate(runs.placed_plans)
     ]
     record = _summary(runs.plans[0], runs.findings[0])
+    if subject := runs.recipe.request.subject:
+        record["decisions"].insert(0, Decision("subject", subject.name, *subject.reason)._asdict())
     record["lambda_planes"] = [lam for part in parts for lam in part["lambda_planes"]]
     if saved_kernel and not is_stream(saved_kernel):
         record["blur"] = saved_as(saved_kernel, runs.plans[0].blur)

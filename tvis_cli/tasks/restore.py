@@ -6,21 +6,24 @@ from collections.abc import Callable
 
 from tvis_cli import __version__
 from tvis_cli.files.faults import while_reading, while_writing
+from tvis_cli.files.kernel_saving import require_room_for_planes
 from tvis_cli.files.names import display_name
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
-from tvis_cli.files.writing import open_output
+from tvis_cli.files.writing import copy_over, open_output
 from tvis_cli.model.arrays import Array
 from tvis_cli.reports import chart, log
 from tvis_cli.runtime.stages import announce, stage
-from tvis_cli.tasks.courses import Tally, spread, streamed
+from tvis_cli.tasks.choices import choice_of, target_for_subject
+from tvis_cli.tasks.courses import spread, streamed
 from tvis_cli.tasks.crew import Crew, Workers
 from tvis_cli.tasks.failures import failure_of
 from tvis_cli.tasks.job import Job, Outcome, Recipe
 from tvis_cli.tasks.pieces import Spool
 from tvis_cli.tasks.record import record_of, save_kernel
 from tvis_cli.tasks.runs import open_runs
-from tvis_cli.tasks.storing import clips_in_silence, output_picture, store
+from tvis_cli.tasks.storing import clips_in_silence, keeps_encoding, output_picture, store
+from tvis_cli.tasks.tally import Tally
 from tvis_cli.tasks.whitening import FEWEST_POINTS
 
 _DECIDING_SHARE = 0.2
@@ -43,12 +46,15 @@ def _restore(
     with while_reading(name):  # before it is read, so that an edit meanwhile shows as newer
         modified = os.stat(job.input).st_mtime_ns if recipe.keeps_times else None
     with open_runs(job.input, recipe) as runs, Drafts(recipe.batch, is_wanted) as drafts:
-        output = output_picture(runs.picture, job.input, job.target, stretch)
-        is_spread = workers or recipe.request.is_3d
+        request, target = runs.recipe.request, target_for_subject(runs, job, stretch)
+        output = output_picture(runs.picture, job.input, target, stretch)
+        if job.save_kernel and request.is_3d:
+            require_room_for_planes(job.save_kernel)
+        is_spread = workers or request.is_3d
         if not is_spread:
             with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
                 runs.decide_first()
-        elif recipe.request.is_3d:
+        elif request.is_3d:
             runs.division(runs.parts[0])  # draws the blur, and so finds what is wrong with it
         image = open_output(drafts, job.target.path, output.format, modified)
         log_draft, plot, pair, kernel, plan = (
@@ -67,6 +73,13 @@ def _restore(
         else:
             with stage("", _DECIDING_SHARE / len(runs.parts), 1):
                 store(image, runs.picture, output, streamed(tally), stretch)
+        choice = choice_of(runs, target.depth != job.target.depth)
+        is_copy = (
+            choice and not choice.flags and keeps_encoding(runs.picture, output, target, stretch)
+        )
+        if is_copy and runs.picture.source and isinstance(image, Draft):
+            copy_over(image, runs.picture.source)  # a JPEG would lose a little by being encoded
+            output.notes.clear()
         record, warnings = record_of(runs, job.save_kernel), runs.warnings
         if tally.whitened >= FEWEST_POINTS:
             warnings.append(
@@ -91,7 +104,8 @@ def _restore(
         "seconds": round(time.perf_counter() - started, 3),
         "version": __version__,
     }
-    return Outcome(job=job, record=record, warnings=tuple(dict.fromkeys(warnings + output.notes)))
+    said = tuple(dict.fromkeys(warnings + output.notes))
+    return Outcome(job=job, record=record, warnings=said, choice=choice, exhibit=tally.exhibit)
 
 
 def run_job(

@@ -26,6 +26,7 @@ from tvis_cli.tasks.dividing import Division, for_window
 from tvis_cli.tasks.job import Recipe
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part, channel_count, cohorts_in, layout_of, parts_of
+from tvis_cli.tasks.subjects import for_any_stack, subject_of_page
 
 _MEGABYTE = 2**20
 _MOST_NAMED_RANGES = 8
@@ -74,21 +75,26 @@ class Settled(NamedTuple):
 
 class Runs:
     def __init__(self, picture: Picture[Any], recipe: Recipe) -> None:
+        recipe = replace(recipe, request=for_any_stack(picture, recipe.request))
         self.picture = picture = (as_volumes if recipe.request.is_3d else as_sections)(picture)
         request, self._notes = recipe.request.for_channels(_channels_to_serve(picture, recipe))
-        self.pages, self.recipe = Pages(picture), recipe
+        self.pages = Pages(picture)
         self.parts = parts_of(picture, request.is_3d, request.parts_channels)
         if request.is_3d:
             self._notes += on_oblong_pixels(picture)
         else:
             self._notes += _check_memory(picture, self.parts, recipe.max_memory)
         self.cohorts = cohorts_in(picture, self.parts)
+        self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
+        if request.is_open:
+            request = request.for_subject(subject_of_page(self.pages, self.main(0), request))
+            recipe = replace(recipe, request=request)
+        self.recipe = recipe
         self._number = {part: n for n, cohort in enumerate(self.cohorts) for part in cohort}
         self._drafts = request.drafts(layout_of(picture, self.cohorts))
         is_one_lens = len(request.blurs) == 1 and not request.is_3d
         self.shares_found_blur = is_one_lens and not self._drafts[0].blur.is_known
         self.noun = "volume" if request.is_3d else "page"
-        self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
         self.plans: dict[int, Plan] = {}  # those that are settled, by the cohort's number
         self.findings: dict[int, list[Decision]] = {}  # in each one's fullest part
         self._tiles: dict[tuple[Shape, Tiling], list[Tile]] = {}

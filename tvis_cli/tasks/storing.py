@@ -46,6 +46,15 @@ def output_picture(
     return replace(output, quality=target.quality)
 
 
+def keeps_encoding(
+    picture: Picture[Any], output: Picture[Any], target: Target, stretch: bool
+) -> bool:
+    """Whether the input's own bytes would do for a result with the same pixels."""
+    is_recoded = stretch or target.depth or target.quality or output.is_ome != picture.is_ome
+    is_same = output.format is picture.format and not picture.format.may_be_gzipped
+    return is_same and not (is_recoded or picture.notes)
+
+
 def range_of(page: Page, colours: Array) -> tuple[float, float]:
     finite = np.isfinite(colours)
     if page.nodata is not None:

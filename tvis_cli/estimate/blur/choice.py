@@ -34,7 +34,7 @@ _SURE = 0.7  # a confidence of the families that the score does not overrule
 # A camera's sharpening has undone the coarse part of a blur, so only this share of it is taken out.
 _SHARE_IF_SHARPENED = 0.6
 
-_OTHERWISE = "so it is only denoised; --blur shake insists, and --blur FILE takes a measured kernel"
+_OTHERWISE = "so it is not deblurred; --blur shake insists, and --blur FILE takes a measured kernel"
 _UNKNOWN = f"the picture may be blurred, but no kernel explains all of it, {_OTHERWISE}"
 _PARTLY_SHARP = (
     f"part of the picture looks blurred, but another part is sharp and would ring, {_OTHERWISE}"

@@ -72,7 +72,7 @@ def find_parametric(
 ) -> FoundBlur:
     """`pixels` serves to choose crops, and `brightness` reads one, with NaN where missing."""
     if min(pixels.shape[:2]) < SMALLEST_SIDE:
-        advice = "the picture is too small to show its blur, so it is only denoised; give the blur"
+        advice = "the picture is too small to show its blur, so it is not deblurred; give the blur"
         return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(advice,))
 
     def examine(scale: int) -> FoundBlur:

@@ -31,6 +31,14 @@ def _from_stars(planes: Planes, insist: bool, may_vary: bool, by_colour: bool) -
     return found if insist or found.confidence >= DECIDED else None
 
 
+def has_stars(planes: Planes, are_expected: bool) -> bool:
+    """Whether `--blur stars` would be sure of them. Where they are expected, a few will do."""
+    if min(planes.shape) < SMALLEST_SIDE:
+        return False
+    found = _from_stars(planes, are_expected, may_vary=True, by_colour=False)
+    return bool(found and found.confidence)
+
+
 def find_blur(
     planes: Planes, family: str, may_vary: bool = True, by_colour: bool = True
 ) -> FoundBlur:

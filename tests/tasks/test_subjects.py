@@ -1,0 +1,170 @@
+"""`tvis restore` without --blur."""
+
+import numpy as np
+import pytest
+import tifffile
+from astropy.io import fits
+from helpers import SAMPLES, as_bytes, camera, coffee, data_files, degraded, psnr, read, save
+from PIL import Image
+from scipy import ndimage
+
+from tvis_cli import TvisError, restore
+from tvis_cli.model.observation import Observation
+from tvis_cli.pipeline.recognition import recognised
+from tvis_cli.pipeline.request import Request
+from tvis_cli.pipeline.symptoms import Symptoms
+from tvis_cli.settings import Settings
+
+BRIEFLY = ("--tol", "0", "--max-iter", "3")
+STARS = tifffile.imread(SAMPLES / "star_field.tif")
+
+
+def subject_in(ran):
+    decision = ran.records[0]["decisions"][0]
+    assert decision["name"] == "subject"
+    return decision["value"], decision["source"]
+
+
+def chosen(pixels, **given):
+    request = Request(blurs=(), settings=Settings(**given))
+    observation = Observation.of_array(np.atleast_3d(pixels))
+    return request.for_subject(recognised(observation, request))
+
+
+def write_stack(path, **channel):
+    planes = tifffile.imread(SAMPLES / "cell_stack.tif")[8:16, 30:62, 30:66]
+    sizes = {"PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "PhysicalSizeZ": 0.3}
+    tifffile.imwrite(path, planes, ome=True, metadata={"axes": "ZYX", "Channel": channel, **sizes})
+    xml = tifffile.tiffcomment(path).replace(
+        "<Image ", '<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="1.4"/>'
+        '</Instrument><Image ',
+    )  # fmt: skip
+    tifffile.tiffcomment(path, xml)
+
+
+def test_a_blurred_photograph_gets_what_the_guide_advises_and_one_line_says_so(tvis):
+    observed, truth = degraded(camera(150), "disk:3", 0.005)
+    ran = tvis("restore", save("a.png", observed), "--json")
+    ran.assert_one_line(0, "a photograph, so --blur auto --refine fast; blur disk:")
+    assert subject_in(ran) == ("photograph", "measured")
+    assert psnr(read("a_restored.png"), truth) > psnr(observed, truth) + 4
+    by_hand = restore(as_bytes(observed), "auto", refine="fast").image
+    np.testing.assert_array_equal(as_bytes(read("a_restored.png")), as_bytes(by_hand / 255))
+
+
+def test_a_named_blur_keeps_the_released_defaults(tvis):
+    tifffile.imwrite("sky.tif", STARS[:96, :96])
+    record = tvis("restore", "sky.tif", "--blur", "moffat:4", "--json", *BRIEFLY).records[0]
+    assert (record["prior"], record["noise"], record["refine"]) == ("tv", "gaussian", "none")
+    assert "subject" not in [decision["name"] for decision in record["decisions"]]
+
+
+def test_a_sharp_clean_jpeg_comes_back_byte_for_byte_unless_it_is_recoded(tvis, tmp_path):
+    save("a.jpg", coffee(160), quality=97, subsampling=0)
+    assert "so it is unchanged" in tvis("restore", "a.jpg").err
+    assert (tmp_path / "a_restored.jpg").read_bytes() == (tmp_path / "a.jpg").read_bytes()
+    tvis("restore", "a.jpg", "-o", "b.png")
+    assert Image.open("b.png").format == "PNG"
+    np.testing.assert_array_equal(read("b.png"), read("a.jpg"))
+
+
+def test_a_sharp_drawing_is_not_searched_and_is_denoised_only_if_it_is_noisy():
+    chart = read(SAMPLES / "text_chart.png")[:200, :230]
+    clean = restore(as_bytes(chart))
+    assert clean.blur == "none"
+    np.testing.assert_array_equal(clean.image, as_bytes(chart))
+    noisy, truth = degraded(0.1 + 0.8 * chart, "none", 0.03)
+    assert psnr(restore(noisy).image, truth) > psnr(noisy, truth) + 4
+
+
+@pytest.mark.parametrize("name", ["text_chart.png", "phantom.png"])
+@pytest.mark.parametrize("blur", ["gaussian:1", "motion:9,0", "motion:9,45", "disk:3"])
+def test_a_blurred_drawing_is_still_known_and_is_searched(name, blur):
+    subject = chosen(as_bytes(degraded(read(SAMPLES / name), blur, 0.005)[0])).subject
+    assert (subject.name, str(*subject.blurs)) == ("drawing or document", "auto")
+
+
+@pytest.mark.parametrize("path", data_files("shaken_photos/[b-n]*") + data_files("colour/*"))
+def test_real_photographs_are_taken_for_neither_drawings_nor_skies(path):
+    expected = "drawing or document" if path.stem == "book1" else "photograph"
+    assert chosen(np.asarray(Image.open(path))).subject.name in ("photograph", expected)
+
+
+def test_a_sky_frame_gets_its_stars_and_floating_point(tvis):
+    fits.writeto("sky.fits", STARS.astype(np.int32))
+    ran = tvis("restore", "sky.fits", "--json", *BRIEFLY)
+    assert "a sky frame, so --blur stars --prior hessian --noise poisson --depth 32;" in ran.err
+    assert subject_in(ran) == ("sky frame", "file")
+    flags = ("--blur", "stars", "--prior", "hessian", "--noise", "poisson", "--depth", "32")
+    tvis("restore", "sky.fits", "-o", "by_hand.fits", *flags, *BRIEFLY)
+    assert fits.getheader("sky_restored.fits")["BITPIX"] == -32
+    np.testing.assert_array_equal(fits.getdata("sky_restored.fits"), fits.getdata("by_hand.fits"))
+
+
+def test_stars_in_a_format_without_floating_point_keep_their_depth(tvis):
+    Image.fromarray(np.uint16(STARS)).save("sky.png")
+    ran = tvis("restore", "sky.png", "--json", *BRIEFLY)
+    assert subject_in(ran) == ("sky frame", "measured")
+    assert Image.open("sky_restored.png").mode == "I;16"
+
+
+@pytest.mark.parametrize(
+    ("pixels", "given", "expected"),
+    [
+        (STARS, {"directions": 2}, ("tv", "poisson", "none")),
+        (STARS, {"noise_sigma": 3.0}, ("hessian", "gaussian", "none")),
+        (STARS, {"lam": 0.1}, ("tv", "gaussian", "none")),
+        (STARS, {"method": "tvis"}, ("tv", "gaussian", "none")),
+        (camera(), {"lam": 0.1}, ("tv", "gaussian", "none")),
+        (camera(), {"refine": "none"}, ("tv", "gaussian", "none")),
+        (camera(), {"noise": "impulse"}, ("tv", "impulse", "none")),
+        (camera(), {"gain": 0.01}, ("tv", "poisson", "fast")),
+    ],
+)
+def test_what_is_given_stands_and_rules_out_what_contradicts_it(pixels, given, expected):
+    draft = chosen(pixels, **given).first_draft
+    assert (draft.prior, draft.camera.noise, draft.refine) == expected
+    assert not draft.spares_clean or "method" in given
+
+
+def test_a_stack_gets_the_optics_in_its_file(tvis):
+    write_stack("a.ome.tif", AcquisitionMode="WideField", EmissionWavelength=520)
+    ran = tvis("restore", "a.ome.tif", "--json", *BRIEFLY)
+    assert "a z-stack, so --blur widefield;" in ran.err
+    assert ran.records[0]["blur"] == "widefield:1.4,520"
+    assert ran.records[0]["voxel"] == pytest.approx([0.1, 0.3])
+
+
+def test_a_stack_without_optics_is_told_what_is_missing(tvis, tmp_path):
+    write_stack("a.ome.tif", AcquisitionMode="WideField")
+    tvis("restore", "a.ome.tif", ok=False).assert_one_line(
+        1, "a.ome.tif", "does not give the emission wavelength;", "--blur widefield:NA,NM,"
+    )
+    tifffile.imwrite("plain.tif", tifffile.imread("a.ome.tif"), metadata=None)
+    missing = "kind of microscope, aperture, emission wavelength or voxel size"
+    tvis("restore", "plain.tif", ok=False).assert_one_line(1, "seems to be", missing, "--voxel")
+    assert not list(tmp_path.glob("*restored*"))
+    with pytest.raises(TvisError, match="z-stack"):
+        restore(tifffile.imread("plain.tif"))
+
+
+def test_like_pages_of_text_and_frames_in_time_are_no_stack(tvis):
+    page = as_bytes(read(SAMPLES / "text_chart.png")[:120, :160])
+    tifffile.imwrite("book.tif", np.array([page] * 5), metadata=None, photometric="minisblack")
+    assert subject_in(tvis("restore", "book.tif", "--json"))[0] == "drawing or document"
+    frames = np.array([as_bytes(ndimage.gaussian_filter(camera(36), 1))] * 5)
+    tifffile.imwrite("film.tif", frames, imagej=True, metadata={"axes": "TYX"})
+    assert subject_in(tvis("restore", "film.tif", "--json", *BRIEFLY)) == ("measurement", "file")
+
+
+def test_a_blur_that_nobody_asked_for_is_dropped_if_the_result_rings(monkeypatch):
+    def symptoms(planes, image, plan, converged):
+        return Symptoms(is_wild=plan.kernel.size > 1)
+
+    monkeypatch.setattr("tvis_cli.pipeline.run.symptoms_of", symptoms)
+    observed = degraded(camera(90), "disk:3", 0.005)[0]
+    result = restore(observed)
+    assert result.blur == "none"
+    assert [warning for warning in result.warnings if "so it is not deblurred" in warning]
+    assert psnr(result.image, observed.clip(0, 1)) > 40
+    assert restore(observed, "auto").blur.startswith("disk")

@@ -1,0 +1,52 @@
+"""The command that restores one file of a run again."""
+
+import os
+import shlex
+from collections.abc import Iterator
+
+from tvis_cli.batch.outputs import Destination
+from tvis_cli.cli.options import Model
+from tvis_cli.settings import DEFAULT_MAX_PIXELS
+from tvis_cli.tasks.job import Job
+
+_FLAGS = {"lam": "--lambda", "directions": "-L", "extension": "--format"}
+
+
+def _words(options: dict[str, object]) -> Iterator[str]:
+    for name, value in options.items():
+        if value is not None:
+            yield _FLAGS.get(name, f"--{name.replace('_', '-')}")
+            if value is not True:
+                yield ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def given_flags(
+    model: Model, destination: Destination, normalize: str, max_memory: int | None
+) -> list[str]:
+    """Those that bear on the picture."""
+    others: dict[str, object] = {
+        "plan": model.plan,
+        "mask": model.mask,
+        "series": model.series,
+        "max_pixels": None if model.max_pixels == DEFAULT_MAX_PIXELS else model.max_pixels,
+        "normalize": None if normalize == "preserve" else normalize,
+        "extension": destination.extension,
+        "depth": destination.depth,
+        "quality": destination.quality,
+        "max_memory": max_memory,
+    }
+    blurs = [word for blur in model.blurs for word in ("--blur", str(blur))]
+    return [*blurs, *_words(model.settings.given | others)]
+
+
+def _quoted(word: str) -> str:
+    """A page would change a control character, or a byte that is no text."""
+    if word.isprintable():
+        return shlex.quote(word)
+    codes = (chr(b) if chr(b).isalnum() and b < 128 else f"\\x{b:02x}" for b in os.fsencode(word))
+    return f"$'{''.join(codes)}'"
+
+
+def command_for(job: Job, flags: list[str]) -> str:
+    source = f"./{job.input}" if job.input.startswith("-") and job.input != "-" else job.input
+    return " ".join(map(_quoted, ["tvis", "restore", source, "-o", job.target.path, *flags]))

@@ -1,0 +1,49 @@
+"""What kind of picture a file holds, and the options that suit it where --blur is left out."""
+
+from dataclasses import dataclass, replace
+
+from tvis_cli.errors import SettingsError
+from tvis_cli.model.plan import Reason
+from tvis_cli.model.spec import BlurSpec
+from tvis_cli.settings import Settings
+
+PHOTOGRAPH, DRAWING, SKY = "photograph", "drawing or document", "sky frame"
+MEASUREMENT, STACK = "measurement", "z-stack"
+_ASKING_FOR_CHANGE = {"lam", "noise_sigma", "noise", "gain", "offset", "nonnegative", "refine"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    name: str
+    reason: Reason
+    blurs: tuple[BlurSpec, ...] = (BlurSpec("auto"),)  # one, or one for each channel
+    options: tuple[tuple[str, str], ...] = ()  # fields of `Settings`, with their values
+    wants_floats: bool = False  # since sharpened points outgrow any integers
+    spares_clean: bool = False  # a picture with no blur and next to no noise stays as it is
+
+    def beside(self, given: Settings, has_mask: bool) -> "Subject":
+        """Without what the user gave or ruled out.
+
+        A given lambda asks for the paper's objective, and has its meaning only there.
+        """
+        wanted = dict(self.options if given.lam == "auto" else ())
+        if (given.gain, given.offset) != (None, None) and self.name != STACK:
+            wanted = {"noise": "poisson"} | {n: v for n, v in wanted.items() if n != "noise"}
+        kept: dict[str, str] = {}
+        for name, value in wanted.items():
+            if name not in given.given and _agree(given, kept | {name: value}):
+                kept[name] = value
+        asks_for_change = has_mask or bool(given.given.keys() & _ASKING_FOR_CHANGE)
+        spares_clean = self.spares_clean and not asks_for_change
+        return replace(self, options=tuple(kept.items()), spares_clean=spares_clean)
+
+    def applied_to(self, given: Settings) -> Settings:
+        return replace(given, **dict(self.options))  # type: ignore[arg-type]
+
+
+def _agree(given: Settings, options: dict[str, str]) -> bool:
+    try:
+        replace(given, **options).check(is_3d=False)  # type: ignore[arg-type]
+    except SettingsError:
+        return False
+    return True

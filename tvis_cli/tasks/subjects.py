@@ -1,0 +1,110 @@
+"""What a file holds, where no blur is given: a z-stack, or pictures of some kind."""
+
+from typing import Any
+
+import numpy as np
+
+from tvis_cli.errors import InputError
+from tvis_cli.estimate.scene import is_ink_on_paper, thumbnail_of
+from tvis_cli.files.formats import fits
+from tvis_cli.files.picture import Page, Picture, Stack
+from tvis_cli.files.volumes import as_volumes, stack_of, volumes_in
+from tvis_cli.model.microscope import Microscope
+from tvis_cli.model.plan import Reason
+from tvis_cli.model.spec import OPTICAL, BlurSpec
+from tvis_cli.model.subject import STACK, Subject
+from tvis_cli.pipeline.recognition import MICROSCOPE, SKY_FORMAT, recognised
+from tvis_cli.pipeline.request import Request
+from tvis_cli.settings import Voxel
+from tvis_cli.tasks.pages import Pages
+from tvis_cli.tasks.parts import Part
+
+_FEWEST_UNLABELLED_PLANES = 5
+_SMALLEST_SIDE = 8
+_MIN_LIKENESS = 0.5  # the correlation of two neighbouring planes
+_BY_PLANES = "or --blur auto to restore it plane by plane"
+
+
+def _flow_into_each_other(planes: list[Page]) -> bool:
+    """As the planes of a stack do, and the pages of a document do not."""
+    first = planes[0]
+    if len(planes) < _FEWEST_UNLABELLED_PLANES or first.colours > 1:
+        return False
+    for at in (len(planes) // 2, len(planes) // 4, 3 * len(planes) // 4):
+        pair = [thumbnail_of(page.load()[..., 0].astype(float)) for page in planes[at : at + 2]]
+        if all(one.std() > 0 for one in pair):
+            likeness = np.corrcoef([one.ravel() for one in pair])[0, 1]
+            if likeness > _MIN_LIKENESS and not is_ink_on_paper(pair[0]):
+                return True
+    return False
+
+
+def _sign_of_depth(picture: Picture[Any], volumes: list[tuple[int, ...]]) -> Reason | None:
+    planes = [picture.pages[index] for index in volumes[0]]
+    if min(planes[0].shape[:2]) == 1 or picture.pieces:  # an xz scan, or frames in a row
+        return None
+    if stack_of(planes[0]).voxel or any("Z" in series.axes for series in picture.series):
+        return Reason("file", "its planes run along depth")
+    may_be_stack = picture.format is not fits.FORMAT and min(planes[0].shape[:2]) >= _SMALLEST_SIDE
+    if may_be_stack and _flow_into_each_other(planes):
+        return Reason("measured", "each of its pages is much like the next")
+    return None
+
+
+def _listed(names: list[str]) -> str:
+    return f"{', '.join(names[:-1])} or {names[-1]}" if names[1:] else names[0]
+
+
+def _require_optics(stacks: list[Stack], voxel: Voxel | None, is_sure: bool) -> None:
+    microscopes, what = [stack.microscope for stack in stacks], "is" if is_sure else "seems to be"
+    if other := next((m.kind for m in microscopes if m.kind not in (None, *OPTICAL)), None):
+        raise InputError(
+            f"it is a {other} z-stack, whose PSF tvis cannot draw; give a measured bead as "
+            f"--blur FILE, {_BY_PLANES}"
+        )
+    known = {
+        "kind of microscope": all(m.kind for m in microscopes),
+        "aperture": all(m.aperture for m in microscopes),
+        "emission wavelength": all(m.emission for m in microscopes),
+        "voxel size": bool(voxel) or all(stack.voxel for stack in stacks),
+    }
+    if missing := [name for name, is_known in known.items() if not is_known]:
+        values = "" if known["aperture"] and known["emission wavelength"] else ":NA,NM"
+        kinds = {m.kind for m in microscopes if m.kind} or ("widefield", "confocal")
+        blurs = " or ".join(f"--blur {kind}{values}" for kind in kinds)
+        raise InputError(
+            f"it {what} a z-stack, but the file does not give the {_listed(missing)}; give {blurs}"
+            f"{'' if known['voxel size'] else ' with --voxel XY,Z in micrometres'}, {_BY_PLANES}"
+        )
+
+
+def for_any_stack(picture: Picture[Any], request: Request) -> Request:
+    """An open request becomes 3-D if the picture is a z-stack, and else stays open."""
+    if not request.is_open:
+        return request
+    voxel = request.settings.voxel
+    try:
+        volumes = volumes_in(picture := as_volumes(picture))
+    except InputError:
+        if voxel:
+            raise
+        return request
+    reason = Reason("given", "--voxel is for one") if voxel else _sign_of_depth(picture, volumes)
+    if not reason:
+        return request
+    firsts = {picture.pages[pages[0]].group: picture.pages[pages[0]] for pages in volumes}
+    stacks = [stack_of(page) for page in firsts.values() for _ in range(page.colours)]
+    _require_optics(stacks, voxel, is_sure=reason.source != "measured")
+    blurs = tuple(BlurSpec(str(stack.microscope.kind)) for stack in stacks)
+    blurs = blurs if len(set(blurs)) > 1 else blurs[:1]
+    return request.for_subject(Subject(name=STACK, reason=reason, blurs=blurs))
+
+
+def subject_of_page(pages: Pages, part: Part, request: Request) -> Subject:
+    stack, origin = stack_of(pages.page(part)), None
+    if pages.picture.format is fits.FORMAT:
+        origin = SKY_FORMAT
+    elif stack.microscope != Microscope() or stack.steps.across:
+        origin = MICROSCOPE
+    pages.refuse_mosaic(part)
+    return recognised(pages.observation(part), request, origin)
