@@ -1,5 +1,7 @@
 """`tvis restore` without --blur."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import tifffile
@@ -9,7 +11,9 @@ from PIL import Image
 from scipy import ndimage
 
 from tvis_cli import TvisError, restore
+from tvis_cli.estimate.blur.verdict import FoundBlur
 from tvis_cli.model.observation import Observation
+from tvis_cli.model.spec import BlurSpec
 from tvis_cli.pipeline.recognition import recognised
 from tvis_cli.pipeline.request import Request
 from tvis_cli.pipeline.symptoms import Symptoms
@@ -157,14 +161,18 @@ def test_like_pages_of_text_and_frames_in_time_are_no_stack(tvis):
     assert subject_in(tvis("restore", "film.tif", "--json", *BRIEFLY)) == ("measurement", "file")
 
 
-def test_a_blur_that_nobody_asked_for_is_dropped_if_the_result_rings(monkeypatch):
+def test_a_doubtful_blur_that_nobody_asked_for_is_dropped_if_the_result_rings(monkeypatch):
     def symptoms(planes, image, plan, converged):
         return Symptoms(is_wild=plan.kernel.size > 1)
 
     monkeypatch.setattr("tvis_cli.pipeline.run.symptoms_of", symptoms)
+    doubtful = FoundBlur(spec=BlurSpec("disk", (3,)), confidence=0.5, warnings=("in doubt",))
+    monkeypatch.setattr("tvis_cli.estimate.blur.find.find_blur", lambda *_: doubtful)
     observed = degraded(camera(90), "disk:3", 0.005)[0]
     result = restore(observed)
     assert result.blur == "none"
     assert [warning for warning in result.warnings if "so it is not deblurred" in warning]
     assert psnr(result.image, observed.clip(0, 1)) > 40
     assert restore(observed, "auto").blur.startswith("disk")
+    doubtful = replace(doubtful, warnings=())
+    assert restore(observed).blur.startswith("disk")

@@ -16,6 +16,7 @@ import numpy as np
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.transforms import Cosine, Fourier, fast_shape
+from tvis_cli.runtime.threads import bands, run_all
 
 # A shared margin is about half a kernel wide, within these limits, or a quarter of a long side.
 # It is no more than half of a short one.
@@ -117,7 +118,11 @@ class Frame:
     def filter(self, values: Array, response: Array) -> Array:
         spectrum = self.transform.forward(values.astype(self.dtype, copy=False))
         coefficients = self.transform.coefficients(spectrum)
-        coefficients *= response
+
+        def work(band: slice) -> None:
+            coefficients[band] *= response[band]
+
+        run_all(work, bands(*spectrum.shape))
         return self.transform.inverse(spectrum)
 
     def blur(self, estimate: Array) -> Array:

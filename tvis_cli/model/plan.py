@@ -140,6 +140,11 @@ class Plan:
         """Least squares under TV with no floor, which alone can be solved in mixed colours."""
         return self.camera.is_gaussian and not self.nonnegative and self.prior == "tv"
 
+    @property
+    def has_alike_colours(self) -> bool:
+        """Whether channels that a curve keeps apart share their kernel, and so much of the work."""
+        return bool(self.camera.curve) and self.blur.colours is None
+
     def because(self, source: Source, text: str, *names: str) -> "Plan":
         reasons = dict.fromkeys(names, Reason(source, text))
         return replace(self, reasons={**self.reasons, **reasons})

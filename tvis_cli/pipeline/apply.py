@@ -1,12 +1,13 @@
 """Carry out a plan, on every plane of every tile. Nothing is estimated here."""
 
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.plan import Plan, Strength, Tiling
+from tvis_cli.model.plan import Plan, Tiling
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.posing import problem_for
 from tvis_cli.model.problem import Problem
@@ -14,6 +15,7 @@ from tvis_cli.model.units import Units, normalised
 from tvis_cli.pipeline.finish import finished
 from tvis_cli.pipeline.fringes import add_to_channels, calm_colours, share_sharpness
 from tvis_cli.pipeline.photometry import with_true_light
+from tvis_cli.pipeline.refining import UNMIXING, ThroughCurve, refined
 from tvis_cli.pipeline.result import Iteration, Progress
 from tvis_cli.pipeline.stopping import photograph_tolerance, share_done
 from tvis_cli.pipeline.tiles import Tile, tiles_of
@@ -23,7 +25,7 @@ from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
 from tvis_cli.solvers.refine.rounds import Refiner
 
-_RIM_OF_HIGHLIGHT = 5
+_GREEN_FIRST = (1, 0, 2)  # it has least noise, and so is the best lead for the others
 _SOLVING_SHARE = {"none": 1.0, "fast": 0.6, "best": 0.3}
 
 
@@ -84,8 +86,9 @@ class _Solving:
         wraps_falsely = self.tiled and problem.boundary == "periodic"
         return replace(problem, boundary="open") if wraps_falsely else problem
 
-    def _solve(self, index: int, problem: Problem) -> Array:
-        lam, dtype = problem.lam, problem.observed.dtype
+    def _solve(self, index: int, problem: Problem) -> tuple[Problem, Units, Solution]:
+        """Returns the problem as it was solved, in its units."""
+        lam = problem.lam
         started, history = time.perf_counter(), list[Iteration]()
         self.histories.setdefault(index, []).append(history)
         problem, units = normalised(problem)
@@ -114,11 +117,45 @@ class _Solving:
             if self.progress:
                 self.progress(history[-1])
 
-        with stage("", 0, _SOLVING_SHARE[self.plan.refine]):
-            solution = solver_for(self.plan.solver.method)(problem, controls, report)
+        solution = solver_for(self.plan.solver.method)(problem, controls, report)
         self.converged &= solution.converged
         self.excess = max(self.excess, solution.excess or 0.0)
+        return problem, units, solution
+
+    def _restored(self, index: int, problem: Problem) -> Array:
+        dtype = problem.observed.dtype
+        with stage("", 0, _SOLVING_SHARE[self.plan.refine]):
+            problem, units, solution = self._solve(index, problem)
         return units.restored(self._improved(index, problem, units, solution).picture, dtype)
+
+    def _through_curve(self, problem_of: Callable[[int], Problem]) -> Iterator[tuple[Array, Array]]:
+        """Planes of a colour picture, each with its weights in the channels."""
+        strength = self.plan.strengths[1] if self.plan.strengths else None
+        share, waiting, lead = _SOLVING_SHARE[self.plan.refine], ThroughCurve(), None
+        for number, index in enumerate(_GREEN_FIRST):
+            with stage("", 0, share), one_of("plane", number, 3):
+                problem, units, solution = self._solve(index, replace(problem_of(index), lead=lead))
+            if lead is None:
+                lead = solution.estimate - solution.frame.first_guess(problem.observed)
+                lead *= units.contrast
+            if strength:
+                waiting.add(index, problem, units, solution)
+            else:
+                yield units.restored(solution.picture, solution.picture.dtype), np.eye(3)[index]
+            del problem, solution
+        if strength:
+            with stage("refining", share, 1):
+                planes = waiting.refined(self.plan.refine, strength)
+            yield from zip(planes, UNMIXING, strict=True)
+
+    def _one_by_one(self, problem_of: Callable[[int], Problem]) -> Iterator[tuple[Array, Array]]:
+        for index, weights in enumerate(self.planes.mixing):
+            if self.plan.strengths and not (index and self.planes.is_opponent):
+                self.refiner = Refiner(self.plan.refine)
+            with one_of("plane", index, self.planes.count):
+                restored = self._restored(index, problem_of(index))
+            yield restored, weights
+            del restored
 
     def _improved(self, index: int, problem: Problem, units: Units, solution: Solution) -> Solution:
         """What follows the solve, and needs its whole frame."""
@@ -129,10 +166,8 @@ class _Solving:
             sky = self.planes.survey.skies[index]
             return with_true_light(problem, solution, sky.cell, sky.noise / units.contrast)
         if self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
-            if problem.curve:
-                problem = _without_curve(problem, solution)
             with stage("refining", _SOLVING_SHARE[self.plan.refine], 1):
-                return self.refiner.refined(problem, solution, _in_units(strength, units))
+                return refined(self.refiner, problem, units, solution, strength)
         return solution
 
     def _unclipped_channels(self, tile: Tile) -> Array:
@@ -165,34 +200,19 @@ class _Solving:
         def problem(index: int) -> Problem:
             if unclipped is not None:
                 weights = planes.mixing[index].astype(unclipped.dtype)
-                return self._problem(tile, index, np.tensordot(weights, unclipped, 1))
+                mixed = self._problem(tile, index, np.tensordot(weights, unclipped, 1))
+                return replace(mixed, unwanted=unwanted)
             plain = self._problem(tile, index)
             clipped = planes.saturated(planes.pixels[(*tile.source, index)]) if clips else None
-            return replace(plain, clipped=clipped)
+            return replace(plain, clipped=clipped, unwanted=unwanted)
 
-        shares_groups = planes.is_opponent or bool(
-            self.plan.camera.curve and planes.observation.is_rgb
-        )
-        for index, weights in enumerate(planes.mixing):
-            if self.plan.strengths and not (index and shares_groups):
-                self.refiner = Refiner(self.plan.refine)
-            with one_of("plane", index, planes.count):
-                restored = self._solve(index, replace(problem(index), unwanted=unwanted))[tile.keep]
+        is_led = self.plan.has_alike_colours and planes.observation.is_rgb
+        for restored, weights in (self._through_curve if is_led else self._one_by_one)(problem):
+            restored = restored[tile.keep]
             if tile.shares:
                 restored = restored * np.outer(*tile.shares)
             add_to_channels(image[tile.core], restored, weights)
-
-
-def _without_curve(problem: Problem, solution: Solution) -> Problem:
-    """The data as they would be, residual and all, if the stored values had been blurred."""
-    residual = problem.observed - solution.prediction
-    if problem.clipped is not None:
-        from scipy import ndimage
-
-        # The rim of a highlight holds the first stage's outliers, which would ring here.
-        residual[ndimage.maximum_filter(problem.clipped, _RIM_OF_HIGHLIGHT)] = 0
-    residual += solution.frame.blur(solution.estimate)
-    return replace(problem, observed=residual, curve=None, clipped=None)
+            del restored
 
 
 def summed(tiles: list[list[Iteration]]) -> list[Iteration]:
@@ -205,11 +225,6 @@ def summed(tiles: list[list[Iteration]]) -> list[Iteration]:
         sums = {name: sum(getattr(part, name) for part in parts) for name in names}
         rows.append(row._replace(change=max(part.change for part in parts), **sums))
     return rows
-
-
-def _in_units(strength: Strength, units: Units) -> Strength:
-    loudness = strength.loudness and (units.of(strength.loudness[0]), strength.loudness[1])
-    return replace(strength, noise=strength.noise / units.contrast, loudness=loudness)
 
 
 def _has_nothing_to_do(planes: Planes, plan: Plan) -> bool:
@@ -232,12 +247,13 @@ def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solve
         with one_of("tile", number, len(tiles)):
             solving.restore_tile(tile, light)
     if plan.camera.curve and planes.observation.is_rgb:
-        calm_colours(planes, plan, tiles_of(planes, plan), light)
+        if not (plan.has_alike_colours and any(plan.strengths)):  # which calms them too
+            calm_colours(planes, plan, tiles_of(planes, plan), light)
     elif plan.blur.colours is not None and planes.observation.is_rgb:
         share_sharpness(plan, tiles_of(planes, plan), light)
     return Solved(
         image=finished(planes, plan, light),
-        history=[row for each in solving.histories.values() for row in summed(each)],
+        history=[row for _, each in sorted(solving.histories.items()) for row in summed(each)],
         converged=solving.converged,
         excess=solving.excess,
     )

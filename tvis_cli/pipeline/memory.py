@@ -14,7 +14,8 @@ PROCESS_BYTES = 330 * 2**20
 _FFT_PADDING = 1.06
 # Bytes a pixel of the frame.
 _PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING, _SECOND_ORDER = 40, 64, 24, 76, 28
-_THROUGH_CURVE = 76
+_THROUGH_CURVE = 84
+_WAITING_CHANNELS = 16  # two of them, until the third is solved and all are refined
 _VOLUME = 70
 _TAPS_IF_UNKNOWN = 129
 
@@ -43,7 +44,7 @@ def bytes_per_pixel(plan: Plan, storage: Storage, masked: bool) -> int:
     if (
         plan.camera.curve or plan.camera.finds_curve
     ):  # which solves each channel once, whatever is clipped
-        solving, clipped = _THROUGH_CURVE, False
+        solving, clipped = _THROUGH_CURVE + _WAITING_CHANNELS * (plan.refine != "none"), False
     if plan.prior == "hessian":
         solving += _SECOND_ORDER
     if plan.refine != "none":

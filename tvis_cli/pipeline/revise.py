@@ -54,4 +54,10 @@ def revise(plan: Plan, symptoms: Symptoms) -> Plan | None:
         )
         plan = replace(plan, lams=lams, strengths=(), backoffs=plan.backoffs + 1)
         return plan.because("retry", account, "lambda")
-    return _without_blur(plan) if symptoms.is_wild and plan.forgoes_bad_blur else None
+    return None
+
+
+def retreat(plan: Plan, symptoms: Symptoms) -> Plan | None:
+    """A blur that nobody asked for is given up if it was in doubt, and the whole result rings."""
+    is_bad = symptoms.is_wild and plan.blur.warnings and plan.lam_rule == "auto"
+    return _without_blur(plan) if plan.forgoes_bad_blur and is_bad else None

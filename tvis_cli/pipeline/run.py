@@ -10,7 +10,7 @@ from tvis_cli.pipeline.apply import Solved, apply
 from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.rehearsal import is_small, rehearse
 from tvis_cli.pipeline.result import Progress
-from tvis_cli.pipeline.revise import revise
+from tvis_cli.pipeline.revise import retreat, revise
 from tvis_cli.pipeline.symptoms import symptoms_of
 from tvis_cli.pipeline.tiles import surroundings
 from tvis_cli.runtime.stages import stage
@@ -63,7 +63,7 @@ def run(
         planes = plan.planes_of(observation)
         solved = apply(planes, plan, progress)
         symptoms = symptoms_of(planes, solved.image, plan, solved.converged)
-        if not (better := revise(plan, symptoms)):
+        if not (better := revise(plan, symptoms) or retreat(plan, symptoms)):
             return Run(plan, solved, advice(planes, plan, solved, symptoms))
         solved = None  # two results would not fit the memory budget
         plan = decided(better)

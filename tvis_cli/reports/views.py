@@ -127,7 +127,7 @@ def view_of(
     detail = windows[0][1] if windows else tuple(slice(0, n) for n in first[0].shape[:2])
     glimpse = _middle(detail, _GLIMPSE_SIDE)
     if side > _GLIMPSE_SIDE:
-        _, inner = next(_telling_windows(*(pixels[detail] for pixels in first), _GLIMPSE_SIDE))
+        _, inner = next(_telling_windows(first[0][detail], first[1][detail], _GLIMPSE_SIDE))
         glimpse = tuple(
             slice(outer.start + own.start, outer.start + own.stop)
             for outer, own in zip(detail, inner, strict=True)

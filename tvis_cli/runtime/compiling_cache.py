@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from numba.core.environment import Environment
 from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 
@@ -21,6 +22,18 @@ def _locked(folder: Path) -> Iterator[None]:
             with suppress(OSError):  # some network file systems have no locks
                 fcntl.flock(lock, fcntl.LOCK_EX)
         yield
+
+
+def _without_helpers(data: Any) -> Any:
+    """Loading the environments of Numba's own helpers imports much of Numba and of SciPy.
+
+    They serve only code that calls back into Python, and no kernel does.
+    """
+
+    def are_environments(part: Any) -> bool:
+        return isinstance(part, tuple) and all(isinstance(one, Environment) for one in part)
+
+    return tuple(() if are_environments(part) else part for part in data)
 
 
 class GuardedFiles:
@@ -42,7 +55,7 @@ class GuardedFiles:
         return None
 
     def save(self, key: Any, data: Any) -> None:
-        packed = dumps(data)
+        packed = dumps(_without_helpers(data))
         entry = ((key, self._options), zlib.crc32(packed), packed)
         with suppress(OSError), _locked(self._folder):
             try:

@@ -78,3 +78,8 @@ def run_all(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outc
     for future in running:
         future.result()
     return [outcomes[index] for index in range(len(items))]
+
+
+def run_both(first: Callable[[], Item], second: Callable[[], Outcome]) -> tuple[Item, Outcome]:
+    one, other = run_all(lambda work: work(), (first, second))
+    return one, other  # type: ignore[return-value]

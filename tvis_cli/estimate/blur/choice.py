@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from tvis_cli.estimate.blur.verdict import DECIDED, Finish, FoundBlur, clearance
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import draw_kernel, radius
 from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec
+from tvis_cli.runtime.threads import run_both
 
 # A shake is sure if it has this many votes. A clear gain in the score counts as one.
 _ENOUGH_VOTES = len(FIRST_STARTS)
@@ -88,7 +89,8 @@ class _Shake:
         if not self.is_stroke:
             return self.evidence.overall > _CLEAR_GAIN / (1 if self.looks_sharp else 2)
         is_believed = self.confidence >= DECIDED or not self.looks_sharp
-        return is_believed or self.evidence.best_part > _CLEAR_GAIN
+        # The long lines of a sharp scene gain where they are, and lose in all.
+        return is_believed or (self.evidence.best_part > _CLEAR_GAIN and self.evidence.overall > 0)
 
     @property
     def is_supported(self) -> bool:
@@ -148,14 +150,13 @@ def _left_alone(warning: str) -> FoundBlur:
 
 def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: bool) -> FoundBlur:
     """`insist` is for `--blur shake`."""
-    verdict = cache(ask_families)
-
-    def guess() -> Array | None:
-        spec = verdict().spec
-        return draw_kernel(spec) if spec.family in ("disk", "motion") else None
-
-    winner, found = find_shake(pyramid.regions, guess), verdict()
-    guessed = guess()
+    # The spectrum and a descent share nothing, so where they agree no more need be tried.
+    found, first = run_both(ask_families, partial(FIRST_STARTS[0], pyramid.regions[:1]))
+    member = draw_kernel(found.spec)
+    if found.spec != NO_BLUR and not insist and is_same_path(first.at(0), member):
+        return _checked(found, pyramid, is_undisputed=True)
+    guessed = member if found.spec.family in ("disk", "motion") else None
+    winner = find_shake(pyramid.regions, first, guessed)
     if guessed is not None and not insist and is_same_path(winner.stage.at(0), guessed):
         return _checked(found, pyramid, winner.is_unanimous)
     polish = Polish(winner.regions, winner.stage)
@@ -175,10 +176,10 @@ def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: 
     )
     if insist:
         return shake.answer()
-    if found.spec != NO_BLUR and not _beats(shake, draw_kernel(found.spec), witnesses):
-        member = _checked(found, pyramid, winner.is_unanimous)
-        if member.spec != NO_BLUR or not (shake.is_unmistakable and shake.is_supported):
-            return member
+    if found.spec != NO_BLUR and not _beats(shake, member, witnesses):
+        checked = _checked(found, pyramid, winner.is_unanimous)
+        if checked.spec != NO_BLUR or not (shake.is_unmistakable and shake.is_supported):
+            return checked
     # At night the crispest things are the trails of lamps, which are the shake itself.
     if shake.is_supported or (witnesses.is_night and shake.is_unmistakable and shake.gains_enough):
         return shake.answer()

@@ -27,20 +27,16 @@ class Spectrum:
     def radius(self) -> Array:
         return np.hypot(self.right, self.up)
 
-    def where(self, kept: Array) -> "Spectrum":
-        return replace(
-            self,
-            right=self.right[kept],
-            up=self.up[kept],
-            power=self.power[kept],
-            weight=self.weight[kept],
-        )
-
     def thinned(self) -> "Spectrum":
         """About as many frequencies from each octave, and each of a mirror pair once."""
         bins = self.radius / self.resolution
         drawn = np.random.default_rng(0).random(bins.shape) * bins**2 < _FULLY_SAMPLED_BINS**2
-        return self.where(drawn & (bins > _LOWEST_BIN) & ((self.right > 0) | (self.up > 0)))
+        kept = drawn & (bins > _LOWEST_BIN) & ((self.right > 0) | (self.up > 0))
+        # NumPy's logarithms and sines are several times as fast in single precision.
+        names = ("right", "up", "power", "weight")
+        return replace(
+            self, **{name: getattr(self, name)[kept].astype(np.float32) for name in names}
+        )
 
     def in_rings(self) -> "Spectrum":
         ring = np.rint(self.radius / self.resolution).astype(int)

@@ -5,6 +5,7 @@ noise may fall with frequency, as it does after JPEG. What remains for the blur 
 pattern of zeros.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,6 +25,8 @@ _NOISE, _NOISE_TILT, _NOISE_FALL, _LEVEL, _SLOPE_AT, SOFTNESS = range(6)
 _NOT_NEGATIVE = [_NOISE_TILT, _NOISE_FALL, SOFTNESS]
 _SCENE = slice(_LEVEL, SOFTNESS + 1 + 2 * len(_HARMONICS))
 _STEP_LIMIT = 2.0
+_LARGEST_EXPONENT = 40  # safe in single precision
+_NUDGE = 4e-3
 
 
 def blur_response(family: str, spectrum: Spectrum, parameters: Array) -> tuple[Array, Array]:
@@ -32,20 +35,27 @@ def blur_response(family: str, spectrum: Spectrum, parameters: Array) -> tuple[A
     A disk's parameter is its radius. A motion's are its vector: right, up.
     """
     if family == "disk":
-        phase = 2 * np.pi * abs(parameters[0]) * spectrum.radius + 1e-9
+        phase = 2 * np.pi * abs(float(parameters[0])) * spectrum.radius + 1e-9
         return 2 * j1(phase) / phase, 1 / (1 + np.pi / 4 * phase * phase**2)
     if family == "motion":
-        cycles = spectrum.right * parameters[0] + spectrum.up * parameters[1]
-        return np.sinc(cycles), 1 / (1 + 2 * (np.pi * cycles) ** 2)
+        cycles = spectrum.right * float(parameters[0]) + spectrum.up * float(parameters[1])
+        phase = np.pi * np.abs(cycles) + 1e-9
+        return np.sin(phase) / phase, 1 / (1 + 2 * phase**2)
     return np.ones_like(spectrum.power), np.ones_like(spectrum.power)
 
 
 def _blur_power(family: str, spectrum: Spectrum, parameters: Array, filling: float) -> Array:
     """`filling` is how far the zeros are filled in, besides what the window does to them."""
     response, envelope = blur_response(family, spectrum, parameters)
-    extent = np.linalg.norm(parameters) * (2 if family == "disk" else 1)
+    extent = math.hypot(*parameters) * (2 if family == "disk" else 1)
     share = min(filling + 6 * (extent * spectrum.resolution) ** 2, 1.0)
     return (1 - share) * response**2 + share * envelope
+
+
+def _exponential(coefficients: Array, terms: Array) -> Array:
+    exponent = coefficients.astype(terms.dtype) @ terms.reshape(len(terms), -1)
+    limited = np.minimum(np.maximum(exponent, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+    return np.asarray(np.exp(limited)).reshape(terms.shape[1:])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,8 +101,8 @@ class SpectrumModel:
         self, family: str, coefficients: Array, blur: Array | None = None
     ) -> tuple[Array, Array, Array]:
         """The scene's power, the blur's and the noise's. `blur` spares working it out again."""
-        scene = np.exp(np.einsum("i,i...", coefficients[_SCENE], self._scene_terms).clip(-60, 60))
-        noise = np.exp(np.einsum("i,i...", coefficients[:_LEVEL], self._noise_terms).clip(-60, 60))
+        scene = _exponential(coefficients[_SCENE], self._scene_terms)
+        noise = _exponential(coefficients[:_LEVEL], self._noise_terms)
         if blur is None:
             blur = _blur_power(family, self.spectrum, coefficients[_SCENE.stop :], self._filling)
         return scene, blur, noise
@@ -111,9 +121,8 @@ class SpectrumModel:
         expected = scene * blur + noise
         costs = np.log(expected) + (_TAIL + 1) * np.log1p(self.spectrum.power / expected / _TAIL)
         distance, stiffness = self._prior(coefficients)
-        return float(
-            costs @ self.spectrum.weight + stiffness @ distance**2 / 2
-        ) / self._total, parts
+        total = np.sum(costs * self.spectrum.weight, dtype=float) + stiffness @ distance**2 / 2
+        return float(total) / self._total, parts
 
     def first_guess(self, softness: float, parameters: Sequence[float] = ()) -> Array:
         radius, power = self.spectrum.radius, self.spectrum.power
@@ -129,9 +138,9 @@ class SpectrumModel:
 
     def _blur_slopes(self, family: str, parameters: Array, blur: Array, scene: Array) -> Array:
         """How the expected power changes with each of the blur's parameters."""
-        nudged = parameters + np.eye(len(parameters)) * 1e-3
+        nudged = parameters + np.eye(len(parameters)) * _NUDGE
         powers = [_blur_power(family, self.spectrum, one, self._filling) for one in nudged]
-        return np.array([(power - blur) * scene * 1e3 for power in powers])
+        return np.array([(power - blur) * scene / _NUDGE for power in powers])
 
     def fit(
         self, family: str, coefficients: Array, steps: int = 25, hold_blur: bool = False
@@ -142,15 +151,15 @@ class SpectrumModel:
         for _ in range(steps):
             expected, parameters = scene * blur + noise, coefficients[_SCENE.stop :]
             if hold_blur:
-                slopes = np.zeros((len(parameters), len(blur)))
+                slopes = np.zeros((len(parameters), len(blur)), blur.dtype)
             else:
                 slopes = self._blur_slopes(family, parameters, blur, scene)
-            terms = [self._noise_terms * noise, self._scene_terms * scene * blur, *slopes]
+            terms = [self._noise_terms * noise, self._scene_terms * (scene * blur), *slopes]
             jacobian = np.vstack(terms) / expected
             ratio = spectrum.power / expected
             distance, stiffness = self._prior(coefficients)
             score = jacobian @ (spectrum.weight * ((_TAIL + 1) * ratio / (_TAIL + ratio) - 1))
-            score -= stiffness * distance
+            score = score - stiffness * distance
             information = 0.8 * (jacobian * spectrum.weight) @ jacobian.T + np.diag(stiffness + 0.1)
             for bounded in _NOT_NEGATIVE:
                 if coefficients[bounded] <= 0 and score[bounded] < 0:

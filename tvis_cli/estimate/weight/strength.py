@@ -16,6 +16,7 @@ from tvis_cli.model.kernels import energy
 from tvis_cli.model.plan import PATCH, Plan, Strength
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.transforms import cosine_basis
+from tvis_cli.runtime.threads import run_all
 
 # TV's residual over sigma: the noise alone up to the first, the model's errors from the second.
 _DOUBTFUL = (0.9, 1.32)
@@ -64,7 +65,7 @@ def _damping(kernel: Array, noise: float, squared_slope: float) -> float:
 def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -> Strength | None:
     """None if there is nothing to smooth. `uneven` is for noise that may follow the brightness."""
     sigma, offset = known.sigma, known.offset
-    slopes, levels, residuals = zip(*(trial.traits(lam) for trial in trials), strict=True)
+    slopes, levels, residuals = zip(*run_all(lambda trial: trial.traits(lam), trials), strict=True)
 
     def mean(parts: Sequence[Array], power: int = 1) -> float:
         means = [np.mean(part**power) if part.size else 0.0 for part in parts]
@@ -103,10 +104,14 @@ def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -
 def measure_strengths(planes: Planes, plan: Plan) -> tuple[Strength | None, ...]:
     """On the same crops whatever the tiles, so that no seam shows."""
     crops, camera = crops_of(planes, plan.kernel), plan.camera
-    first, *others = (
-        _strength(trials_on(planes, plan, index, crops), lam, camera.planes[index], camera.linear)
-        for index, lam in enumerate(plan.lams)
-    )
+
+    def of_plane(index: int) -> Strength | None:
+        trials = trials_on(planes, plan, index, crops)
+        return _strength(trials, plan.lams[index], camera.planes[index], camera.linear)
+
+    if plan.has_alike_colours and planes.observation.is_rgb:  # green stands for their mixtures
+        return (of_plane(1),) * 3
+    first, *others = map(of_plane, range(len(plan.lams)))
     if planes.is_opponent and first:  # cameras smear the noise of colour, which hides it
         others = [replace(first, noise=max(first.noise, own.noise if own else 0)) for own in others]
     return first, *others

@@ -1,6 +1,7 @@
 """Rounds of an inverse filter on the residual and a shrinkage of groups, from the TV estimate."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tvis_cli.model.frame import Frame
 from tvis_cli.model.plan import PATCH, Strength
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.stages import reached
+from tvis_cli.runtime.threads import bands, run_all
 from tvis_cli.solvers.outcome import Solution
 from tvis_cli.solvers.refine.groups import Groups, find_groups
 from tvis_cli.solvers.refine.shrinkage import COSINES, noise_sums
@@ -19,6 +21,7 @@ F = np.float32
 @dataclass(frozen=True, kw_only=True)
 class Effort:
     rounds: int
+    colour_rounds: int  # for a colour difference, which has little texture of its own
     group: int  # patches
     radius: int  # of the search
     rounds_a_matching: int
@@ -26,13 +29,18 @@ class Effort:
 
 
 EFFORTS = {
-    "fast": Effort(rounds=5, group=16, radius=12, rounds_a_matching=5, caution=1.0),
-    "best": Effort(rounds=8, group=32, radius=16, rounds_a_matching=2, caution=1.2),
+    "fast": Effort(
+        rounds=5, colour_rounds=2, group=16, radius=12, rounds_a_matching=5, caution=1.0
+    ),
+    "best": Effort(
+        rounds=8, colour_rounds=8, group=32, radius=16, rounds_a_matching=2, caution=1.2
+    ),
 }
 
 
 # From the first round to the last the filter grows more cautious, and the shrinkage less.
 _FIRST_DAMPING, _FIRST_VARIANCE, _LAST_VARIANCE = 0.35, 2.6, 0.62
+_FIRST_DAMPING_OF_FEW = 0.15  # for a plane with fewer rounds
 # The error that is left where the blur has no gain, without doubt and with it.
 _UNSEEN_ERROR = (0.17, 0.38)
 # The share of TV's estimate that is kept, likewise. Its errors are unlike this stage's.
@@ -57,23 +65,46 @@ def _cosine_variances(kernel: Array, damping: float, doubt: float) -> Array:
     return np.einsum("ai,ib->ab", bands, np.einsum("ij,bj->ib", error, bands))
 
 
+def _between(first: Array, second: Array, share: float) -> Array:
+    """That share of the way from one to the other."""
+    out = np.empty_like(first)
+
+    def work(band: slice) -> None:
+        np.add(first[band], F(share) * (second[band] - first[band]), out=out[band])
+
+    run_all(work, bands(*out.shape))
+    return out
+
+
 def _filter_residual(frame: Frame, problem: Problem, estimate: Array, damping: float) -> None:
     """Move `estimate` towards the data, in place."""
-    is_blurred = frame.kernel.size > 1
-    padded = np.zeros(frame.shape, F)
-    residual = padded[frame.observed]
-    blurred = frame.blur(estimate) if is_blurred else estimate[frame.observed]
-    np.subtract(problem.observed, blurred, out=residual)
-    del blurred
-    if problem.clipped is not None:
-        np.maximum(residual, 0, out=residual, where=problem.clipped)
-    if problem.missing is not None:
-        residual[problem.missing] = 0
+    is_blurred, (rows, columns) = frame.kernel.size > 1, frame.image_shape
+    residual = frame.filter(estimate, frame.response) if is_blurred else estimate.copy()
+
+    def subtract(band: slice) -> None:
+        own = np.subtract(
+            problem.observed[band], residual[band, :columns], out=residual[band, :columns]
+        )
+        if problem.clipped is not None:
+            np.maximum(own, 0, out=own, where=problem.clipped[band])
+        if problem.missing is not None:
+            own[problem.missing[band]] = 0
+
+    def invert(band: slice) -> None:
+        response = frame.response[band]
+        coefficients[band] *= response.conj() * (1 / (np.abs(response) ** 2 + F(damping)))
+
+    def add(band: slice) -> None:
+        estimate[band] += residual[band] if is_blurred else residual[band] / F(1 + damping)
+
+    run_all(subtract, bands(rows, columns))
+    residual[rows:] = residual[:, columns:] = 0
     if is_blurred:
-        inverse = frame.response.conj() / (np.abs(frame.response) ** 2 + F(damping))
-        estimate += frame.filter(padded, inverse)
-    else:
-        estimate += padded / F(1 + damping)
+        spectrum = frame.transform.forward(residual)
+        coefficients = frame.transform.coefficients(spectrum)
+        run_all(invert, bands(*spectrum.shape))
+        frame.transform.inverse(spectrum, residual)
+    run_all(add, bands(*frame.shape))
 
 
 def _with_margin(frame: Frame, estimate: Array) -> Array:
@@ -93,7 +124,8 @@ def _local_loudness(frame: Frame, estimate: Array, by_level: tuple[Array, Array]
 
 
 class Refiner:
-    """For the planes of one tile that share their groups. The first plane finds them."""
+    """For the planes of one tile that share their groups. The first plane finds them, and
+    the others are colour differences."""
 
     def __init__(self, effort: str) -> None:
         self._effort = EFFORTS[effort]
@@ -104,7 +136,7 @@ class Refiner:
         effort = self._effort
         matching = number // effort.rounds_a_matching
         if matching == len(self._groups):
-            guide = pilot + F(_NOISY_SHARE) * (noisy - pilot)
+            guide = _between(pilot, noisy, _NOISY_SHARE)
             first = _FIRST_REFERENCES[matching]
             self._groups.append(find_groups(guide, effort.group, effort.radius, first))
         return self._groups[matching]
@@ -112,26 +144,32 @@ class Refiner:
     def _shrink(
         self, frame: Frame, number: int, new: Array, old: Array, variances: Array, doubt: float
     ) -> None:
-        noisy, pilot = _with_margin(frame, new), _with_margin(frame, old)
+        noisy, pilot = run_all(partial(_with_margin, frame), (new, old))
         of_mean = variances * np.interp(doubt, (0, 1), _MEAN_PATCH_VARIANCE) / self._effort.group
         groups = self._groups_for(number, noisy, pilot)
         of_patch = variances.sum() * self._effort.caution
         sums = noise_sums(noisy, pilot, groups, number % 2, (of_patch, of_mean), self._loudness)
         noise, weights = sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
-        support = np.s_[: frame.support[0], : frame.support[1]]
-        new[support] -= np.divide(noise, weights, out=noise, where=weights > 0)
-        np.copyto(new[support], old[support], where=weights == 0)
+
+        def take_out(band: slice) -> None:
+            inside, is_covered = np.s_[band, : frame.support[1]], weights[band] > 0
+            new[inside] -= np.divide(noise[band], weights[band], out=noise[band], where=is_covered)
+            np.copyto(new[inside], old[inside], where=~is_covered)
+
+        run_all(take_out, bands(*frame.support))
 
     def refined(self, problem: Problem, solution: Solution, strength: Strength) -> Solution:
         """`problem` and `strength` are in the solver's units."""
         frame, effort, doubt = solution.frame, self._effort, strength.doubt
+        rounds = effort.colour_rounds if self._groups else effort.rounds
         if strength.loudness and not self._groups:
             self._loudness = _local_loudness(frame, solution.estimate, strength.loudness)
+        first = _FIRST_DAMPING if rounds == effort.rounds else _FIRST_DAMPING_OF_FEW
         before = estimate = solution.estimate
-        for number, progress in enumerate(np.linspace(0, 1, effort.rounds).tolist()):
-            reached(number / effort.rounds)
-            damping = strength.damping * (_FIRST_DAMPING * (1 - progress) + progress)
-            before, estimate = estimate, estimate + F(_MOMENTUM) * (estimate - before)
+        for number, progress in enumerate(np.linspace(0, 1, rounds).tolist()):
+            reached(number / rounds)
+            damping = strength.damping * (first * (1 - progress) + progress)
+            before, estimate = estimate, _between(estimate, before, -_MOMENTUM)
             _filter_residual(frame, problem, estimate, damping)
             variances = _cosine_variances(frame.kernel, damping, doubt) * strength.noise**2
             variances *= 1 if strength.colour is None else strength.colour
@@ -139,5 +177,5 @@ class Refiner:
             self._shrink(frame, number, estimate, before, variances, doubt)
             if problem.floor is not None:
                 np.maximum(estimate, frame.spread(problem.floor), out=estimate)
-        estimate += F(np.interp(doubt, (0, 1), _KEPT_SHARE)) * (solution.estimate - estimate)
-        return replace(solution, estimate=estimate)
+        kept = float(np.interp(doubt, (0, 1), _KEPT_SHARE))
+        return replace(solution, estimate=_between(estimate, solution.estimate, kept))

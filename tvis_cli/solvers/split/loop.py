@@ -16,7 +16,7 @@ from tvis_cli.solvers.outcome import Controls, Report, Solution, Step
 from tvis_cli.solvers.split.fits import fit_for
 from tvis_cli.solvers.split.fits.pointwise import PointwiseFit
 from tvis_cli.solvers.split.floor import Floor
-from tvis_cli.solvers.split.penalties import Penalty
+from tvis_cli.solvers.split.penalties import Penalty, coupling
 from tvis_cli.solvers.split.priors import PRIORS, Prior
 from tvis_cli.solvers.split.stop import aim_for
 
@@ -26,6 +26,8 @@ _SMALLEST_LAMBDA = 1e-8
 _LARGEST_LAMBDA = 1e6
 # An over-relaxed step can pass through a standstill, so one quiet step proves nothing.
 _QUIET_STEPS = 2
+# A plane that starts from a like one's answer has its slowest parts done already.
+_LOOSER_IF_LED = 2.5
 
 
 def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
@@ -44,18 +46,32 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
     light = Light(problem)
     posed = light.posed(problem)
     # Lamps would make any picture pass for a drawing.
-    controls = replace(controls, tol=max(controls.tol, controls.photograph_tol))
-    solution = _iterated(frame, posed, VariationThroughCurve(frame, posed, light), controls, report)
+    enough = controls.photograph_tol * (1 if problem.lead is None else _LOOSER_IF_LED)
+    controls = replace(controls, tol=max(controls.tol, enough))
+    prior, start = VariationThroughCurve(frame, posed, light), None
+    if problem.lead is not None:
+        prior.skip_ahead(frame.first_guess(posed.observed))
+        start = np.maximum(light.of(frame.first_guess(problem.observed) + problem.lead), 0)
+    solution = _iterated(frame, posed, prior, controls, report, start)
     recorded = light.stored(solution.prediction)
     light.stored(solution.estimate, out=solution.estimate)
     return replace(solution, recorded=recorded)
 
 
 def _iterated(
-    frame: Frame, problem: Problem, prior: Prior, controls: Controls, report: Report
+    frame: Frame,
+    problem: Problem,
+    prior: Prior,
+    controls: Controls,
+    report: Report,
+    start: Array | None = None,
 ) -> Solution:
+    """`start` is an estimate that is already near the end."""
     problem = replace(problem, lam=min(max(problem.lam, _SMALLEST_LAMBDA), _LARGEST_LAMBDA))
-    fit, estimate = fit_for(frame, problem), frame.first_guess(problem.guess)
+    if start is None:
+        fit, estimate = fit_for(frame, problem), frame.first_guess(problem.guess)
+    else:
+        fit, estimate = PointwiseFit(frame, problem, coupling(problem), start), start
     floor, floor_penalty = None, 0.0
     if problem.floor is not None:
         floor_penalty = prior.floor_penalty

@@ -41,7 +41,7 @@ _LATER_STARTS = (
     descent.from_blob,
 )
 
-_Attempt = tuple[Callable[[Regions], Stage | None], Regions]
+_Attempt = tuple[Callable[[Regions], Stage], Regions]
 
 
 class _Descent(NamedTuple):
@@ -126,24 +126,19 @@ def _attempts(regions: Regions) -> tuple[list[_Attempt], list[_Attempt]]:
     return first, [attempt for attempt in dict.fromkeys(later) if attempt not in first]
 
 
-def find_shake(regions: Regions, guess: Callable[[], Array | None]) -> Candidate:
-    """`guess` is slow, and is asked while the first descents run."""
-
-    def from_guess(own: Regions) -> Stage | None:
-        kernel = guess()
-        return None if kernel is None else descent.from_guess(own, kernel)
+def find_shake(regions: Regions, opening: Stage, guess: Array | None) -> Candidate:
+    """`opening` is where the first of `FIRST_STARTS` led, and `guess` is a kernel to try too."""
 
     def descend(attempts: list[_Attempt]) -> list[_Descent]:
         stages = run_all(lambda attempt: attempt[0](attempt[1]), attempts)
-        return [_Descent(own, s) for (_, own), s in zip(attempts, stages, strict=True) if s]
-
-    def only_ask(_: Regions) -> None:
-        guess()
+        return [_Descent(own, stage) for (_, own), stage in zip(attempts, stages, strict=True)]
 
     first, later = _attempts(regions)
-    descents = descend([(only_ask, regions), *first])
+    descents = [_Descent(regions[:1], opening), *descend(first[1:])]
     favourite = _candidates(descents)[0]
     if favourite.is_unanimous:
         return favourite
-    descents += descend([*later, (from_guess, regions[:1])])
+    if guess is not None:
+        later.append((partial(descent.from_guess, guess=guess), regions[:1]))
+    descents += descend(later)
     return _likeliest(_levelled(_candidates(descents)), regions[:POOL])

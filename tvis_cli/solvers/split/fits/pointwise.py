@@ -146,7 +146,9 @@ def _fit_band(
 
 
 class PointwiseFit:
-    def __init__(self, frame: Frame, problem: Problem, coupling: float) -> None:
+    def __init__(
+        self, frame: Frame, problem: Problem, coupling: float, start: Array | None = None
+    ) -> None:
         self._frame = frame
         self._model = _MODELS[problem.noise]
         self._coupling = coupling
@@ -166,7 +168,9 @@ class PointwiseFit:
             self._slopes = np.zeros(frame.shape, F)
             self._slopes[frame.observed] = problem.slopes
             self._weights = (F(coupling), F(RELAXATION), F(problem.outlier))
-        self._blurred = frame.extend(problem.guess)
+        self._blurred = (
+            frame.extend(problem.guess) if start is None else frame.filter(start, frame.response)
+        )
         self._state = F(1 - RELAXATION) * self._blurred
         self._spectra = np.empty((2, *frame.transform.spectrum_shape), F)
         self._response, self._heeded = frame.response, None

@@ -18,12 +18,17 @@ class VariationThroughCurve(TotalVariation):
 
     def __init__(self, frame: Frame, problem: Problem, light: Light) -> None:
         super().__init__(frame, problem)
-        self._light, self._steps = light, 0
+        self._light, self._steps, self._skipped = light, 0, 0
         self.weights: Array = np.zeros(frame.shape, np.float32)
+
+    def skip_ahead(self, data: Array) -> None:
+        """For a start that is as good as the estimate of the last weighing step."""
+        self._light.weigh(data, self.weights)
+        self._steps = self._skipped = _WEIGHING_STEPS[-1]
 
     def threshold(self, step: int) -> float:
         """Wider than usual, since lamps have far to rise."""
-        return 0.8 + 7 * 0.87**step
+        return 0.8 + 7 * 0.87 ** (step + self._skipped)
 
     def step(
         self, estimate: Array, source: Array, threshold: float, carry: float

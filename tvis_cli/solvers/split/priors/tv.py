@@ -109,7 +109,7 @@ def _shrink_band(
 
     `source` comes in as the previous estimate and leaves as -div(z - y), with z the shrunk
     gradient and y what was removed. The first of `lines` takes the share that belongs to the row
-    above the band, and two more are scratch: allocating here would make Numba slower to load.
+    above the band, and two more are scratch.
     """
     row_inside, row_difference, row_shown, column_inside, column_difference, column_shown = counted
     uptake, relaxation, threshold, carry = steps
