@@ -11,8 +11,10 @@ demo: $(VENV)/.has-base
 	$(BIN)/tvis restore sample_images/clock_motion.png -o out/clock.png --report out/report.html
 	@echo "Open out/report.html"
 
+# The tests start some hundred processes, which should not each compile the source.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m compileall -q tvis_cli
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: $(VENV)/.has-lint $(VENV)/.has-test
 	$(BIN)/ruff check .

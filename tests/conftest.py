@@ -1,3 +1,4 @@
+import gc
 import json
 import logging
 import os
@@ -11,9 +12,21 @@ from helpers import DATA, NO_DATA, OBSERVED, save
 from hypothesis import settings
 
 from tvis_cli.cli.main import run
+from tvis_cli.runtime.threads import set_thread_limit
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# The other processes have the other CPUs. Tests of threads ask for their own.
+THREADS = 1 if "PYTEST_XDIST_WORKER" in os.environ else None
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection would walk through every library
+
+
+@pytest.fixture(autouse=True)
+def _threads():
+    set_thread_limit(THREADS)
 
 
 @dataclass

@@ -19,6 +19,7 @@ DATA = Path(os.environ["TVIS_TEST_DATA"]) if os.environ.get("TVIS_TEST_DATA") el
 NO_DATA = "set TVIS_TEST_DATA to the folder of public test data"
 COMMAND = [sys.executable, "-m", "tvis_cli"]
 UNCHANGED = ("--blur", "none", "--lambda", "0")
+KNOWN_NOISE = ("--noise-sigma", "0.01")  # which spares measuring it
 QUICKLY = ("--blur", "gaussian:1", "--lambda", "0.002", "--tol", "0", "--max-iter", "8")
 
 # Even-sized, and unlike any of its mirror images, so that no flip or shift can hide.

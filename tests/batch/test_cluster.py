@@ -20,7 +20,7 @@ from helpers import COMMAND, QUICKLY, camera, degraded, process, save, wait_unti
 from tvis_cli.batch import cluster as batch
 from tvis_cli.tasks.job import Job, Outcome, Target
 
-SLOWLY = ("--blur", "disk:2", "--tol", "0", "--max-iter", "2500", "-q")
+SLOWLY = ("--blur", "disk:2", "--lambda", "0.01", "--tol", "0", "--max-iter", "1200", "-q")
 
 
 @dataclass
@@ -85,9 +85,9 @@ def test_outputs_equal_a_local_run_though_a_worker_is_killed(cluster, tvis):
 
 
 def test_one_volume_in_tiles_equals_a_local_run_though_a_worker_is_killed(cluster, tvis):
-    np.save("a.npy", np.random.default_rng(0).poisson(50, (2, 9, 53, 75)).astype(np.uint8))
+    np.save("a.npy", np.random.default_rng(0).poisson(50, (2, 6, 53, 75)).astype(np.uint8))
     flags = ("restore", "a.npy", "--blur", "gaussian3d:0.8,0.6", "--max-memory", "335M", "-q")
-    flags += ("--lambda", "0.1", "--tol", "0", "--max-iter", "20")
+    flags += ("--lambda", "0.1", "--tol", "0", "--max-iter", "6")
     command = [*COMMAND, *flags, "-o", "far.ome.zarr", "--scheduler", cluster.address]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as far:
         wait_until(lambda: list(Path().glob(".tvis-*/*.npy")))

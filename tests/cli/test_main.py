@@ -43,7 +43,7 @@ def test_a_closed_pipe_is_quiet(blurred, flags):
 
 
 def test_the_example_makefile_under_two_jobs(tmp_path):
-    save(tmp_path / "scene.png", camera(128))
+    save(tmp_path / "scene.png", camera(80))
     variables = [
         f"TVIS={sys.executable} -m tvis_cli",
         f"IMAGE={tmp_path}/scene.png",

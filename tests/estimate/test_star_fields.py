@@ -74,8 +74,10 @@ def test_false_colour_falls_and_each_colour_keeps_its_light(kind):
     for channel in range(3):
         flux, _ = photometry(light[..., channel], first.places[brightest], 9)
         assert flux == pytest.approx(first.fluxes[brightest], rel=0.05)  # its noise is 1.2%
-    again = restore(counts * gains, plan=result.plan, channel_axis=2)
-    assert np.array_equal(again.image, result.image)
+    brief = restore(counts * gains, "stars", **options, tol=0, max_iter=4)
+    assert np.array_equal(
+        restore(counts * gains, plan=brief.plan, channel_axis=2).image, brief.image
+    )
 
 
 def test_the_details_of_a_planet_are_no_stars():
@@ -93,4 +95,4 @@ def test_a_reported_planet_and_a_faint_cluster(data):
     assert "no stars" in restore(planet, "stars", **AT_ONCE).warnings[0]
     cluster = fits.getdata(data / "sky/M13_blue_0001.fits").astype(np.uint16)
     kernel = restore(cluster, "stars", **AT_ONCE).kernel
-    assert restore(cluster[400:660, 520:800], kernel, prior="hessian", lam=8e-4).converged
+    assert restore(cluster[440:620, 570:760], kernel, prior="hessian", lam=8e-4).converged

@@ -23,7 +23,7 @@ def test_auto_is_near_the_best_lambda():
     losses = []
     for blur in ("gaussian:1.5", "disk:4", "motion:13,40", "none"):
         for sigma in (0.005, 0.02, 0.06):
-            losses.append(loss_against_best(*degraded(camera(160), blur, sigma), blur))
+            losses.append(loss_against_best(*degraded(camera(110), blur, sigma), blur))
     assert np.mean(losses) < 0.15
 
 
@@ -39,7 +39,7 @@ def test_auto_survives_jpeg():
     ("blur", "sigma"), [("none", 0.005), ("gaussian:0.5", 0.005), ("motion:3,0", 0.01)]
 )
 def test_the_defaults_make_no_mild_picture_worse(name, blur, sigma):
-    observed, truth = degraded(read(SAMPLES / name)[:256, :256], blur, sigma)
+    observed, truth = degraded(read(SAMPLES / name)[60:220, 60:230], blur, sigma)
     result = restore(observed, blur, channel_axis=2 if observed.ndim == 3 else None)
     assert psnr(result.image, truth) > psnr(observed, truth)
 

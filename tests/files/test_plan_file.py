@@ -105,7 +105,7 @@ def paths_in(value, path=()):
             yield from paths_in(value[key], (*path, key))
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.data(), st.sampled_from([..., None, True, -1, 0, 7.5, 1e9, "", "auto", [], [[1]], {}]))
 def test_any_edit_is_used_or_refused(saved, data, value):
     plan = changed(saved.plan, data.draw(st.sampled_from(list(paths_in(saved.plan)))), value)

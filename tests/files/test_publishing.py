@@ -93,7 +93,7 @@ def test_workers_leave_with_a_killed_parent(old_output):
 def test_a_dead_worker_costs_its_file_only(tvis):
     for name in "abcd":
         save(f"in/{name}.png", camera(100))
-    with running("in", "-j", "2", *ENDLESS[:-1], "3000") as started:
+    with running("in", "-j", "2", *ENDLESS[:-1], "1200") as started:
         os.kill(min(wait_until(writers)), signal.SIGKILL)
         complaints = started.communicate(timeout=200)[1]
     assert started.returncode == 1

@@ -13,7 +13,7 @@ from tvis_cli import restore
 
 
 def test_no_trait_makes_a_picture_worse_or_costs_much():
-    scenes = (camera(150), shapes(3, 150))
+    scenes = (camera(120), shapes(3, 120))
     scores = {
         trait: score(trait, scenes[index % 2], BLURS[index % 3])
         for index, trait in enumerate(TRAITS)

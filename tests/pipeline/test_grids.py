@@ -83,7 +83,7 @@ def test_nearly_equal_kernels_give_what_one_does():
 )
 def test_it_goes_with_colour_and_every_model(options):
     scene = coffee(150)[:101, :150]
-    observed, options = seen(scene), BRIEFLY | options | {"channel_axis": 2}
+    observed, options = seen(scene), BRIEFLY | options | {"channel_axis": 2, "margins": "restore"}
     right, wrong = (restore(observed, grid, **options).image for grid in (GRID, GRID[::-1]))
     assert psnr(right, scene) > psnr(wrong, scene) + 1
 

@@ -12,7 +12,7 @@ from tvis_cli.estimate.margins.find import find_margins
 from tvis_cli.model.observation import Observation
 from tvis_cli.pipeline.memory import PROCESS_BYTES
 
-BLUR, QUICK = "gaussian:1.6", {"lam": 3e-4, "max_iter": 40, "tol": 0}
+BLUR, QUICK = "gaussian:1.6", {"lam": 3e-4, "noise_sigma": 0.005, "max_iter": 40, "tol": 0}
 OBSERVED, TRUTH = degraded(camera(140), BLUR, 0.005)
 
 
@@ -85,7 +85,7 @@ def test_skies_phantoms_and_darkness_are_picture(blur):
     [
         {"boundary": "periodic"},
         {"method": "mld", "max_iter": 4},
-        {"noise": "poisson", "lam": 0.002},
+        {"noise": "poisson", "lam": 0.002, "noise_sigma": None},
         {"clipped": True},
         {"linear": True},
         {"max_memory": PROCESS_BYTES},

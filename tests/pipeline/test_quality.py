@@ -22,7 +22,7 @@ def test_real_camera_shake(data):
 def test_opponent_planes_beat_separate_channels(data):
     gains = []
     for path in sorted(data.glob("colour/*.png")):
-        observed, truth = degraded(read(path)[130:330, 250:450], "motion:15,30", 0.02)
+        observed, truth = degraded(read(path)[160:290, 280:420], "motion:15,30", 0.02)
         results = (
             restore(observed, "motion:15,30", channel_axis=2, channels=c)
             for c in ("opponent", "separate")

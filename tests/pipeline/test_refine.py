@@ -86,7 +86,7 @@ def test_drawings_do_not_get_worse(name):
 
 
 def test_blank_paper_stays_blank(data):
-    photo = read(data / "photos/text_defocus.jpg").mean(axis=2)
+    photo = read(data / "photos/text_defocus.jpg").mean(axis=2)[:230, :330]
     plain = restore(photo, "disk:9.5", tol=6e-4)
     refined = restore(photo, "disk:9.5", lam=plain.lam, refine="fast")
     ripples = [ndimage.gaussian_laplace(r.image, 1.5)[5:30, 10:200].std() for r in (plain, refined)]

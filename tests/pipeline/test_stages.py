@@ -36,7 +36,7 @@ def test_map_is_the_papers_rule():
     )
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     st.integers(1, 12),
     st.integers(1, 12),

@@ -167,7 +167,7 @@ def test_airy_is_a_round_pupils_diffraction():
 
 
 def test_a_real_plate(data):
-    plate = pytest.importorskip("astropy.io.fits").getdata(data / "sky/HorseHead.fits")[:420, :420]
+    plate = pytest.importorskip("astropy.io.fits").getdata(data / "sky/HorseHead.fits")[:330, :330]
     result = restore(plate.astype(float), "stars", prior="hessian")
     before, after = (
         image - ndimage.median_filter(image, 15) for image in (plate * 1.0, result.image)

@@ -14,11 +14,12 @@ from tvis_cli.pipeline.memory import PROCESS_BYTES
         {"boundary": "replicate"},
         {"noise": "impulse", "lam": 0.3},
         {"noise": "poisson"},
-        {"nonnegative": True, "clipped": True, "mask": np.eye(524, 531)},
+        {"nonnegative": True, "clipped": True, "mask": np.eye(164, 171)},
     ],
 )
-def test_tiles_leave_no_seam(options):
-    observed = degraded(np.pad(camera(330), 100, "reflect"), "gaussian:0.7", 0.01)[0]
+def test_tiles_leave_no_seam(monkeypatch, options):
+    monkeypatch.setattr("tvis_cli.pipeline.tiles._SMALLEST_CORE", 70)
+    observed = degraded(camera(170), "gaussian:0.7", 0.01)[0]
     whole = restore(observed, "gaussian:0.7", **options)
     seen = []
     tiled = restore(

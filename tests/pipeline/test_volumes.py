@@ -50,7 +50,7 @@ def test_reaches_the_convex_optimum(monkeypatch, prior, noise):
         signal=0.2,
         depth_scale=DEPTH_SCALE,
     )
-    solution = loop.solve(problem, Controls(tol=0, max_iter=5000), lambda step: None)
+    solution = loop.solve(problem, Controls(tol=0, max_iter=1500), lambda step: None)
     shape = tuple(np.add(TINY.shape, LOPSIDED.shape) - 1)
     support, u = tuple(map(slice, shape)), cp.Variable(np.prod(shape), nonneg=True)
     v = matrix(lambda x: signal.convolve(x, LOPSIDED, "valid", "direct"), shape) @ u

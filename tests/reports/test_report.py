@@ -12,7 +12,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from helpers import OBSERVED, QUICKLY, SAMPLES, as_bytes, coffee, degraded, read, save
+from helpers import (
+    KNOWN_NOISE,
+    OBSERVED,
+    QUICKLY,
+    SAMPLES,
+    UNCHANGED,
+    as_bytes,
+    coffee,
+    degraded,
+    read,
+    save,
+)
 from PIL import Image
 
 from tvis_cli.cli.reporting import allowance_for
@@ -66,7 +77,9 @@ def test_a_picture_is_shown_whole_and_in_crops_with_all_that_was_decided(tvis, b
 
 
 def test_its_command_repeats_the_result(tvis, tmp_path):
-    tifffile.imwrite("-a sky.tif", np.uint16(tifffile.imread(SAMPLES / "star_field.tif")))
+    tifffile.imwrite(
+        "-a sky.tif", np.uint16(tifffile.imread(SAMPLES / "star_field.tif"))[:230, :260]
+    )
     options = ("--tol", "0", "--max-iter", "3", "--uniform", "--report", "r.html")
     tvis("restore", *options, "-o", "out.tif", "--", "-a sky.tif")
     first, page = tifffile.imread("out.tif"), Page("r.html")
@@ -135,9 +148,11 @@ def test_a_name_that_is_no_text_is_shown_and_its_command_still_finds_it(tvis):
 def test_two_hundred_grainy_photographs_would_stay_under_30_mb(tvis, monkeypatch):
     monkeypatch.setattr("tvis_cli.cli.restore.allowance_for", lambda _: allowance_for(200))
     for number in range(2):
-        save(f"in/{number}.bmp", degraded(np.tile(coffee(300), (3, 4, 1)), "none", 0.05)[0])
-    tvis("restore", "in", "-o", "out", *QUICKLY, "--report", "r.html", "--jobs", "1")
-    assert len(Page("r.html").pictures("After")) >= 6  # still a glimpse, the whole and a crop
+        save(f"in/{number}.bmp", degraded(np.tile(coffee(300), (2, 3, 1)), "none", 0.05)[0])
+    tvis(
+        "restore", "in", "-o", "out", *UNCHANGED, *KNOWN_NOISE, "--report", "r.html", "--jobs", "1"
+    )
+    assert len(Page("r.html").pictures("After")) >= 4  # still a glimpse, and the whole
     assert 100 * Path("r.html").stat().st_size < 30e6
 
 

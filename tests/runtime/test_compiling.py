@@ -34,29 +34,20 @@ def test_a_read_only_installation_and_home_still_cache(tmp_path):
     assert list(tmp_path.glob("temporary/tvis-cache-*/**/*.nbi"))
 
 
-def test_an_empty_cache_is_filled_once_and_announced_once(tmp_path):
+def test_a_first_run_says_that_it_compiles_what_it_uses_and_the_next_is_spared_that(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     save(tmp_path / "a.png", camera(16))
     arguments = ("restore", "a.png", *QUICKLY, "--boundary", "periodic")
     first = process(*arguments, cwd=tmp_path, env=environment)
     compiled = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nb?")}
-    second = process(*arguments, cwd=tmp_path, env=environment)
-    assert (first.stderr.count(b"compiling"), second.stderr.count(b"compiling")) == (1, 0)
-    assert compiled
-    assert compiled == {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nb?")}
-
-
-def test_a_run_compiles_only_what_it_uses_and_a_later_one_skips_numbas_set_up(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    save(tmp_path / "a.png", camera(16))
-    arguments = ("restore", "a.png", *QUICKLY, "--boundary", "periodic")
-    process(*arguments, cwd=tmp_path, env=environment)
-    compiled = {path.name.split("-")[0] for path in tmp_path.glob("cache/**/*.nbi")}
-    assert compiled == {"tv._shrink_band", "spectral._filter_band"}
     later = process(*arguments, cwd=tmp_path, env=environment | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert [ran.stderr.count(b"compiling the solver") for ran in (first, later)] == [1, 0]
+    names = {path.name.split("-")[0] for path in compiled}
+    assert names == {"tv._shrink_band", "spectral._filter_band"}
     assert later.returncode == 0
     assert b"numba.core.dispatcher" in later.stderr
-    assert b"scipy.linalg" not in later.stderr
+    assert b"scipy.linalg" not in later.stderr  # as Numba's own set-up would import
+    assert compiled == {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nb?")}
 
 
 PROGRAM = """
@@ -64,7 +55,7 @@ from tvis_cli.runtime.compiling import kernel
 
 @kernel
 def total(values):
-    return sum(values)
+    return values[0] + values[1] + values[-1] * (len(values) - 2)
 
 print(total((1, 2)), total((0.5, 0.25, 4.0)), sum(total.stats.cache_hits.values()))
 """
@@ -99,11 +90,11 @@ def cut_short(folder):
         path.write_bytes(path.read_bytes()[:50])
 
 
-@pytest.mark.parametrize("damage", [swapped, garbled, cut_short])
-def test_a_damaged_cache_is_compiled_again(tmp_path, damage):
+def test_a_damaged_cache_is_compiled_again(tmp_path):
     hits(tmp_path)
-    damage(tmp_path / "__pycache__")
-    assert (hits(tmp_path), hits(tmp_path)) == (0, 2)
+    for damage in (swapped, garbled, cut_short):
+        damage(tmp_path / "__pycache__")
+        assert (hits(tmp_path), hits(tmp_path)) == (0, 2), damage
 
 
 def test_a_full_cache_is_no_failure(tmp_path):

@@ -8,7 +8,7 @@ from helpers import as_bytes, camera, degraded, psnr
 from benchmarks.traits import TRAITS, shapes
 from tvis_cli import restore
 
-SOFT, TRUTH = degraded(camera(200), "gaussian:2", 0.004)
+SOFT, TRUTH = degraded(camera(150), "gaussian:2", 0.004)
 SHARP = degraded(TRUTH, "none", 0.004)[0]
 
 

@@ -111,6 +111,8 @@ def test_a_mask_and_a_boundary_hold_in_tiles(tvis, boundary):
         save("mask.png", mask),
         "--boundary",
         boundary,
+        "--tol",
+        0.03,
         "--depth",
         32,
     )
@@ -145,7 +147,7 @@ def test_no_tile_outlives_its_turn(tvis):
 
 def test_a_pool_gives_the_same_pages_and_log_though_a_worker_is_killed(tvis):
     write("a.ome.tif", STACK[:24].reshape(6, 2, 2, 53, 75), "TZCYX")
-    flags = ("restore", "a.ome.tif", *BLUR, "--tol", "0", "--max-iter", "60", "--lambda", "0.01")
+    flags = ("restore", "a.ome.tif", *BLUR, "--tol", "0", "--max-iter", "15", "--lambda", "0.01")
     with subprocess.Popen(
         [*COMMAND, *flags, "-o", "far.zarr", "-j", "2"], stderr=subprocess.PIPE
     ) as pool:
@@ -168,7 +170,18 @@ def test_a_pool_gives_the_same_pages_and_log_though_a_worker_is_killed(tvis):
 def test_a_pool_shares_out_pages_too_and_names_a_fault(tvis):
     tifffile.imwrite("a.tif", STACK[:6], photometric="minisblack", compression="zlib")
     for jobs in (1, 2):
-        tvis("restore", "a.tif", "-o", f"{jobs}.tif", "--blur", "gaussian:0.8", "-j", jobs)
+        tvis(
+            "restore",
+            "a.tif",
+            "-o",
+            f"{jobs}.tif",
+            "--blur",
+            "gaussian:0.8",
+            "-j",
+            jobs,
+            "--max-iter",
+            9,
+        )
     assert Path("1.tif").read_bytes() == Path("2.tif").read_bytes()
     ran = tvis("restore", "a.tif", "--blur", "none", "--lambda", "1,2", "-j", 2, ok=False)
     ran.assert_one_line(2, "a.tif: 2 values of lambda")

@@ -78,14 +78,16 @@ def test_backed_off(repeats, monkeypatch):
 
 
 def test_a_found_shake_that_is_refined(repeats):
-    save("a.jpg", degraded(coffee(220), hook(), 0.005)[0], quality=92)
+    save("a.jpg", degraded(coffee(170), hook(), 0.005)[0], quality=92)
     record = repeats("a.jpg", "--blur", "auto", "--refine", "fast")
     assert (record["blur"], decided(record)["exact_blur"]["value"]) == ("shake", False)
 
 
 def test_stars(repeats):
     tifffile.imwrite("a.tif", tifffile.imread(SAMPLES / "star_field.tif")[:200, :230])
-    record = repeats("a.tif", "--blur", "stars", "--prior", "hessian", "--noise", "poisson")
+    record = repeats(
+        "a.tif", "--blur", "stars", "--prior", "hessian", "--noise", "poisson", "--max-iter", 9
+    )
     assert (record["blur"], "sky" in decided(record)) == ("stars", True)
 
 
@@ -132,7 +134,7 @@ def test_a_volume(repeats, blur):
     ],
 )
 def test_other_options(repeats, flags):
-    repeats(save("a.png", COLOUR[:40, :45] / 255), "--blur", "disk:2", *flags.split())
+    repeats(save("a.png", COLOUR[:25, :30] / 255), "--blur", "disk:2", *flags.split())
 
 
 def test_it_needs_no_other_file(repeats):
@@ -203,7 +205,7 @@ def test_a_frame_that_the_plan_does_not_suit_is_named(blur, other, words):
     ],
 )
 def test_an_option_overrules_its_part(tvis, planned, overruling, same_as):
-    save("a.png", COLOUR[:40, :45] / 255)
+    save("a.png", COLOUR[:25, :30] / 255)
     tvis("estimate", "a.png", "--blur", "disk:2", *planned.split(), "--save-plan", "p.json")
     tvis("restore", "a.png", "-o", "overruled.png", "--plan", "p.json", *overruling.split())
     tvis("restore", "a.png", "-o", "plain.png", *same_as.split())
@@ -251,7 +253,7 @@ def test_verbose_gives_each_decision_its_reason(tvis):
 @pytest.mark.parametrize("margins", [((1, 0), (1, 0)), ((9, 9), (2, 2)), ((31, 30), (30, 30))])
 @pytest.mark.parametrize("blur", ["gaussian:1.5", hook(6)], ids=["drawn", "measured"])
 def test_zeros_around_a_kernel_change_nothing(tvis, blur, margins):
-    observed, truth = degraded(camera(160), blur, 0.004)
+    observed, truth = degraded(camera(100), blur, 0.004)
     pixels = read(save("a.jpg", observed, quality=80))
     plain = restore(pixels, blur)
     padded = restore(pixels, np.pad(plain.kernel, margins))

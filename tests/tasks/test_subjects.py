@@ -64,7 +64,7 @@ def test_a_named_blur_keeps_the_released_defaults(tvis):
 
 
 def test_a_sharp_clean_jpeg_comes_back_byte_for_byte_unless_it_is_recoded(tvis, tmp_path):
-    save("a.jpg", coffee(160), quality=97, subsampling=0)
+    save("a.jpg", coffee(128), quality=97, subsampling=0)
     assert "so it is unchanged" in tvis("restore", "a.jpg").err
     assert (tmp_path / "a_restored.jpg").read_bytes() == (tmp_path / "a.jpg").read_bytes()
     tvis("restore", "a.jpg", "-o", "b.png")
@@ -73,7 +73,7 @@ def test_a_sharp_clean_jpeg_comes_back_byte_for_byte_unless_it_is_recoded(tvis, 
 
 
 def test_a_sharp_drawing_is_not_searched_and_is_denoised_only_if_it_is_noisy():
-    chart = read(SAMPLES / "text_chart.png")[:200, :230]
+    chart = read(SAMPLES / "text_chart.png")[:120, :160]
     clean = restore(as_bytes(chart))
     assert clean.blur == "none"
     np.testing.assert_array_equal(clean.image, as_bytes(chart))

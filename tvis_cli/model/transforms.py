@@ -73,6 +73,9 @@ class Fourier:
 
     def _down_columns(self, transform: Any, values: Array) -> None:
         """Along every axis but the last."""
+        if len(self.shape) == 2 and len(self._rows) == 1:  # too small to repay cutting up
+            transform(values, axis=0, norm="ortho", out=values)
+            return
 
         def work(part: Array) -> None:
             transform(part, axis=1, norm="ortho", out=part)

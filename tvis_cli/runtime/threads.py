@@ -56,6 +56,8 @@ def bands(length: int, breadth: int) -> tuple[slice, ...]:
 
 def run_all(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """`[work(item) for item in items]`, shared between this thread and the pool."""
+    if len(items) == 1:
+        return [work(items[0])]
     limit = thread_limit()
     helpers = min(limit, len(items)) - 1
     if helpers < 1:

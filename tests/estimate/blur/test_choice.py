@@ -9,7 +9,8 @@ from tvis_cli.model.spec import parse_blur
 
 def found(image, blur="auto", **options):
     axis = 2 if image.ndim == 3 else None
-    return restore(image, blur, channel_axis=axis, lam=1e-3, tol=0, max_iter=1, **options)
+    at_once = {"lam": 1e-3, "noise_sigma": 0.01, "tol": 0, "max_iter": 1}
+    return restore(image, blur, channel_axis=axis, **at_once, **options)
 
 
 @pytest.mark.parametrize("family_given", [False, True])
@@ -26,7 +27,7 @@ def found(image, blur="auto", **options):
 def test_finds_the_family_and_its_parameters(blur, slack, family_given):
     truth = parse_blur(blur)
     result = found(
-        degraded(camera(300), blur, 0.005)[0], f"{truth.family}:auto" if family_given else "auto"
+        degraded(camera(280), blur, 0.005)[0], f"{truth.family}:auto" if family_given else "auto"
     )
     assert parse_blur(result.blur).family == truth.family
     assert parse_blur(result.blur).parameters == pytest.approx(truth.parameters, abs=slack)
@@ -48,7 +49,8 @@ def test_the_clock_is_a_horizontal_motion():
 @pytest.mark.parametrize("name", ["camera.png", "coffee.png", "phantom.png", "text_chart.png"])
 @pytest.mark.parametrize("blur", ["auto", "disk:auto"])
 def test_sharp_samples_are_left_unsharpened(name, blur):
-    result = found(read(SAMPLES / name), blur)
+    image = read(SAMPLES / name)  # of the cup, a crop is mostly out of focus
+    result = found(image if name == "coffee.png" else image[:280, 60:340], blur)
     assert (result.blur, result.warnings) == ("none", ())
 
 
@@ -61,13 +63,17 @@ def test_a_star_field(blur):
     assert overlap > 0.98 * np.linalg.norm(kernel) * np.linalg.norm(truth)
 
 
+def test_the_long_lines_of_a_sharp_facade_are_no_shake(data):
+    assert found(read(data / "colour/kodim01.png")).blur == "none"
+
+
 def test_pure_noise_is_no_blur():
     assert found(np.random.default_rng(0).random((150, 170))).blur == "none"
 
 
 @pytest.mark.parametrize("path", (data_files("grey/*.png") + data_files("colour/*.png"))[::3])
 def test_no_sharp_picture_comes_out_worse(path):
-    observed, truth = degraded(read(path), "none", 0.01)
+    observed, truth = degraded(read(path)[-220:, :260], "none", 0.01)
     result = restore(observed, "auto", channel_axis=2 if observed.ndim == 3 else None)
     assert result.blur == "none"
     assert psnr(result.image, truth) > psnr(observed, truth)

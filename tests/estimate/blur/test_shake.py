@@ -14,7 +14,7 @@ SHAKEN, SHARP = degraded(camera(280), hook(), 0.005)
 
 
 def kernel_in(image, blur="auto", **options):
-    return restore(image, blur, lam=1e-3, tol=0, max_iter=1, **options).kernel
+    return restore(image, blur, lam=1e-3, noise_sigma=0.01, tol=0, max_iter=1, **options).kernel
 
 
 def correlation(first, second):
@@ -55,7 +55,7 @@ def test_insisting_on_a_sharp_picture_warns():
     assert "may be sharp" in restore(camera(150), "shake").warnings[0]
 
 
-@pytest.mark.parametrize("shape", [(48, 48), (49, 700), (333, 51), (20, 90)])
+@pytest.mark.parametrize("shape", [(48, 48), (49, 300), (233, 51), (20, 90)])
 @pytest.mark.parametrize("content", ["noise", "flat", "one point", "ramp"])
 def test_any_picture_gives_a_usable_kernel(shape, content):
     image = {

@@ -101,7 +101,20 @@ def test_the_planes_are_in_their_places(tvis, data):
 
 def test_the_optics_come_from_the_file_and_survive_a_conversion(tvis, data):
     source = public(data, "*.nd2")
-    ran = tvis("restore", source, "-o", "a.tif", "--blur", "confocal", "-v", "--json")
+    ran = tvis(
+        "restore",
+        source,
+        "-o",
+        "a.tif",
+        "--blur",
+        "confocal",
+        "-v",
+        "--json",
+        "--tol",
+        0,
+        "--max-iter",
+        2,
+    )
     assert ran.records[0]["blur_channels"] == [
         "confocal:0.95,525,1,0.95",
         "confocal:0.95,700,1,0.71",

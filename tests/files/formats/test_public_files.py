@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
-from helpers import QUICKLY, UNCHANGED, data_files
+from helpers import KNOWN_NOISE, QUICKLY, UNCHANGED, data_files
 from PIL import Image, ImageSequence
 
 from tvis_cli import restore
@@ -76,11 +76,14 @@ def contents(path):
 
 
 def restored_in_memory(page):
-    """What QUICKLY should give, by a way that passes through no writer."""
+    """What two steps should give, by a way that passes through no writer."""
     pixels = page.upright(page.load())[..., : page.colours] / page.scale.unit
-    options = {"lam": 0.002, "tol": 0, "max_iter": 8, "channel_axis": 2, "margins": "restore"}
+    options = {"lam": 0.002, "tol": 0, "max_iter": 2, "channel_axis": 2, "margins": "restore"}
     channels = "opponent" if page.colour == "rgb" else "separate"
-    image = restore(pixels, "gaussian:1", channels=channels, **options).image * page.scale.unit
+    image = (
+        restore(pixels, "gaussian:1", channels=channels, noise_sigma=0.01, **options).image
+        * page.scale.unit
+    )
     return page.as_stored(image if page.storage.is_float else image.clip(*page.storage.range))
 
 
@@ -91,7 +94,7 @@ def restored_in_memory(page):
 )
 def test_comes_back_whole_and_survives_a_restoration(path, tvis, tmp_path):
     same, restored = tmp_path / f"same{path.suffix}", tmp_path / f"restored{path.suffix}"
-    tvis("restore", path, "-o", same, *UNCHANGED)
+    tvis("restore", path, "-o", same, *UNCHANGED, *KNOWN_NOISE)
     (before, facts), (after, kept) = contents(path), contents(same)
     assert kept == facts
     assert [(a.shape, a.dtype) for a in after] == [(b.shape, b.dtype) for b in before]
@@ -105,7 +108,18 @@ def test_comes_back_whole_and_survives_a_restoration(path, tvis, tmp_path):
     if path.suffix == ".png":
         assert same.read_bytes()[16:26] == path.read_bytes()[16:26]  # size, depth and colour type
 
-    tvis("restore", path, "-o", restored, *QUICKLY, "--margins", "restore")
+    tvis(
+        "restore",
+        path,
+        "-o",
+        restored,
+        *QUICKLY,
+        *KNOWN_NOISE,
+        "--max-iter",
+        2,
+        "--margins",
+        "restore",
+    )
     assert contents(restored)[1] == facts
     with open_picture(path) as source, open_picture(restored) as result:
         for old, new in zip(source.pages, result.pages, strict=True):
@@ -127,5 +141,5 @@ def test_comes_back_whole_and_survives_a_restoration(path, tvis, tmp_path):
 def test_every_orientation_is_turned_as_a_viewer_turns_it(path, tvis):
     from PIL import ImageOps
 
-    tvis("restore", path, "-o", "upright.npy", *UNCHANGED)
+    tvis("restore", path, "-o", "upright.npy", *UNCHANGED, *KNOWN_NOISE)
     assert np.array_equal(np.load("upright.npy"), ImageOps.exif_transpose(Image.open(path)))

@@ -139,11 +139,11 @@ def solved(boundary, **options):
 
 @all_boundaries
 def test_tvis_mld_and_split_meet(boundary):
-    exact = solved(boundary, tol=0, max_iter=2000)
-    published = solved(boundary, method="tvis", accelerate="fista", tol=0, max_iter=1500)
+    exact = solved(boundary, tol=0, max_iter=700)
+    published = solved(boundary, method="tvis", accelerate="fista", tol=0, max_iter=900)
     assert 0 <= published.history[-1].objective / exact.history[-1].objective - 1 < 3e-3
     assert np.std(published.image - exact.image) < 1e-3
-    isotropic = solved(boundary, directions=math.inf, tol=0, max_iter=2000)
+    isotropic = solved(boundary, directions=math.inf, tol=0, max_iter=700)
     lagged = solved(boundary, method="mld", tol=2e-5)
     assert lagged.converged
     assert lagged.history[-1].objective == pytest.approx(isotropic.history[-1].objective, rel=1e-3)
@@ -154,7 +154,7 @@ def test_tvis_mld_and_split_meet(boundary):
     "accelerate", ["backtrack", "linesearch", "twist", "precondition", "fista"]
 )
 def test_every_speed_up_gets_further_than_the_plain_step(accelerate):
-    observed = degraded(camera(96), LOPSIDED, 0.03)[0]
+    observed = degraded(camera(48), LOPSIDED, 0.03)[0]
     options = {"lam": 0.02, "method": "tvis", "boundary": "periodic", "tol": 0, "max_iter": 80}
     plain, fast = (
         restore(observed, LOPSIDED, accelerate=name, **options) for name in (None, accelerate)

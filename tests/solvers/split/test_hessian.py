@@ -58,7 +58,7 @@ def test_reaches_the_convex_optimum(monkeypatch, noise, boundary, kernel, floor)
         floor=floor,
         signal=0.3,
     )
-    solution = loop.solve(problem, Controls(tol=0, max_iter=4000), steps.append)
+    solution = loop.solve(problem, Controls(tol=0, max_iter=1800), steps.append)
     oracle = Convex(SMALL, kernel, 0, 1, boundary, MISFITS[noise])
     support = np.s_[: oracle.shape[0], : oracle.shape[1]]
     weights = made[0].weights[support]

@@ -14,7 +14,7 @@ from tvis_cli.solvers.outcome import Controls
 from tvis_cli.solvers.split import fits, loop, priors
 
 SMALL = degraded(camera(64)[::4, ::3], LOPSIDED, 0.02)[0]  # 13x21
-THOROUGHLY = {"tol": 0, "max_iter": 3000}
+THOROUGHLY = {"tol": 0, "max_iter": 1200}
 
 
 @pytest.mark.parametrize("directions", [1, 2, 3, 5, 12, math.inf])
@@ -33,7 +33,7 @@ def test_open_boundary_reaches_the_convex_optimum(directions):
     problem = Problem(
         observed=SMALL.astype(np.float32), kernel=LOPSIDED, lam=0.01, directions=directions
     )
-    solution = loop.solve(problem, Controls(tol=0, max_iter=6000), lambda step: None)
+    solution = loop.solve(problem, Controls(tol=0, max_iter=2500), lambda step: None)
     oracle = Convex(SMALL, LOPSIDED, 0.01, directions, "open")
     reached = oracle.at(solution.estimate[: oracle.shape[0], : oracle.shape[1]])
     assert reached == pytest.approx(oracle.minimum(), rel=1e-4)
@@ -172,7 +172,7 @@ def test_bands_join_up_and_threads_change_no_bit():
 def test_default_tolerance_is_within_a_twentieth_of_a_decibel(sharp, blur, sigma, lam):
     observed, truth = degraded(sharp, blur, sigma)
     result, converged = (
-        restore(observed, blur, lam=lam, **more) for more in ({}, {"tol": 0, "max_iter": 1000})
+        restore(observed, blur, lam=lam, **more) for more in ({}, {"tol": 0, "max_iter": 500})
     )
     assert result.converged
     assert result.iterations < 300

@@ -5,6 +5,7 @@ for the whole frame without leaving the transform domain. That is wrong only on 
 strips, and they are corrected here with small FFTs. The iterates are those of `PointwiseFit`.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,16 @@ from tvis_cli.solvers.split.fits.spectral import SpectralFit
 from tvis_cli.solvers.split.penalties import RELAXATION, Penalty
 
 F: Any = np.float32
+_MAX_SHARE = 0.35  # of the frame, in both strips
+_FEWEST_PIXELS = 50_000  # in a smaller frame, their many calls cost more than they save
+_FEWEST_PIXELS_FOR_THREADS = 500_000
 
 
 def strips_are_cheaper(frame: Frame) -> bool:
     """The strips take two FFT pairs of their own size; the alternative is one more full pair."""
     sides = zip(frame.shape, frame.image_shape, frame.kernel.shape, strict=True)
-    return sum((full - seen + taps - 1) / full for full, seen, taps in sides) < 0.35
+    share = sum((full - seen + taps - 1) / full for full, seen, taps in sides)
+    return share < _MAX_SHARE and math.prod(frame.shape) > _FEWEST_PIXELS
 
 
 @kernel
@@ -109,5 +114,6 @@ class BorderFit:
         for strip in self._strips:
             strip.correct(source, penalty.rho)
         misfit = self._whole.step(source, penalty)
-        surplus = sum(run_all(lambda strip: strip.observe(source), self._strips))
+        each = run_all if source.size > _FEWEST_PIXELS_FOR_THREADS else map
+        surplus = sum(each(lambda strip: strip.observe(source), self._strips))  # type: ignore[operator]
         return max(misfit - surplus, 0.0)
