@@ -23,7 +23,7 @@ lint: $(VENV)/.has-lint $(VENV)/.has-test
 	$(BIN)/lint-imports --no-cache
 
 # For a part of it: make bench BENCH="speed quality"
-BENCH ?= speed release scale quality everyday blur_search shake camera texture stars grids volumes spreading noise_models
+BENCH ?= speed release scale quality subjects everyday blur_search shake camera texture stars grids volumes spreading noise_models
 bench: $(VENV)/.has-bench
 	set -e; for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name; done
 
@@ -31,7 +31,7 @@ reproduce: $(VENV)/.has-plot
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.speedups
 
-pictures: $(VENV)/.has-plot
+pictures: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks.pictures
 
 clean:

@@ -47,12 +47,12 @@ def _developed(light: Array) -> Array:
 
 
 def photograph(scene: Array, random: np.random.Generator, length: float, at_night: bool) -> Capture:
-    """Of a grey scene from 0 to 1."""
+    """Of a scene from 0 to 1, which must be grey for the night."""
     kernel, photons = curved_path(random, length), 1500 if at_night else 4000
     light = _after_dark(scene**_GAMMA, random) if at_night else scene**_GAMMA
     blurred, truth = degraded(light, kernel, 0)
     tones = _developed(random.poisson(blurred.clip(0) * photons) / photons)
-    sharpened = 1.4 * tones - 0.4 * ndimage.gaussian_filter(tones, 1)
+    sharpened = 1.4 * tones - 0.4 * ndimage.gaussian_filter(tones, 1, axes=(0, 1))
     return Capture(through_jpeg(sharpened.clip(0, 1), 92), _developed(truth), kernel)
 
 

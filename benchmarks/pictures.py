@@ -1,7 +1,9 @@
 """Redraw the pictures in docs/pictures, from our own samples only."""
 
 import shutil
+import subprocess
 
+import imageio.v3 as iio
 import numpy as np
 
 from benchmarks.captures import curved_path
@@ -26,18 +28,6 @@ SHAKE_SEED = 3
 CUP = (slice(20, 320), slice(150, 450))
 
 
-def before_and_after() -> None:
-    shake = curved_path(np.random.default_rng(SHAKE_SEED), 25)
-    shaken = as_bytes(degraded(read(SAMPLES / "coffee.png"), shake, 0.005)[0])
-    result = restore(shaken, "auto", channel_axis=2)
-    after = Panel(
-        as_bytes(result.image / 255),
-        "after --blur auto, with the kernel that it found",
-        kernel=result.kernel,
-    )
-    save_sheet(FOLDER / "before_after.jpg", [Panel(shaken, "before: a simulated shake"), after], 2)
-
-
 def texture() -> None:
     scene = read(SAMPLES / "camera.png")[50:330, 130:410]
     shaken = as_bytes(degraded(scene, "motion:11,40", 0.012)[0])
@@ -51,8 +41,24 @@ def texture() -> None:
     save_sheet(FOLDER / "refine.jpg", enlarged, 3)
 
 
+def report() -> None:
+    """A screenshot, for which Chromium must be installed."""
+    from playwright.sync_api import sync_playwright
+
+    shake = curved_path(np.random.default_rng(SHAKE_SEED), 25)
+    OUT.mkdir(exist_ok=True)
+    shaken = as_bytes(degraded(read(SAMPLES / "coffee.png"), shake, 0.005)[0])
+    iio.imwrite(OUT / "photo.jpg", shaken, quality=95)
+    subprocess.run([*TVIS, "restore", "photo.jpg", "--report", "photo.html"], cwd=OUT, check=True)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1160, "height": 720})
+        page.goto((OUT / "photo.html").as_uri())
+        page.screenshot(path=FOLDER / "report.jpg", quality=88)
+
+
 def main() -> None:
-    before_and_after()
+    report()
     texture()
     stars = ("--blur", "stars", "--prior", "hessian", "--noise", "poisson")
     pair = ("-o", OUT / "stars.tif", "--side-by-side", FOLDER / "stars.png")

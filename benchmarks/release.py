@@ -1,89 +1,129 @@
-"""The whole command, with defaults, against an earlier release. It needs the Git history."""
+"""The whole command against the release before. It needs the Git history."""
 
+import compileall
 import os
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import imageio.v3 as iio
 import numpy as np
+from scipy import ndimage
 
-from benchmarks.common import ROOT, TVIS, as_bytes, degraded, filling, psnr, read, table
+from benchmarks.captures import photograph
+from benchmarks.common import (
+    ROOT,
+    TVIS,
+    as_bytes,
+    degraded,
+    filling,
+    grey,
+    middle,
+    psnr,
+    read,
+    table,
+)
 from benchmarks.scale import GO_BETWEEN
+from benchmarks.shake import aligned_psnr
 from tvis_cli.model.arrays import Array
 
-RELEASE = "975e15e"  # 0.1.0
-# The file, its scene, its size, its blur, and how many rounds it is worth.
+RELEASE = "b2c370d"  # 0.2.0
+SMALL, LARGE = (321, 481), (3000, 4000)
+
+Scene = Callable[[tuple[int, int]], tuple[Array, Array]]  # the observation and its truth
+
+
+def blurred(name: str, blur: str, sigma: float = 0.005) -> Scene:
+    return lambda shape: degraded(filling(np.add(shape, 20), name), blur, sigma)
+
+
+def shaken(shape: tuple[int, int]) -> tuple[Array, Array]:
+    scene = ndimage.zoom(filling(np.add(shape, 80) // 2, "coffee.png"), (2, 2, 1), order=1)
+    return photograph(scene, np.random.default_rng(0), 35, at_night=False)[:2]
+
+
+class Case(NamedTuple):
+    name: str
+    scene: Scene
+    shape: tuple[int, int]
+    flags: str
+    old_flags: str | None = None
+
+
 CASES = (
-    ("small.png", "camera.png", (321, 481), "gaussian:1.6", 7),
-    ("large.jpg", "coffee.png", (3000, 4000), "disk:4", 1),
+    Case("grey.png", blurred("camera.png", "gaussian:1.6"), SMALL, "--blur gaussian:1.6"),
+    Case("grey.png", blurred("camera.png", "gaussian:1.6"), SMALL, "--blur auto"),
+    Case("sharp.png", blurred("camera.png", "none"), SMALL, "--blur auto"),
+    Case("soft.jpg", blurred("coffee.png", "disk:4"), LARGE, "--blur disk:4"),
+    Case("soft.jpg", blurred("coffee.png", "disk:4"), LARGE, "--blur disk:4 --refine fast"),
+    Case("noisy.jpg", blurred("coffee.png", "none", 0.03), LARGE, "--blur none --refine fast"),
+    # The release's time is the least that it can take, where it finds no blur.
+    Case("shaken.jpg", shaken, LARGE, "", "--blur none --refine fast"),
 )
 
 
-def make_input(path: Path, scene: str, shape: tuple[int, int], blur: str) -> Array:
+def _write_input(path: Path, case: Case, shape: tuple[int, int]) -> Array:
     """Returns the truth."""
-    observed, truth = degraded(filling(np.add(shape, 20), scene), blur, 0.005)
-    inner = np.s_[: shape[0], : shape[1]]
-    iio.imwrite(path, as_bytes(observed[inner]), **{"quality": 92} if path.suffix == ".jpg" else {})
-    return truth[inner]
+    observed, truth = (picture[: shape[0], : shape[1]] for picture in case.scene(shape))
+    iio.imwrite(path, as_bytes(observed), **{"quality": 92} if path.suffix == ".jpg" else {})
+    return truth
 
 
-def _run(tree: Path, source: Path, blur: str, output: Path) -> tuple[float, int]:
+def _run(tree: Path, source: Path, flags: str, output: Path) -> tuple[float, int]:
     """Seconds, and the peak in MB."""
-    command = [*TVIS, "restore", str(source), "--blur", blur, "-o", str(output)]
+    command = [*TVIS, "restore", str(source), *flags.split(), "-o", str(output)]
     started = time.perf_counter()
     peak = subprocess.run(
         [sys.executable, "-S", "-c", GO_BETWEEN, *command],
         cwd=tree,
-        env=os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""},
+        env=os.environ | {"PYTHONPATH": str(tree)},
         check=True,
         capture_output=True,
     ).stdout
     return time.perf_counter() - started, int(peak)
 
 
+def _score(path: Path, truth: Array, case: Case) -> float:
+    if case.scene is shaken:
+        return aligned_psnr(*(grey(middle(one, 1000)) for one in (read(path), truth)))
+    return psnr(read(path), truth)
+
+
+def _row(case: Case, old: Path) -> tuple[object, ...]:
+    source = old.parent / case.name
+    rivals = [
+        (old, source, case.old_flags or case.flags, source.with_stem("then")),
+        (ROOT, source, case.flags, source.with_stem("now")),
+    ]
+    _write_input(source, case, (400, 400))
+    for rival in rivals:
+        _run(*rival)  # compiles
+    truth = _write_input(source, case, case.shape)
+    runs = [[_run(*rival) for rival in rivals] for _ in range(7 if case.shape == SMALL else 2)]
+    (then, old_peak), (now, peak) = np.min(runs, axis=0)
+    before, after = (_score(rival[-1], truth, case) for rival in rivals)
+    label = f"{case.shape[1]}x{case.shape[0]} {case.name} {case.flags}"
+    return label, then, now, then / now, peak / old_peak, after - before
+
+
 def rows(folder: Path) -> Iterator[tuple[object, ...]]:
     subprocess.run(["git", "archive", "-o", folder / "old.tar", RELEASE], cwd=ROOT, check=True)
     with tarfile.open(folder / "old.tar") as archive:
         archive.extractall(folder / "old", filter="data")
-    trees = (folder / "old", ROOT)
-    for name, scene, shape, blur, rounds in CASES:
-        source, outputs = folder / name, [folder / f"{n}_{name}" for n in range(2)]
-        make_input(source, scene, (400, 400), blur)
-        for tree, output in zip(trees, outputs, strict=True):
-            _run(tree, source, blur, output)  # compiles
-        truth = make_input(source, scene, shape, blur)
-        runs = [
-            [_run(tree, source, blur, output) for tree, output in zip(trees, outputs, strict=True)]
-            for _ in range(rounds)
-        ]
-        (then, old_peak), (now, peak) = np.min(runs, axis=0)
-        before, after = (psnr(read(output), truth) for output in outputs)
-        yield (
-            f"{shape[1]}x{shape[0]}, {blur}",
-            then,
-            now,
-            then / now,
-            peak / old_peak,
-            after - before,
-        )
+    for tree in (folder / "old", ROOT):  # as installing would
+        compileall.compile_dir(tree / "tvis_cli", quiet=1)
+    return (_row(case, folder / "old") for case in CASES)
 
 
 def main() -> None:
-    header = (
-        "Picture",
-        "Seconds then",
-        "Seconds now",
-        "Speed-up",
-        "Memory, over then",
-        "PSNR gained",
-    )
+    header = ("Picture", "Seconds then", "Seconds now", "Speed-up", "Memory, over then")
     with tempfile.TemporaryDirectory() as folder:
-        table("Against release 0.1.0", header, rows(Path(folder)))
+        table("Against release 0.2.0", (*header, "PSNR gained"), rows(Path(folder)))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from helpers import kernel_of, read
 
 import tvis_cli
 from tvis_cli.cli import main
+from tvis_cli.files.kernel_file import load_blur
 
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
 
@@ -28,6 +29,16 @@ def release(request):
 
 def recorded(release, name):
     return json.loads((release / name).read_text())
+
+
+def stored(pattern):
+    paths = sorted(path for release in RELEASES for path in release.glob(pattern))
+    assert paths
+    return paths
+
+
+def within_releases(path):
+    return "/".join(path.parts[-3:])
 
 
 def test_flags(release):
@@ -86,8 +97,8 @@ def test_json_records_and_the_log(release, tvis):
 def test_a_stored_record_is_still_a_recipe(release, tvis):
     """Its values, as flags, give the picture of the command that it came from."""
     shutil.copy(release / "input.png", ".")
-    stored = map(json.loads, (release / "records.jsonl").read_text().splitlines())
-    recipes = [one for one in stored if "--lambda" in one["command"] and "blur" in one["record"]]
+    records = map(json.loads, (release / "records.jsonl").read_text().splitlines())
+    recipes = [one for one in records if "--lambda" in one["command"] and "blur" in one["record"]]
     assert recipes
     for then in recipes:
         record, pictures = then["record"], []
@@ -106,3 +117,21 @@ def test_a_stored_record_is_still_a_recipe(release, tvis):
 def test_kernel_files(release):
     for name, values in recorded(release, "kernels.json").items():
         assert kernel_of(release / "kernels" / name) == pytest.approx(np.array(values), abs=1e-9)
+
+
+@pytest.mark.parametrize("path", stored("grids/*"), ids=within_releases)
+def test_grid_files(path):
+    expected = np.array(recorded(path.parent.parent, "grids.json"))
+    assert load_blur(f"grid:{path}").grid == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("path", stored("plans/*.plan.json"), ids=within_releases)
+def test_a_stored_plan_opens_whole_and_gives_its_picture(tvis, path):
+    source = path.with_name(path.name.removesuffix(".plan.json"))
+    options = ("--depth", 32, "--plan", path, "--save-plan", "again.json")
+    assert "does not suit" not in tvis("restore", source, "-o", "a.npy", *options).err
+    then = np.load(source.with_suffix(".result.npy"))
+    assert np.abs(np.load("a.npy") - then).mean() < 0.002 * np.ptp(then)
+    old, new = (json.loads(Path(one).read_text())["parts"][0] for one in (path, "again.json"))
+    for name, decision in old["decisions"].items():
+        assert new["decisions"][name]["value"] == decision["value"], name

@@ -54,6 +54,8 @@ def _choice(observation: Observation, plan: Plan, finish: Finish | None) -> _Cho
     is_measurement = observation.scale.is_physical or plan.blur.stars or has_other_channels
     if not planes.has_white_at_one or (is_measurement and not is_asked):
         return _Choice(None, Reason("file", "it holds measurements"))
+    if plan.blur.spec and plan.blur.spec.family == "gaussian" and not is_asked:
+        return _Choice(None, Reason("measured", "a Gaussian has no zeros to tell curves apart by"))
     return _by_trial(planes, plan.blur, finish)
 
 

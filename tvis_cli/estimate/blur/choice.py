@@ -10,7 +10,7 @@ import numpy as np
 from tvis_cli.estimate.blur.evidence import Evidence, Witnesses
 from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.shake.polish import Polish, differs_across, holds_apart
-from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, find_shake
+from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, find_shake, opening
 from tvis_cli.estimate.blur.shapes import extent, is_same_path, is_stroke
 from tvis_cli.estimate.blur.verdict import DECIDED, Finish, FoundBlur, clearance
 from tvis_cli.model.arrays import Array
@@ -151,12 +151,12 @@ def _left_alone(warning: str) -> FoundBlur:
 def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: bool) -> FoundBlur:
     """`insist` is for `--blur shake`."""
     # The spectrum and a descent share nothing, so where they agree no more need be tried.
-    found, first = run_both(ask_families, partial(FIRST_STARTS[0], pyramid.regions[:1]))
+    found, descents = run_both(ask_families, partial(opening, pyramid.regions))
     member = draw_kernel(found.spec)
-    if found.spec != NO_BLUR and not insist and is_same_path(first.at(0), member):
+    if found.spec != NO_BLUR and not insist and is_same_path(descents[0].stage.at(0), member):
         return _checked(found, pyramid, is_undisputed=True)
     guessed = member if found.spec.family in ("disk", "motion") else None
-    winner = find_shake(pyramid.regions, first, guessed)
+    winner = find_shake(pyramid.regions, descents, guessed)
     if guessed is not None and not insist and is_same_path(winner.stage.at(0), guessed):
         return _checked(found, pyramid, winner.is_unanimous)
     polish = Polish(winner.regions, winner.stage)

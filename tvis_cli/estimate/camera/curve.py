@@ -104,7 +104,7 @@ class CurveTrial:
 
     def __init__(self, planes: Planes, blur: Blur, is_redrawn: bool = False) -> None:
         """A kernel that was redrawn through the curve has had its own chance to suit it."""
-        self._is_redrawn, kernel = is_redrawn, blur.taps
+        self._is_redrawn, self._is_exact, kernel = is_redrawn, blur.is_exact, blur.taps
         has_room = min(planes.shape) >= max(kernel.shape) + _LEAST_INNER_SIDE
         side = crop_side(kernel)
         count = min(max(_MOST_PIXELS // side**2, 2), _CROPS)
@@ -130,9 +130,12 @@ class CurveTrial:
         """Of a usual camera's curve over none, as a share of the result's roughness."""
         if not self._samples:
             return -_HOPELESS_LAG
+        # A lens under a curve leads on every crop. A found shake may be given a start afterwards.
+        needed = min(self._least_lead, _CHANCE_LEAD_IF_ROUND)
+        hopeless = 0.0 if self._is_round and self._is_exact else needed - _HOPELESS_LAG
         for count in (1, _CROPS):
             straight, usual = self._means((_STRAIGHT, USUAL), count)
-            if straight - usual < min(self._least_lead, _CHANCE_LEAD_IF_ROUND) - _HOPELESS_LAG:
+            if straight - usual < hopeless:
                 break
         return straight - usual
 

@@ -44,6 +44,8 @@ def blocks_of(plane: Array) -> Array:
 
 def block_spectra(blocks: Array, dtype: DTypeLike = float) -> Array:
     blocks, basis = blocks.astype(dtype, copy=False), cosine_basis(blocks.shape[-1]).astype(dtype)
+    if len(basis) <= BLOCK:  # one large product is far quicker than many tiny ones
+        return blocks.reshape(len(blocks), basis.size) @ np.kron(basis, basis).T
     return (basis @ blocks @ np.ascontiguousarray(basis.T)).reshape(len(blocks), basis.size)
 
 

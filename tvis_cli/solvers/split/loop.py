@@ -85,7 +85,7 @@ def _iterated(
 
     # Two planes take turns: the fit makes `source` the new estimate, and the prior makes the old
     # estimate the next source.
-    source = np.zeros_like(estimate)
+    source = np.zeros(estimate.shape, estimate.dtype)  # whose pages the threads touch first
     shrink(source, prior.threshold(0), 1.0)
     quiet = 0
     for iteration in range(controls.max_iter):

@@ -44,7 +44,7 @@ _LATER_STARTS = (
 _Attempt = tuple[Callable[[Regions], Stage], Regions]
 
 
-class _Descent(NamedTuple):
+class Descent(NamedTuple):
     regions: Regions
     stage: Stage
 
@@ -57,7 +57,7 @@ class Candidate:
     is_unanimous: bool
 
 
-def _candidates(descents: Sequence[_Descent]) -> list[Candidate]:
+def _candidates(descents: Sequence[Descent]) -> list[Candidate]:
     """Those with most votes come first, and stand for their twins."""
     level = min(each.stage.level for each in descents)
     kernels = [each.stage.at(level) for each in descents]
@@ -126,19 +126,23 @@ def _attempts(regions: Regions) -> tuple[list[_Attempt], list[_Attempt]]:
     return first, [attempt for attempt in dict.fromkeys(later) if attempt not in first]
 
 
-def find_shake(regions: Regions, opening: Stage, guess: Array | None) -> Candidate:
-    """`opening` is where the first of `FIRST_STARTS` led, and `guess` is a kernel to try too."""
+def _descend(attempts: Sequence[_Attempt]) -> list[Descent]:
+    return run_all(lambda attempt: Descent(attempt[1], attempt[0](attempt[1])), attempts)
 
-    def descend(attempts: list[_Attempt]) -> list[_Descent]:
-        stages = run_all(lambda attempt: attempt[0](attempt[1]), attempts)
-        return [_Descent(own, stage) for (_, own), stage in zip(attempts, stages, strict=True)]
 
+def opening(regions: Regions) -> list[Descent]:
+    """About as much as can be done while the spectrum is fitted, which is slow if they are many."""
+    return _descend(_attempts(regions)[0][: len(regions)])
+
+
+def find_shake(regions: Regions, descents: list[Descent], guess: Array | None) -> Candidate:
+    """`descents` are the `opening`, and `guess` is a kernel to try too."""
     first, later = _attempts(regions)
-    descents = [_Descent(regions[:1], opening), *descend(first[1:])]
+    descents = descents + _descend(first[len(descents) :])
     favourite = _candidates(descents)[0]
     if favourite.is_unanimous:
         return favourite
     if guess is not None:
         later.append((partial(descent.from_guess, guess=guess), regions[:1]))
-    descents += descend(later)
+    descents += _descend(later)
     return _likeliest(_levelled(_candidates(descents)), regions[:POOL])
