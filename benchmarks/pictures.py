@@ -52,7 +52,7 @@ def report() -> None:
     subprocess.run([*TVIS, "restore", "photo.jpg", "--report", "photo.html"], cwd=OUT, check=True)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1160, "height": 720})
+        page = browser.new_page(viewport={"width": 860, "height": 915})
         page.goto((OUT / "photo.html").as_uri())
         page.screenshot(path=FOLDER / "report.jpg", quality=88)
 

@@ -87,6 +87,20 @@ def test_options_that_rule_it_out_are_named(other):
         restore(DAY.observed, "disk:2", curve="srgb", **other)
 
 
+def test_colours_that_start_from_green_end_where_they_would_alone():
+    seen = photograph(coffee(90), np.random.default_rng(4), 9, at_night=False)
+    options = {"lam": 0.002, "curve": "srgb"}
+    together = restore(seen.observed, seen.kernel, channel_axis=2, **options)
+    alone = [restore(plane, seen.kernel, **options) for plane in np.moveaxis(seen.observed, 2, 0)]
+    assert [row.plane for row in together.history] == sorted(row.plane for row in together.history)
+    assert len(together.history) < sum(len(one.history) for one in alone)
+    brightness = np.mean([one.image for one in alone], axis=0)
+    assert psnr(together.image.mean(axis=2), brightness.clip(0, 1)) > 42
+    refined = restore(seen.observed, seen.kernel, channel_axis=2, refine="fast", **options).image
+    assert psnr(refined, seen.truth) > psnr(together.image, seen.truth)
+    assert refined.mean(axis=(0, 1)) == pytest.approx(together.image.mean(axis=(0, 1)), abs=0.003)
+
+
 def test_what_estimate_prints_repeats_the_result(tvis):
     np.save("k.npy", NIGHT.kernel)
     flags = (save("a.png", NIGHT.observed), "--blur", "k.npy")

@@ -13,8 +13,9 @@ from scipy import ndimage
 from tvis_cli import TvisError, restore
 from tvis_cli.estimate.blur.verdict import FoundBlur
 from tvis_cli.model.observation import Observation
+from tvis_cli.model.samples import Scale
 from tvis_cli.model.spec import BlurSpec
-from tvis_cli.pipeline.recognition import recognised
+from tvis_cli.pipeline.recognition import SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
 from tvis_cli.pipeline.symptoms import Symptoms
 from tvis_cli.settings import Settings
@@ -90,8 +91,7 @@ def test_a_blurred_drawing_is_still_known_and_is_searched(name, blur):
 
 @pytest.mark.parametrize("path", data_files("shaken_photos/[b-n]*") + data_files("colour/*"))
 def test_real_photographs_are_taken_for_neither_drawings_nor_skies(path):
-    expected = "drawing or document" if path.stem == "book1" else "photograph"
-    assert chosen(np.asarray(Image.open(path))).subject.name in ("photograph", expected)
+    assert chosen(np.asarray(Image.open(path))).subject.name == "photograph"
 
 
 def test_a_sky_frame_gets_its_stars_and_floating_point(tvis):
@@ -103,6 +103,18 @@ def test_a_sky_frame_gets_its_stars_and_floating_point(tvis):
     tvis("restore", "sky.fits", "-o", "by_hand.fits", *flags, *BRIEFLY)
     assert fits.getheader("sky_restored.fits")["BITPIX"] == -32
     np.testing.assert_array_equal(fits.getdata("sky_restored.fits"), fits.getdata("by_hand.fits"))
+
+
+@pytest.mark.parametrize(
+    ("name", "blur"), [("sky/M13_blue_0001.fits", "stars"), ("everyday/counts.fits", "auto")]
+)
+def test_fits_gets_its_stars_even_if_they_are_few_and_unlike(data, name, blur):
+    observation = Observation.of_array(
+        np.array(fits.getdata(data / name), float)[:760, :1000, None]
+    )
+    observation = replace(observation, scale=Scale.measured(observation.storage))
+    subject = recognised(observation, Request(blurs=(), settings=Settings()), SKY_FORMAT)
+    assert (subject.name, str(*subject.blurs)) == ("sky frame", blur)
 
 
 def test_stars_in_a_format_without_floating_point_keep_their_depth(tvis):
@@ -159,6 +171,13 @@ def test_like_pages_of_text_and_frames_in_time_are_no_stack(tvis):
     frames = np.array([as_bytes(ndimage.gaussian_filter(camera(36), 1))] * 5)
     tifffile.imwrite("film.tif", frames, imagej=True, metadata={"axes": "TYX"})
     assert subject_in(tvis("restore", "film.tif", "--json", *BRIEFLY)) == ("measurement", "file")
+
+
+def test_a_sharp_first_page_does_not_keep_a_blurred_one_from_being_searched(tvis):
+    soft, sharp = degraded(read(SAMPLES / "text_chart.png")[:150, :190], "disk:3", 0.004)
+    tifffile.imwrite("a.tif", as_bytes([sharp, soft]), metadata=None, photometric="minisblack")
+    parts = tvis("restore", "a.tif", "--json", *BRIEFLY).records[0]["parts"]
+    assert [part["blur"][:4] for part in parts] == ["none", "disk"]
 
 
 def test_a_doubtful_blur_that_nobody_asked_for_is_dropped_if_the_result_rings(monkeypatch):

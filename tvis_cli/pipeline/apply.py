@@ -122,10 +122,11 @@ class _Solving:
         self.excess = max(self.excess, solution.excess or 0.0)
         return problem, units, solution
 
-    def _restored(self, index: int, problem: Problem) -> Array:
-        dtype = problem.observed.dtype
+    def _restored(self, index: int, problem_of: Callable[[int], Problem]) -> Array:
+        """The problem is made here, so that only its normalised copy is held during the solve."""
+        dtype = self.planes.observation.working_dtype
         with stage("", 0, _SOLVING_SHARE[self.plan.refine]):
-            problem, units, solution = self._solve(index, problem)
+            problem, units, solution = self._solve(index, problem_of(index))
         return units.restored(self._improved(index, problem, units, solution).picture, dtype)
 
     def _through_curve(self, problem_of: Callable[[int], Problem]) -> Iterator[tuple[Array, Array]]:
@@ -153,7 +154,7 @@ class _Solving:
             if self.plan.strengths and not (index and self.planes.is_opponent):
                 self.refiner = Refiner(self.plan.refine)
             with one_of("plane", index, self.planes.count):
-                restored = self._restored(index, problem_of(index))
+                restored = self._restored(index, problem_of)
             yield restored, weights
             del restored
 

@@ -26,7 +26,7 @@ from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import check_noise_sigma
 
 _SMALLEST_CELL = 8
-_UNSEEN_SHARE = 1 / 64  # of the contrast, which is about one level of an 8-bit photograph
+_UNSEEN_SHARE = 0.01  # of the contrast, for samples that are finer than 8 bits
 _ALONE = "restore it on its own, without a plan"
 
 

@@ -19,6 +19,7 @@ _FORGONE = (
 def _without_blur(plan: Plan) -> Plan:
     """And without all that was measured under it."""
     given = {name for name, reason in plan.reasons.items() if reason == GIVEN}
+    stale = {"channels", "linear", "clipped"} - given
     camera = replace(
         plan.camera, curve=None, clipped=plan.camera.clipped and "clipped" in given, planes=()
     )
@@ -35,6 +36,7 @@ def _without_blur(plan: Plan) -> Plan:
         tiling=None,
         fingerprint=None,
         survey=None,
+        reasons={name: reason for name, reason in plan.reasons.items() if name not in stale},
     ).because("retry", "the one that was found made the result ring", "blur", "exact_blur", "curve")
 
 

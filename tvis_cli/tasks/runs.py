@@ -26,7 +26,7 @@ from tvis_cli.tasks.dividing import Division, for_window
 from tvis_cli.tasks.job import Recipe
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part, channel_count, cohorts_in, layout_of, parts_of
-from tvis_cli.tasks.subjects import for_any_stack, subject_of_page
+from tvis_cli.tasks.subjects import for_any_stack, subject_of_pages
 
 _MEGABYTE = 2**20
 _MOST_NAMED_RANGES = 8
@@ -87,7 +87,8 @@ class Runs:
         self.cohorts = cohorts_in(picture, self.parts)
         self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
         if request.is_open:
-            request = request.for_subject(subject_of_page(self.pages, self.main(0), request))
+            mains = map(self.main, range(len(self.cohorts)))
+            request = request.for_subject(subject_of_pages(self.pages, mains, request))
             recipe = replace(recipe, request=request)
         self.recipe = recipe
         self._number = {part: n for n, cohort in enumerate(self.cohorts) for part in cohort}

@@ -1,5 +1,7 @@
 """What a file holds, where no blur is given: a z-stack, or pictures of some kind."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from tvis_cli.files.picture import Page, Picture, Stack
 from tvis_cli.files.volumes import as_volumes, stack_of, volumes_in
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.plan import Reason
-from tvis_cli.model.spec import OPTICAL, BlurSpec
+from tvis_cli.model.spec import NO_BLUR, OPTICAL, BlurSpec
 from tvis_cli.model.subject import STACK, Subject
 from tvis_cli.pipeline.recognition import MICROSCOPE, SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
@@ -100,7 +102,7 @@ def for_any_stack(picture: Picture[Any], request: Request) -> Request:
     return request.for_subject(Subject(name=STACK, reason=reason, blurs=blurs))
 
 
-def subject_of_page(pages: Pages, part: Part, request: Request) -> Subject:
+def _subject_of(pages: Pages, part: Part, request: Request) -> Subject:
     stack, origin = stack_of(pages.page(part)), None
     if pages.picture.format is fits.FORMAT:
         origin = SKY_FORMAT
@@ -108,3 +110,12 @@ def subject_of_page(pages: Pages, part: Part, request: Request) -> Subject:
         origin = MICROSCOPE
     pages.refuse_mosaic(part)
     return recognised(pages.observation(part), request, origin)
+
+
+def subject_of_pages(pages: Pages, parts: Iterable[Part], request: Request) -> Subject:
+    """That of the first. But a document goes unsearched only if all its pages are surely sharp."""
+    subjects = (_subject_of(pages, part, request) for part in parts)
+    first = next(subjects)
+    if first.blurs == (NO_BLUR,) and any(other.blurs != first.blurs for other in subjects):
+        return replace(first, blurs=Subject.blurs)
+    return first

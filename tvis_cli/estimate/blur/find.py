@@ -32,11 +32,11 @@ def _from_stars(planes: Planes, insist: bool, may_vary: bool, by_colour: bool) -
 
 
 def has_stars(planes: Planes, are_expected: bool) -> bool:
-    """Whether `--blur stars` would be sure of them. Where they are expected, a few will do."""
+    """Whether `--blur stars` would be sure of them. Where they are expected, any will do."""
     if min(planes.shape) < SMALLEST_SIDE:
         return False
     found = _from_stars(planes, are_expected, may_vary=True, by_colour=False)
-    return bool(found and found.confidence)
+    return bool(found and found.stars)
 
 
 def find_blur(
