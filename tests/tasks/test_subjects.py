@@ -191,7 +191,7 @@ def test_a_doubtful_blur_that_nobody_asked_for_is_dropped_if_the_result_rings(mo
     result = restore(observed)
     assert result.blur == "none"
     assert [warning for warning in result.warnings if "so it is not deblurred" in warning]
-    assert psnr(result.image, observed.clip(0, 1)) > 40
+    assert np.std(result.image - observed) < 0.01
     assert restore(observed, "auto").blur.startswith("disk")
     doubtful = replace(doubtful, warnings=())
     assert restore(observed).blur.startswith("disk")
