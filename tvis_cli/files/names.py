@@ -9,16 +9,16 @@ from tvis_cli.files.formats.record import Format
 STREAM = "-"
 
 
-def _either(words: Iterable[str]) -> str:
+def one_or_another(words: Iterable[str]) -> str:
     *others, last = words
-    return f"{', '.join(others)} or {last}"
+    return f"{', '.join(others)} or {last}" if others else last
 
 
 FORMAT_OF_EXTENSION = {extension: form for form in FORMATS for extension in form.extensions}
-FORMAT_LABELS = _either(form.label for form in FORMATS)
+FORMAT_LABELS = one_or_another(form.label for form in FORMATS)
 WRITTEN = [form for form in FORMATS if not form.written_instead]
-WRITTEN_LABELS = _either(form.label for form in WRITTEN)
-USUAL_EXTENSIONS = _either(form.extensions[0].lstrip(".") for form in WRITTEN)
+WRITTEN_LABELS = one_or_another(form.label for form in WRITTEN)
+USUAL_EXTENSIONS = one_or_another(form.extensions[0].lstrip(".") for form in WRITTEN)
 
 
 def display_name(path: str | PurePath) -> str:

@@ -16,7 +16,7 @@ from tvis_cli.reports.exhibit import Comparison, Still, Trace, View
 
 
 class _Lavishness(NamedTuple):
-    side: int  # the longer one of a whole picture; 0 leaves it out
+    side: int  # the longer one of a whole picture
     crops: int
     crop_side: int
     quality: int | None  # of crops and small pictures; None loses nothing
@@ -30,7 +30,6 @@ _LEVELS = (
     _Lavishness(side=560, crops=1, crop_side=224, quality=85, reduced_quality=80),
     _Lavishness(side=400, crops=1, crop_side=160, quality=80, reduced_quality=75),
     _Lavishness(side=300, crops=1, crop_side=112, quality=70, reduced_quality=60),
-    _Lavishness(side=0, crops=0, crop_side=0, quality=70, reduced_quality=70),
 )
 _THUMBNAIL_QUALITY = 80
 _SMALL_UP_TO = 700  # pixels a side
@@ -106,7 +105,7 @@ def _kernels(blur: Blur) -> tuple[tuple[str, Still], ...]:
 def view_of(
     title: str, viewer: Viewer, before: Array, after: Array, blur: Blur, allowance: int
 ) -> View:
-    """The most lavish that takes no more than `allowance` bytes, or else the least."""
+    """The most lavish that takes no more than `allowance` bytes, or else only a thumbnail."""
     captions, befores, afters = viewer.captions, viewer.sections(before), viewer.sections(after)
     wholes = [
         [_within(Image.fromarray(pixels), _LEVELS[0].side) for pixels in pair]
@@ -133,25 +132,28 @@ def view_of(
             for outer, own in zip(detail, inner, strict=True)
         )
     windows = [] if np.array_equal(*first) else windows
+    bare = View(
+        title=title,
+        overviews=(),
+        crops=(),
+        kernels=_kernels(blur),
+        thumbnail=_still(_within(wholes[0][1], _THUMBNAIL_SIDE), _THUMBNAIL_QUALITY),
+        glimpse=cropped("", glimpse, _THUMBNAIL_QUALITY),
+    )
     for level in _LEVELS:
-        view = View(
-            title=title,
+        view = bare._replace(
             overviews=tuple(
                 overview(caption, pair, level)
                 for caption, pair in zip(captions, wholes, strict=True)
-                if level.side
             ),
             crops=tuple(
                 cropped(caption, _middle(window, level.crop_side), level.quality)
                 for caption, window in windows[: level.crops]
             ),
-            kernels=_kernels(blur),
-            thumbnail=_still(_within(wholes[0][1], _THUMBNAIL_SIDE), _THUMBNAIL_QUALITY),
-            glimpse=cropped("", glimpse, _THUMBNAIL_QUALITY),
         )
         if view.size <= allowance:
-            break
-    return view
+            return view
+    return bare
 
 
 def _middle(window: Window, side: int) -> Window:

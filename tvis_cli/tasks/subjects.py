@@ -9,6 +9,7 @@ import numpy as np
 from tvis_cli.errors import InputError
 from tvis_cli.estimate.scene import is_ink_on_paper, thumbnail_of
 from tvis_cli.files.formats import fits
+from tvis_cli.files.names import one_or_another
 from tvis_cli.files.picture import Page, Picture, Stack
 from tvis_cli.files.volumes import as_volumes, stack_of, volumes_in
 from tvis_cli.model.microscope import Microscope
@@ -53,10 +54,6 @@ def _sign_of_depth(picture: Picture[Any], volumes: list[tuple[int, ...]]) -> Rea
     return None
 
 
-def _listed(names: list[str]) -> str:
-    return f"{', '.join(names[:-1])} or {names[-1]}" if names[1:] else names[0]
-
-
 def _require_optics(stacks: list[Stack], voxel: Voxel | None, is_sure: bool) -> None:
     microscopes, what = [stack.microscope for stack in stacks], "is" if is_sure else "seems to be"
     if other := next((m.kind for m in microscopes if m.kind not in (None, *OPTICAL)), None):
@@ -75,7 +72,8 @@ def _require_optics(stacks: list[Stack], voxel: Voxel | None, is_sure: bool) -> 
         kinds = {m.kind for m in microscopes if m.kind} or ("widefield", "confocal")
         blurs = " or ".join(f"--blur {kind}{values}" for kind in kinds)
         raise InputError(
-            f"it {what} a z-stack, but the file does not give the {_listed(missing)}; give {blurs}"
+            f"it {what} a z-stack, but the file does not give the {one_or_another(missing)}; "
+            f"give {blurs}"
             f"{'' if known['voxel size'] else ' with --voxel XY,Z in micrometres'}, {_BY_PLANES}"
         )
 
