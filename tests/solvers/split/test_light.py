@@ -7,8 +7,10 @@ from convex import Convex
 from helpers import LOPSIDED, camera
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from scipy import ndimage
 
+from tvis_cli import restore
 from tvis_cli.model.curve import SRGB, Curve
 from tvis_cli.model.problem import Problem
 from tvis_cli.solvers.outcome import Controls, unreported
@@ -73,3 +75,11 @@ def test_it_reaches_the_optimum_of_the_weighted_objective(monkeypatch):
     light = np.where(result > 0.04045, light_of(result), result / 12.92)
     assert result.max() < 1
     assert oracle.at(light) == pytest.approx(oracle.minimum(oracle.u >= 0), rel=3e-3)
+
+
+@pytest.mark.parametrize("lam", ["auto", 0.05])
+def test_a_dither_keeps_its_brightness(lam):
+    tones = Image.fromarray(np.uint8(255 * camera(201)))
+    dithered = np.asarray(tones.convert("1").convert("L"))
+    result = restore(dithered, "gaussian:1", curve="srgb", lam=lam)
+    assert result.image.clip(0, 255).mean() == pytest.approx(dithered.mean(), rel=0.08)

@@ -113,7 +113,9 @@ class Deblurring:
 
     def __init__(self, trials: list[Trial], spectrum: Spectrum) -> None:
         contrast = pooled_contrast(trials)
-        self.search, self._spectrum = Search(trials, contrast, _OCTAVES), spectrum
+        # Flattening a picture through a curve would also darken it, so lambda ends at 1 contrast.
+        octaves = range(_OCTAVES.start, 1) if trials[0].problem.curve else _OCTAVES
+        self.search, self._spectrum = Search(trials, contrast, octaves), spectrum
         self._power = cells.blur_power(trials[0].problem.kernel)
         self._weights = telling_weights(self._power, 1)
         self._spectra = partial(Trial.spectra, sigma=spectrum.white_sigma)

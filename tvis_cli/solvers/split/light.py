@@ -2,7 +2,7 @@
 
     minimise 1/2 |curve(k * u) - g|^2 + lambda * TV(curve(u)),   u >= 0
 
-Both are linearised. The fit is weighted by the curve's slope at the data, and TV by its slope at
+Both are linearised. The fit is weighted by the curve's slope near the data, and TV by its slope at
 the estimate.
 """
 
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.compiling import inlined, kernel
 from tvis_cli.runtime.threads import bands, run_all
@@ -86,6 +87,20 @@ def _slopes_around(
             out[i, j] = np.sqrt(out[i, j] * slope) if out[i, j] else slope
 
 
+def _loud_noise(problem: Problem, frame: Frame) -> Array | float:
+    """What a Wiener filter takes out of the data, as far as loud noise can account for it.
+
+    The curve is steepest in the dark. Tangents at the data themselves would weigh the dark half of
+    such noise, or of a dither, most, and so darken the picture.
+    """
+    most = problem.outlier - Problem.outlier * (problem.white - problem.black)
+    if most < 1e-6:
+        return 0.0
+    power, variance = np.abs(frame.response) ** 2, F(problem.outlier) ** 2
+    lost = variance * (1 - power) / (power + variance)
+    return frame.filter(frame.extend(problem.observed), lost)[frame.observed].clip(-most, most)
+
+
 class Light:
     """For one normalised problem. Its unit gives the picture's typical light a slope of 1."""
 
@@ -123,9 +138,10 @@ class Light:
 
         run_all(work, bands(*estimate.shape))
 
-    def posed(self, problem: Problem) -> Problem:
-        """The same problem, with light for its unknown."""
-        observed = self.of(problem.observed)
-        return replace(
-            problem, observed=observed, slopes=self.slopes(observed), floor=0.0, black=0.0
-        )
+    def posed(self, problem: Problem, frame: Frame) -> Problem:
+        """The same problem, with light for its unknown: the curve is replaced by its tangents."""
+        noise = _loud_noise(problem, frame)
+        light = self.of(problem.observed - noise)
+        slopes = self.slopes(light)
+        light += noise / slopes
+        return replace(problem, observed=light, slopes=slopes, floor=0.0, black=0.0)

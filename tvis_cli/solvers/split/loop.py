@@ -44,7 +44,7 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
     from tvis_cli.solvers.split.priors.curved import VariationThroughCurve
 
     light = Light(problem)
-    posed = light.posed(problem)
+    posed = light.posed(problem, frame)
     # Lamps would make any picture pass for a drawing.
     enough = controls.photograph_tol * (1 if problem.lead is None else _LOOSER_IF_LED)
     controls = replace(controls, tol=max(controls.tol, enough))
