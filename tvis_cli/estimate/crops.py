@@ -59,5 +59,11 @@ def representative_crops(pixels: Array, missing: Array | None, side: int, count:
     ]
 
 
+def spread_crops(pixels: Array, missing: Array | None, side: int, count: int) -> list[Window]:
+    """Evenly from the blankest to the most detailed."""
+    windows = _ranked(pixels, missing, side)[0]
+    return [windows[n] for n in np.unique(np.linspace(0, len(windows) - 1, count).astype(int))]
+
+
 def most_detailed(pixels: Array, missing: Array | None, side: int, count: int = 1) -> list[Window]:
     return _ranked(pixels, missing, side)[0][::-1][:count]

@@ -204,6 +204,12 @@ class Trial:
         plane = np.where(self._known, self.problem.observed, np.nan)
         return roughness(patches_of(plane)) * self.units.contrast
 
+    def picture(self, lam: float) -> Array:
+        """By an open solve, whose sides ring less than those of the search's trials."""
+        problem = replace(self.problem, lam=self.units.weight(lam))
+        picture = self._solve(problem, self._controls, unreported).picture
+        return self.units.restored(picture, np.dtype(np.float32))
+
     def ripples(self, lam: float) -> Array:
         return ripples(patches_of(self._fit(lam)[0])) * self.units.contrast
 

@@ -1,0 +1,43 @@
+"""What the networks see of a crop: its detail at two scales, compressed so that faint noise shows.
+
+Crops run from 0 to 1. Features are (crops, rows / 2, columns / 2, channels).
+"""
+
+import numpy as np
+
+from tvis_cli.model.arrays import Array
+from tvis_cli.model.colour import OPPONENT
+
+SIDE = 96  # of a crop
+CELL = 8  # the side of the square that each answer is for
+_DETAIL_GAIN = 60
+
+# The first plane is the mean of the channels, so that grey and colour pictures read alike.
+MIXING = (OPPONENT / OPPONENT[0].sum()).astype(np.float32)
+
+
+def opponent(crops: Array) -> Array:
+    """Brightness and two colour differences, from one channel or three."""
+    return np.broadcast_to(crops, (*crops.shape[:-1], 3)).astype(np.float32) @ MIXING.T
+
+
+def _detail(planes: Array) -> Array:
+    padded = np.pad(planes, ((0, 0), (1, 1), (1, 1), (0, 0)), "reflect")
+    rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
+    mean = (rows[:, :, :-2] + rows[:, :, 1:-1] + rows[:, :, 2:]) / 3**2
+    return np.asarray(np.arcsinh(_DETAIL_GAIN * (planes - mean)))
+
+
+def _phases(planes: Array) -> list[Array]:
+    return [planes[:, row::2, column::2] for row in (0, 1) for column in (0, 1)]
+
+
+def of_planes(planes: Array) -> Array:
+    halved = np.mean(_phases(planes), axis=0)
+    return np.concatenate([*_phases(_detail(planes)), _detail(halved), 2 * halved], axis=-1)
+
+
+def of_change(before: Array, after: Array) -> Array:
+    """For the brightness of some crops and of their restorations."""
+    change = np.arcsinh(_DETAIL_GAIN / 2 * (after - before))
+    return np.concatenate([of_planes(before), of_planes(after), *_phases(change)], axis=-1)
