@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench reproduce pictures clean
+.PHONY: demo test lint bench reproduce pictures train clean
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-base
@@ -23,7 +23,7 @@ lint: $(VENV)/.has-lint $(VENV)/.has-test
 	$(BIN)/lint-imports --no-cache
 
 # For a part of it: make bench BENCH="speed quality"
-BENCH ?= speed release scale quality subjects everyday blur_search shake camera texture stars grids volumes spreading noise_models
+BENCH ?= speed release scale quality album everyday blur_search shake camera texture stars grids volumes spreading noise_models
 bench: $(VENV)/.has-bench
 	set -e; for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name; done
 
@@ -33,6 +33,10 @@ reproduce: $(VENV)/.has-plot
 
 pictures: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks.pictures
+
+# It fetches its scenes with apt-get, and so needs Debian.
+train: $(VENV)/.has-train
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.training
 
 clean:
 	rm -rf out build dist examples/out

@@ -89,7 +89,7 @@ def _restored(pixels: Array, request: Request, progress: Progress | None, budget
         lam_map=plans[0].map_lams[0],
         lam_planes=tuple(lam for plan in plans for lam in plan.lams),
         blur=str(blur.spec) if blur.spec else None,
-        warnings=tuple(dict.fromkeys(notes)),
+        warnings=tuple(note.message for note in dict.fromkeys(notes)),
         kernel=blur.kernel,
         plan=as_json(list(zip(places, plans, strict=True))),
     )
@@ -134,7 +134,8 @@ def restore(
             pixels count as missing. With a 3-D blur it is a volume: planes, rows and columns.
         blur: A SPEC such as "disk:4", "shake" or "auto", a kernel file, or the kernel as an array.
             A list has one for each channel. "grid:FILE" or a 4-D array varies over the frame.
-            None, without a `plan`, leaves it to tvis, with the prior, the noise model and `refine`.
+            "auto" also chooses the prior, the noise model and `refine`. None means "auto", or the
+            blur of a `plan`.
         lam: A number, one number a plane, "map" or "auto". Larger is smoother. Like
             `noise_sigma`, a fraction of full scale for 8- and 16-bit integers, and in the data's
             own units otherwise.

@@ -38,7 +38,9 @@ def test_restore_writes_the_picture_the_log_and_a_record(tvis, blurred):
     assert len(rows) == record["iterations"]
     assert float(rows[-1][3]) == pytest.approx(record["lambda"])
     assert re.fullmatch(
-        rf"a.png -> a_restored.png: . = .*, {len(rows)} iterations, .* s\n", ran.err
+        r"a.png -> a_restored.png: undid a missed focus, 6 px across; removed light noise "
+        rf"\(. = .*, {len(rows)} iterations, .* s\)\n",
+        ran.err,
     )
 
 

@@ -63,9 +63,9 @@ def test_a_sharp_picture_of_nothing_but_texture_keeps_it(scene):
 
 def test_detail_that_may_be_grain_or_texture_brings_a_warning():
     grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 0.1, (200, 211)), 1)
-    (warning,) = restore(0.5 + grain, "none").warnings
+    (warning,) = restore(0.5 + grain, "gaussian:1").warnings
     assert "--noise-sigma" in warning
-    assert not restore(0.5 + grain, "none", noise_sigma=0.01).warnings
+    assert not restore(0.5 + grain, "gaussian:1", noise_sigma=0.1).warnings
     assert not restore(camera(204)[:200] + grain / 2, "none").warnings
 
 

@@ -57,7 +57,7 @@ def test_a_cameras_offset_is_taken_off_a_bead(side, offset):
     raw = 2000 * true / true.max() + offset + np.random.default_rng(0).normal(0, 2, true.shape)
     blur = load_blur(np.rint(raw))
     assert np.abs(blur.kernel - true).sum() < 0.04
-    assert "background" in " ".join(blur.warnings)
+    assert "kernel-background" in [warning.code for warning in blur.warnings]
 
 
 @pytest.mark.parametrize(
@@ -79,8 +79,10 @@ def test_boxes_and_true_wings_are_left_alone(kernel):
 
 
 def test_light_that_is_not_in_the_middle():
-    assert "+6.0, -2.0" in load_blur(np.roll(moffat(129, 2, 5), (-2, 6), (0, 1))).warnings[0]
-    assert "fftshift" in load_blur(np.fft.ifftshift(moffat(32))).warnings[0]
+    assert (
+        "+6.0, -2.0" in load_blur(np.roll(moffat(129, 2, 5), (-2, 6), (0, 1))).warnings[0].message
+    )
+    assert "fftshift" in load_blur(np.fft.ifftshift(moffat(32))).warnings[0].message
 
 
 def test_one_image_of_a_fits_file_is_chosen_by_name(tvis):

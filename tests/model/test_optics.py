@@ -72,8 +72,8 @@ def test_a_bead_comes_raw():
     starts = (np.subtract(blur.kernel.shape, true.shape) + 1) // 2
     middle = blur.kernel[tuple(slice(at, at + n) for at, n in zip(starts, true.shape, strict=True))]
     assert np.abs(middle - true).sum() + 1 - middle.sum() < 0.08
-    assert "background" in blur.warnings[0]
-    assert "-6, +6, -4" in blur.warnings[1]
+    assert "background" in blur.warnings[0].message
+    assert "-6, +6, -4" in blur.warnings[1].message
 
 
 def test_a_computed_psf_is_left_as_it_is():

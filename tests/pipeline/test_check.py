@@ -43,3 +43,10 @@ def test_a_large_picture_is_mended_on_crops_and_solved_once(monkeypatch):
     result = restore(case.observed, case.blur, progress=steps.append, max_iter=40)
     assert result.plan["parts"][0]["decisions"]["lambda"]["source"] == "retry"
     assert sum(step.iteration == 1 for step in steps) == 1
+
+
+def test_only_a_user_who_gave_lambda_is_told_to_raise_it():
+    plan = restore(degraded(camera(140), "gaussian:2", 0.001)[0], "gaussian:2").plan
+    warnings = " ".join(restore(degraded(camera(140), "gaussian:2", 0.03)[0], plan=plan).warnings)
+    assert "rings" in warnings
+    assert "--lambda" not in warnings

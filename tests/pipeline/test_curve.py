@@ -113,3 +113,10 @@ def test_what_estimate_prints_repeats_the_result(tvis):
         (first["curve"], first["clipped"]) == (again["curve"], again["clipped"]) != ("none", False)
     )
     assert first["iterations"] == pytest.approx(again["iterations"], abs=1)
+
+
+def test_a_shake_that_software_applied_gets_no_curve_for_a_slight_lead(data):
+    bricks, kernel = pytest.importorskip("skimage.data").brick(), np.load(data / "shake/k8.npy")
+    observed = degraded(bricks[56:456, 56:456] / 255, kernel, 0.005)[0]
+    plan = restore(observed, kernel, tol=0, max_iter=1).plan
+    assert plan["parts"][0]["decisions"]["curve"]["value"] == "none"

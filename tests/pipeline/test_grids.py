@@ -108,7 +108,7 @@ def test_grids_are_written_and_read(tvis, name, grid):
     assert load_blur(f"grid:{name}").grid == pytest.approx(grid)
     if len(grid) > 1:
         assert load_blur(name).grid == pytest.approx(grid)
-        assert "taken as a grid" in load_blur(name).warnings[0]
+        assert load_blur(name).warnings[0].code == "kernel-taken-as-grid"
 
 
 @pytest.mark.parametrize("columns", [2, 3, 4, 5])

@@ -25,7 +25,7 @@ def decided(record):
 def forbid_estimates(monkeypatch):
     for name in ("choose_lambdas", "measure_noise", "measure_strengths", "noise_model"):
         monkeypatch.setattr(f"tvis_cli.pipeline.decide.{name}", None)
-    monkeypatch.setattr("tvis_cli.estimate.blur.find.find_blur", None)
+    monkeypatch.setattr("tvis_cli.pipeline.blind.find_blurs", None)
 
 
 @pytest.fixture

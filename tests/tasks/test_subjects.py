@@ -1,4 +1,4 @@
-"""`tvis restore` without --blur."""
+"""`--blur auto`, which is the default."""
 
 from dataclasses import replace
 
@@ -17,10 +17,10 @@ from tvis_cli.model.samples import Scale
 from tvis_cli.model.spec import BlurSpec
 from tvis_cli.pipeline.recognition import SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
-from tvis_cli.pipeline.symptoms import Symptoms
 from tvis_cli.settings import Settings
 
 BRIEFLY = ("--tol", "0", "--max-iter", "3")
+COMMANDS = ("estimate", "restore")
 STARS = tifffile.imread(SAMPLES / "star_field.tif")
 
 
@@ -50,10 +50,10 @@ def write_stack(path, **channel):
 def test_a_blurred_photograph_gets_what_the_guide_advises_and_one_line_says_so(tvis):
     observed, truth = degraded(camera(150), "disk:3", 0.005)
     ran = tvis("restore", save("a.png", observed), "--json")
-    ran.assert_one_line(0, "a photograph, so --blur auto --refine fast; blur disk:")
+    ran.assert_one_line(0, "undid a missed focus, 6 px across; removed light noise (blur disk:")
     assert subject_in(ran) == ("photograph", "measured")
     assert psnr(read("a_restored.png"), truth) > psnr(observed, truth) + 4
-    by_hand = restore(as_bytes(observed), "auto", refine="fast").image
+    by_hand = restore(as_bytes(observed), "auto").image
     np.testing.assert_array_equal(as_bytes(read("a_restored.png")), as_bytes(by_hand / 255))
 
 
@@ -66,7 +66,7 @@ def test_a_named_blur_keeps_the_released_defaults(tvis):
 
 def test_a_sharp_clean_jpeg_comes_back_byte_for_byte_unless_it_is_recoded(tvis, tmp_path):
     save("a.jpg", coffee(128), quality=97, subsampling=0)
-    assert "so it is unchanged" in tvis("restore", "a.jpg").err
+    assert "left unchanged: it is sharp and clean" in tvis("restore", "a.jpg").err
     assert (tmp_path / "a_restored.jpg").read_bytes() == (tmp_path / "a.jpg").read_bytes()
     tvis("restore", "a.jpg", "-o", "b.png")
     assert Image.open("b.png").format == "PNG"
@@ -97,7 +97,7 @@ def test_real_photographs_are_taken_for_neither_drawings_nor_skies(path):
 def test_a_sky_frame_gets_its_stars_and_floating_point(tvis):
     fits.writeto("sky.fits", STARS.astype(np.int32))
     ran = tvis("restore", "sky.fits", "--json", *BRIEFLY)
-    assert "a sky frame, so --blur stars --prior hessian --noise poisson --depth 32;" in ran.err
+    assert "undid the blur of its stars; removed light noise, as a sky frame" in ran.err
     assert subject_in(ran) == ("sky frame", "file")
     flags = ("--blur", "stars", "--prior", "hessian", "--noise", "poisson", "--depth", "32")
     tvis("restore", "sky.fits", "-o", "by_hand.fits", *flags, *BRIEFLY)
@@ -146,7 +146,7 @@ def test_what_is_given_stands_and_rules_out_what_contradicts_it(pixels, given, e
 def test_a_stack_gets_the_optics_in_its_file(tvis):
     write_stack("a.ome.tif", AcquisitionMode="WideField", EmissionWavelength=520)
     ran = tvis("restore", "a.ome.tif", "--json", *BRIEFLY)
-    assert "a z-stack, so --blur widefield;" in ran.err
+    assert "deconvolved it in 3-D with widefield:1.4,520;" in ran.err
     assert ran.records[0]["blur"] == "widefield:1.4,520"
     assert ran.records[0]["voxel"] == pytest.approx([0.1, 0.3])
 
@@ -180,18 +180,55 @@ def test_a_sharp_first_page_does_not_keep_a_blurred_one_from_being_searched(tvis
     assert [part["blur"][:4] for part in parts] == ["none", "disk"]
 
 
-def test_a_doubtful_blur_that_nobody_asked_for_is_dropped_if_the_result_rings(monkeypatch):
-    def symptoms(planes, image, plan, converged):
-        return Symptoms(is_wild=plan.kernel.size > 1)
-
-    monkeypatch.setattr("tvis_cli.pipeline.run.symptoms_of", symptoms)
-    doubtful = FoundBlur(spec=BlurSpec("disk", (3,)), confidence=0.5, warnings=("in doubt",))
-    monkeypatch.setattr("tvis_cli.estimate.blur.find.find_blur", lambda *_: doubtful)
-    observed = degraded(camera(90), "disk:3", 0.005)[0]
-    result = restore(observed)
+def test_a_blur_that_would_harm_is_dropped_unless_its_kind_is_asked_for(monkeypatch):
+    wrong = FoundBlur(spec=BlurSpec("motion", (21, 30)), confidence=1)
+    monkeypatch.setattr("tvis_cli.estimate.blur.find.proposals", lambda *_: [wrong])
+    monkeypatch.setattr("tvis_cli.estimate.blur.find.any_shake", lambda *_: wrong)
+    observed = degraded(camera(190), "disk:3", 0.005)[0]
+    result, insisted = restore(observed), restore(observed, "shake")
     assert result.blur == "none"
-    assert [warning for warning in result.warnings if "so it is not deblurred" in warning]
+    assert ["the blur is left in" in warning for warning in result.warnings] == [True]
     assert np.std(result.image - observed) < 0.01
-    assert restore(observed, "auto").blur.startswith("disk")
-    doubtful = replace(doubtful, warnings=())
-    assert restore(observed).blur.startswith("disk")
+    assert insisted.blur == "motion:21,30"
+    assert "more harm than good" in insisted.warnings[0]
+
+
+@pytest.mark.parametrize("blur", [(), ("--blur", "auto")])
+def test_estimate_and_sweep_describe_what_restore_does(tvis, blur):
+    save("a.png", degraded(camera(150), "disk:3", 0.005)[0])
+    (estimated,), (restored,) = (tvis(c, "a.png", *blur, "--json").records for c in COMMANDS)
+    assert estimated["decisions"] == restored["decisions"]
+    assert estimated["refine"] == "fast"
+    assert tvis("sweep", "a.png", *blur, "--vary", "refine").status == 0
+
+
+def test_a_stack_without_optics_is_restored_by_planes_if_auto_is_written_out(tvis):
+    write_stack("a.ome.tif", AcquisitionMode="WideField")
+    assert "voxel" not in tvis("estimate", "a.ome.tif", "--blur", "auto", "--json").records[0]
+    tvis("estimate", "a.ome.tif", ok=False).assert_one_line(1, "--blur auto to restore it plane by")
+
+
+def test_a_batch_counts_unchanged_files_apart_and_records_say_which(tvis):
+    save("in/sharp.png", camera(128))
+    save("in/noisy.png", degraded(camera(128), "none", 0.1)[0])
+    ran = tvis("restore", "in", "-o", "out/", "--json", "--jobs", 1)
+    assert {r["input"]: r["changed"] for r in ran.records} == {
+        "in/sharp.png": False,
+        "in/noisy.png": True,
+    }
+    assert [record["warnings"] for record in ran.records] == [[], []]
+    assert "removed heavy noise" in ran.err
+    assert "tvis: 1 restored, 1 left unchanged" in ran.err
+
+
+def test_the_stars_of_a_finished_picture_are_not_burnt_out(tvis):
+    save("night.jpg", (STARS - STARS.min()) / np.ptp(STARS) * 2 + 0.05, quality=95)
+    (record,) = tvis("restore", "night.jpg", "--json").records
+    assert (record["blur"], record["warnings"][0]["code"]) == ("none", "stars-not-sharpened")
+
+
+def test_an_interlaced_frame_is_not_sharpened(tvis):
+    frame = degraded(camera(150), "disk:2", 0.003)[0]
+    frame[1::2] = np.roll(frame[1::2], 7, axis=1)
+    (record,) = tvis("restore", save("a.png", frame), "--json").records
+    assert (record["blur"], [w["code"] for w in record["warnings"]]) == ("none", ["interlaced"])

@@ -21,6 +21,7 @@ from tvis_cli.files.names import (
     split_name,
 )
 from tvis_cli.files.streams import descriptor_of, is_stream
+from tvis_cli.notice import Notice
 from tvis_cli.tasks.job import Job, Target
 
 _OME = (".ome.tif", ".ome.tiff")
@@ -37,12 +38,17 @@ class Destination:
     quality: int | None = None
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """Once for each file, as under xargs, such a name would be written over and over."""
         name = self.output
         if not name or is_stream(name) or _names_a_folder(name) or Path(name).suffix:
             return []
-        return [f"{name} has no extension, and is written as one file; for a folder give {name}/"]
+        return [
+            Notice(
+                "output-is-a-file",
+                f"{name} has no extension, and is written as one file; for a folder give {name}/",
+            )
+        ]
 
 
 @dataclass(frozen=True, kw_only=True)

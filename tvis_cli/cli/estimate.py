@@ -25,6 +25,8 @@ def _as_text(record: dict[str, Any]) -> str:
         "noise-sigma": f"{record['noise_sigma']:.4g}",
         "lambda": ",".join(f"{lam:.4g}" for lam in record["lambda_planes"]),
     } | {key: f"{record[key]:.4g}" for key in ("gain", "offset") if key in record}
+    usual = {"prior": "tv", "noise": "gaussian", "refine": "none"}
+    lines |= {key: record[key] for key, value in usual.items() if record[key] != value}
     if record["curve"] != "none":
         lines["curve"] = "auto" if record["curve"] == "camera" else record["curve"]
     if record["clipped"]:
@@ -34,7 +36,7 @@ def _as_text(record: dict[str, Any]) -> str:
 
 @click.command("estimate", cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
-@options.blur(default="auto")
+@options.blur
 @options.model
 @options.save_plan
 @options.save_kernel

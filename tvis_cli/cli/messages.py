@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
+from tvis_cli.notice import Notice
 from tvis_cli.runtime.stages import listening
 
 
@@ -48,9 +49,10 @@ def complain(text: str) -> None:
     say(f"tvis: error: {' '.join(text.splitlines())}")
 
 
-def warn(warnings: Iterable[str], name: str | None = None) -> None:
-    for text in warnings:
-        say(f"tvis: warning: {name}: {text}" if name else f"tvis: warning: {text}")
+def warn(warnings: Iterable[Notice], name: str | None = None) -> None:
+    prefix = f"tvis: warning: {name}: " if name else "tvis: warning: "
+    for warning in warnings:
+        say(prefix + warning.message)
 
 
 class CompileNotice:

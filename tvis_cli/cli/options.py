@@ -94,7 +94,7 @@ class Model:
     def __post_init__(self) -> None:
         if not self.plan:  # which may hold what makes the other options agree
             families = {blur.family for blur in self.blurs}
-            may_be_3d = not families or families & {"file", "gaussian3d", *OPTICAL}
+            may_be_3d = not families or families & {"auto", "file", "gaussian3d", *OPTICAL}
             self.settings.check(is_3d=None if may_be_3d else False)
         if self.mask and self.settings.method != "split":
             raise SettingsError(
@@ -130,28 +130,23 @@ def _is_default(context: click.Context, option: click.Parameter) -> bool:
     return context.get_parameter_source(option.name or "") == click.core.ParameterSource.DEFAULT
 
 
-def blur(default: str | None) -> Decorator:
-    """A plan stands in for it. --plan is eager, and so already known."""
+def _unless_default(context: click.Context, option: click.Parameter, blurs: Any) -> Any:
+    """Only a blur that is written out overrules a plan's."""
+    return () if _is_default(context, option) else blurs
 
-    def unless_planned(context: click.Context, option: click.Parameter, blurs: Any) -> Any:
-        return () if context.params.get("plan") and _is_default(context, option) else blurs
 
-    more = (
-        " auto finds the blur; shake, stars, gaussian:auto, disk:auto and motion:auto fix its kind."
-        " Give it once, or once for each channel."
-    )
-    if not default:
-        more += "  [default: chosen for each file, with --prior, --noise and --refine]"
-    return click.option(
-        "--blur",
-        "blurs",
-        type=SPEC,
-        multiple=True,
-        default=[default] if default else [],
-        show_default=bool(default),
-        callback=unless_planned,
-        help=BLUR_HELP + more,
-    )
+blur = click.option(
+    "--blur",
+    "blurs",
+    type=SPEC,
+    multiple=True,
+    default=["auto"],
+    show_default=True,
+    callback=_unless_default,
+    help=f"{BLUR_HELP} auto finds the blur, and chooses --prior, --noise and --refine to suit each "
+    "file; shake, stars, gaussian:auto, disk:auto and motion:auto fix its kind. Give it once, or "
+    "once for each channel.",
+)
 
 
 def _marking_default(context: click.Context, option: click.Parameter, value: Any) -> Any:
@@ -182,7 +177,6 @@ model = together(
     click.option(
         "--plan",
         type=PATH,
-        is_eager=True,
         help="Decide as this saved plan does, in place of --blur. Other options overrule it.",
     ),
     click.option(
@@ -203,7 +197,7 @@ model = together(
         "--prior",
         type=click.Choice(s.PRIORS),
         help="tv keeps edges; hessian suits stars, beads and smooth glows.  "
-        "[default with --blur: tv, or hessian for a volume]",
+        "[default with a named blur: tv, or hessian for a volume]",
     ),
     click.option(
         "--refine",
@@ -211,7 +205,7 @@ model = together(
         default="none",
         callback=_marking_default,
         help="A second stage that brings back texture. Use fast for photographs.  "
-        "[default with --blur: none]",
+        "[default with a named blur: none]",
     ),
     click.option(
         "-L",

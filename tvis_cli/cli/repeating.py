@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from tvis_cli.batch.outputs import Destination
 from tvis_cli.cli.options import Model
+from tvis_cli.model.spec import ANY_BLUR
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
 from tvis_cli.tasks.job import Job
 
@@ -35,7 +36,8 @@ def given_flags(
         "quality": destination.quality,
         "max_memory": max_memory,
     }
-    blurs = [word for blur in model.blurs for word in ("--blur", str(blur))]
+    is_chosen = model.blurs == (ANY_BLUR,) and not model.plan  # and so among the subject's flags
+    blurs = [word for blur in model.blurs if not is_chosen for word in ("--blur", str(blur))]
     return [*blurs, *_words(model.settings.given | others)]
 
 

@@ -29,13 +29,12 @@ class Report:
         def entry(outcome: Outcome) -> page.Entry:
             job, record = outcome.job, outcome.record
             state = page.UNCHANGED if outcome.is_unchanged else page.RESTORED
-            chosen = outcome.choice.flags if outcome.choice else ()
             return page.Entry(
                 input=job.input,
                 state=page.FAILED if outcome.error else page.WARNED if outcome.warnings else state,
                 summary=(outcome.error or "").removeprefix(f"{job.input}: ") or outcome.summary,
-                command=command_for(job, [*chosen, *self._flags]),
-                warnings=outcome.warnings,
+                command=command_for(job, [*outcome.chosen_flags, *self._flags]),
+                warnings=[warning.message for warning in outcome.warnings],
                 parts=record.get("parts", [record] if record else [])[:MOST_VIEWS],
                 exhibit=outcome.exhibit,
             )

@@ -27,6 +27,7 @@ from tvis_cli.cli.reporting import Report, allowance_for
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM, format_of_folder
 from tvis_cli.files.streams import is_stream
+from tvis_cli.notice import Notice
 from tvis_cli.reports.words import explained
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import parse_bytes
@@ -87,7 +88,7 @@ def _still_to_do(jobs: list[Job], helpers: list[str | None], update: bool) -> li
         if not exists or (fault and update):
             wanted.append(job)
         elif fault:
-            warn([f"it {fault}, but is kept; --update would redo it"], path)
+            warn([Notice("output-kept", f"it {fault}, but is kept; --update would redo it")], path)
     return wanted
 
 
@@ -109,7 +110,7 @@ def _tell(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None:
 
 @click.command("restore", cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=options.PATH)
-@options.blur(default=None)
+@options.blur
 @click.option(
     "-o",
     "--output",
@@ -177,8 +178,8 @@ def command(
 ) -> int:
     """Deblur and denoise files, folders or standard input (-).
 
-    Without --blur, tvis tells photographs, drawings, sky frames and z-stacks apart, and chooses
-    what suits each.
+    Unless a blur is named, tvis tells photographs, drawings, sky frames and z-stacks apart,
+    and chooses what suits each.
 
     \b
     Examples:
@@ -223,7 +224,7 @@ def command(
 
         outcomes = run_locally(wanted, recipe, running.workers, CompileNotice(quiet), watch)
 
-    noted = []
+    noted, unchanged = [], 0
     with ExitStack() as resources:
         flags = given_flags(model, destination, normalize, running.max_memory)
         report = Report(report_path, flags, resources) if report_path else None
@@ -233,6 +234,7 @@ def command(
         ):
             for outcome in outcomes:
                 _tell(outcome, as_json, quiet, verbose)
+                unchanged += outcome.is_unchanged
                 if outcome.error or report:
                     noted.append(outcome)
                 bar.update()
@@ -241,16 +243,19 @@ def command(
     failures = [outcome for outcome in noted if outcome.error]
     is_single = len(jobs) == len(wanted) == 1
     if (failures or not quiet) and (files.passed_over or not is_single):
-        say(_summary(len(wanted), len(jobs) - len(wanted), files, [f.job.input for f in failures]))
+        counts = {
+            "restored": len(wanted) - unchanged - len(failures),
+            "left unchanged": unchanged,
+            "already there": len(jobs) - len(wanted),
+        }
+        say(_summary(counts, files, [failure.job.input for failure in failures]))
     if not failures:
         return 0
     return failures[0].exit_code if is_single else 1
 
 
-def _summary(tried: int, skipped: int, files: Inputs, failed: list[str]) -> str:
-    parts = [f"{tried - len(failed)} restored"]
-    if skipped:
-        parts.append(f"{skipped} already there")
+def _summary(counts: dict[str, int], files: Inputs, failed: list[str]) -> str:
+    parts = [f"{count} {state}" for state, count in counts.items() if count or state == "restored"]
     if files.passed_over:
         parts.append(files.account())
     if failed:

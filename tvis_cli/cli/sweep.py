@@ -38,7 +38,7 @@ def _parse_crop(text: str) -> tuple[int, ...]:
 
 @click.command("sweep", cls=GroupedCommand)
 @click.argument("source", metavar="INPUT", type=options.PATH)
-@options.blur(default="auto")
+@options.blur
 @click.option(
     "--vary",
     type=click.Choice(["lambda", "L", "size", "angle", "refine"]),

@@ -12,6 +12,7 @@ _DOWN = np.abs(np.fft.fftfreq(_SIDE, 1 / _SIDE)).astype(int)
 _ACROSS = np.arange(SHAPE[1])
 # Smoothing is over this many cells of radius.
 _SMOOTHING = 1.1
+CYCLES = np.hypot(_DOWN[:, None], _ACROSS) / _SIDE  # a pixel, in each cell
 _RING = np.rint(2 * np.hypot(_DOWN[:, None], _ACROSS)).astype(int)
 _RADII = np.arange(_RING.max() + 1) / 2
 _BETWEEN_RINGS = np.exp(-0.5 * ((_RADII[:, None] - _RADII) / _SMOOTHING) ** 2)

@@ -12,8 +12,6 @@ _CELL, _RARE = 4, 0.002
 _ONE_SIDED = 2.5
 # Edges have over this many times the squared slope at the first Gaussian sigma as at the second.
 _CRISP, _SOFTENINGS = 3.0, (1, 3)
-_MIN_STEP = 0.1  # of the range, for a difference of neighbours to be no noise
-_MIN_HARD_STEP = 0.5  # on average. A Gaussian blur with a sigma of 0.7 leaves less
 # The rest is of a thumbnail that spans 0 to 1, in which noise and blur are both slight.
 _THUMBNAIL_SIDE = 300
 _TONE_BINS = 48
@@ -47,22 +45,6 @@ def is_glow(restored: Array) -> bool:
         for plane in (ndimage.gaussian_filter(restored, sigma) for sigma in _SOFTENINGS)
     )
     return bool(sharp < _CRISP * soft)
-
-
-def has_hard_edges(plane: Array) -> bool:
-    """In every direction, tones change from one pixel to the next. No blur leaves that."""
-    plane = filled(plane, np.isnan(plane))
-    plane = plane / (np.ptp(plane) or 1)
-    for steps in (
-        np.diff(plane, axis=0),
-        np.diff(plane, axis=1),
-        plane[1:, 1:] - plane[:-1, :-1],
-        plane[1:, :-1] - plane[:-1, 1:],
-    ):
-        heights = np.abs(steps[np.abs(steps) > _MIN_STEP])
-        if np.sum(heights**2) <= _MIN_HARD_STEP * heights.sum():
-            return False
-    return True
 
 
 def thumbnail_of(plane: Array) -> Array:

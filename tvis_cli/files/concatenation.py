@@ -18,6 +18,7 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.scratch import scratch_folder
 from tvis_cli.model.arrays import Array
+from tvis_cli.notice import Notice
 
 _SIGNATURE_BYTES = 64
 _PADDING = b"\0\xff\r\n "
@@ -72,7 +73,7 @@ def read_pieces(
         with ExitStack() as own:
             return opened(piece, own).pages[0].load()
 
-    pages, metadata, lost, notes = [], [], list[str](), list[str]()
+    pages, metadata, lost, notes = [], [], list[str](), list[Notice]()
     for piece in pieces:
         with ExitStack() as own:
             picture = opened(piece, own)

@@ -9,6 +9,7 @@ from tvis_cli.files.formats.record import Capacity, Format
 from tvis_cli.files.picture import Metadata, Page, Picture
 from tvis_cli.files.rescaling import Rescaling
 from tvis_cli.model.samples import FLOAT32, FLOAT64, UINT8, UINT16, Scale, Storage
+from tvis_cli.notice import Notice
 
 _STORAGE_OF_DEPTH = {"8": UINT8, "16": UINT16, "32": FLOAT32, "64": FLOAT64}
 _METADATA_NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}
@@ -81,16 +82,26 @@ def _keeps_orientation(holds: Capacity) -> bool:
     return "exif" in holds.metadata and holds.turns_by_exif
 
 
-def _page_for(page: Page, form: Format, is_own: bool, notes: list[str]) -> Page:
+def _page_for(page: Page, form: Format, is_own: bool, notes: list[Notice]) -> Page:
     """How the page is laid out in the format, whatever its storage."""
     holds = form.holds
     if not _keeps_orientation(holds):  # so the pixels are turned
         page = replace(page, shape=page.upright_shape, orientation=1)
     if page.has_alpha and not holds.alpha:
         page = replace(page, shape=(*page.shape[:2], page.colours))
-        notes.append(f"{form.label} has no alpha channel; this one was opaque, and is left out")
+        notes.append(
+            Notice(
+                "part-left-out",
+                f"{form.label} has no alpha channel; this one was opaque, and is left out",
+            )
+        )
     if page.has_alpha and not (page.alpha_hides or is_own or holds.extra_channels):
-        notes.append(f"its extra channel has no stated meaning, and becomes alpha in {form.label}")
+        notes.append(
+            Notice(
+                "layout-changed",
+                f"its extra channel has no stated meaning, and becomes alpha in {form.label}",
+            )
+        )
     return replace(
         page,
         premultiplied=page.premultiplied and holds.premultiplied,
@@ -122,8 +133,11 @@ def converted(
             storage = _asked_storage(depth, form)
         elif _is_shallower(storage, page.storage):
             notes.append(
-                f"{form.label} cannot hold {page.storage} samples, so they are reduced to "
-                f"{storage}; write a TIFF to keep them"
+                Notice(
+                    "samples-reduced",
+                    f"{form.label} cannot hold {page.storage} samples, so they are reduced to "
+                    f"{storage}; write a TIFF to keep them",
+                )
             )
         target = _page_for(page, form, is_own, notes)
         if stretch:
@@ -140,7 +154,12 @@ def converted(
     lost = [name for _, names in portable for name in names] + list(picture.native_summary)
     if lost:
         label = "OME-TIFF" if as_ome else form.label
-        notes.append(f"{label} does not keep the input's {', '.join(dict.fromkeys(lost))}")
+        notes.append(
+            Notice(
+                "metadata-left-out",
+                f"{label} does not keep the input's {', '.join(dict.fromkeys(lost))}",
+            )
+        )
     return Picture(
         format=form,
         pages=pages,

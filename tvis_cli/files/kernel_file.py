@@ -20,6 +20,7 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.grids import checked_grid, require_modest_grid
 from tvis_cli.model.kernels import checked_kernel, require_modest_size
 from tvis_cli.model.spec import BlurSpec, file_and_part, parse_blur
+from tvis_cli.notice import Notice
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
 
 _LARGEST_TABLE = 1 << 27
@@ -46,9 +47,10 @@ def _blur_of(values: Any, spec: BlurSpec | None, voxel: Voxel | None) -> Blur:
     if not (is_called_grid or (len(shape) == 4 and min(shape) > 1)):
         return Blur.measured(checked_kernel(values), spec, voxel)
     blur = Blur.varying(checked_grid(values), spec)
-    guess = (
+    guess = Notice(
+        "kernel-taken-as-grid",
         f"its four axes are taken as a grid of {shape[0]} by {shape[1]} kernels; if they are, say "
-        "grid:FILE, and for 3-D PSFs give one file for each channel"
+        "grid:FILE, and for 3-D PSFs give one file for each channel",
     )
     return replace(blur, warnings=(*blur.warnings, guess)) if spec and not is_called_grid else blur
 

@@ -16,13 +16,20 @@ from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
+from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 _DELIMITERS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 # Of the peak: negative values beyond this are part of the kernel, not rounding.
 _NEGLIGIBLE_NEGATIVE = 1e-3
-_ONE_CELL = "the saved kernel is only the middle one of a grid; .npy, .tif or .fits keeps all"
-_ONE_COLOUR = "the saved kernel is that of all colours together; --save-plan keeps each one's own"
+_ONE_CELL = Notice(
+    "kernel-saved-in-part",
+    "the saved kernel is only the middle one of a grid; .npy, .tif or .fits keeps all",
+)
+_ONE_COLOUR = Notice(
+    "kernel-saved-in-part",
+    "the saved kernel is that of all colours together; --save-plan keeps each one's own",
+)
 
 
 def _as_image(kernel: Array, form: Format, path: str) -> Array:
@@ -79,7 +86,7 @@ def store_kernel(draft: Draft, kernel: Array, voxel: Voxel | None = None) -> Non
         write_picture(draft, picture, iter(frames))
 
 
-def store_blur(draft: Draft, blur: Blur, voxel: Voxel | None) -> list[str]:
+def store_blur(draft: Draft, blur: Blur, voxel: Voxel | None) -> list[Notice]:
     """Returns any warning."""
     warnings = [] if blur.colours is None else [_ONE_COLOUR]
     if blur.grid is None or blur.cells == (1, 1):
@@ -97,7 +104,7 @@ def saved_as(path: str, blur: Blur) -> str:
     return f"grid:{path}" if blur.cells != (1, 1) and _holds_planes(path) else path
 
 
-def write_blur(path: str, blur: Blur, voxel: Voxel | None) -> list[str]:
+def write_blur(path: str, blur: Blur, voxel: Voxel | None) -> list[Notice]:
     kernel_format(path)
     with Drafts() as drafts:
         return store_blur(drafts.open(path), blur, voxel)

@@ -13,6 +13,7 @@ from tvis_cli.files.formats.record import Format
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.samples import Scale, Storage
+from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 Frames = Iterator[Array]
@@ -182,7 +183,7 @@ class Picture(Generic[Native]):
     pieces: tuple[Metadata, ...] = ()  # of each page, where they are whole files back to back
     quality: int | None = None  # to write it with, from 1 to 100
     is_ome: bool = False  # whether it is to be written so
-    notes: list[str] = field(default_factory=list)  # for the user; writers add to it too
+    notes: list[Notice] = field(default_factory=list)  # for the user; writers add to it too
 
     def without_pixels(self) -> "Picture[None]":
         """A description that can be sent to another process."""

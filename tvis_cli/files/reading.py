@@ -25,6 +25,7 @@ from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.scratch import scratch_folder
 from tvis_cli.files.series import only_series
 from tvis_cli.model.arrays import Array, Window
+from tvis_cli.notice import Notice
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
 
 _SIGNATURE_BYTES = 128
@@ -90,7 +91,10 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
             picture = codec_of(form).read(path, resources, limits)
         if stray and not (form.keeps_appended and len(pieces) == 1):
             picture.notes.append(
-                f"{stray} bytes after its end are no {form.label}, and are left out"
+                Notice(
+                    "part-left-out",
+                    f"{stray} bytes after its end are no {form.label}, and are left out",
+                )
             )
         for rows, columns, _ in {page.shape for page in picture.pages}:
             limits.check(rows, columns, len(picture.pages))
@@ -98,7 +102,9 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
             raise ValueError("it has no pixels")
     extra = max((page.shape[2] - page.colours for page in picture.pages if page.colours), default=0)
     if extra > 1:
-        picture.notes.append(f"its {extra} extra channels are copied, and not restored")
+        picture.notes.append(
+            Notice("part-copied", f"its {extra} extra channels are copied, and not restored")
+        )
     return replace(picture, source=path, pages=[_guarded(page, name) for page in picture.pages])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from tvis_cli.errors import OutputError
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.model.samples import Range, Storage
+from tvis_cli.notice import Notice
 
 # Noise takes a floating-point picture this far past black and white, and that may be clipped.
 _FLOAT_SLACK = 0.5
@@ -21,7 +22,7 @@ _FAINTEST_INTEGER = 1 / 8
 class Rescaling:
     """A picture's pages all go the same way. What is worth saying is added to `notes`."""
 
-    def __init__(self, picture: Picture[Any], name: str, is_own: bool, notes: list[str]) -> None:
+    def __init__(self, picture: Picture[Any], name: str, is_own: bool, notes: list[Notice]) -> None:
         self._picture, self._name, self._is_own, self._notes = picture, name, is_own, notes
 
     @cached_property
@@ -67,8 +68,11 @@ class Rescaling:
             )
         if target.bits < source.bits and not source.is_float and high < _FAINTEST_INTEGER * white:
             self._notes.append(
-                f"its values reach only {high:g} of {white:g}, so as {target} it is nearly black; "
-                "add --normalize stretch"
+                Notice(
+                    "output-dark",
+                    f"its values reach only {high:g} of {white:g}, so as {target} it is nearly "
+                    "black; add --normalize stretch",
+                )
             )
 
     def are_kept(self, page: Page, target: Storage) -> bool:
@@ -84,5 +88,10 @@ class Rescaling:
         self._require_a_picture(page, target)
         if says_units:
             gain = target.range.span / page.scale.unit
-            self._notes.append(f"to fit {target} samples, its values are multiplied by {gain:.4g}")
+            self._notes.append(
+                Notice(
+                    "values-scaled",
+                    f"to fit {target} samples, its values are multiplied by {gain:.4g}",
+                )
+            )
         return False

@@ -11,6 +11,7 @@ import numpy as np
 from tvis_cli.errors import InputError, UnsupportedError
 from tvis_cli.files.picture import Page, Picture, Series, Stack, Steps
 from tvis_cli.model.arrays import Array
+from tvis_cli.notice import Notice
 
 _NAMED = "ZCT"
 
@@ -126,7 +127,12 @@ def as_sections(picture: Picture[Any]) -> Picture[Any]:
             step = (own[0].stack or Stack()).steps.deep
             own = [_section(own[at : at + depth], step) for at in range(0, len(own), depth)]
             series = series._replace(shape=(*series.shape[:-1], 1))
-            notes.append("its xz scan is restored and written as a picture whose rows are depth")
+            notes.append(
+                Notice(
+                    "layout-changed",
+                    "its xz scan is restored and written as a picture whose rows are depth",
+                )
+            )
         pages += own
         arranged.append(series)
     return replace(_rearranged(picture, pages, arranged), notes=notes)

@@ -11,6 +11,7 @@ from tvis_cli.files.picture import Page, Picture, Series, Stack
 from tvis_cli.files.series import with_pages
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale
+from tvis_cli.notice import Notice
 
 _SQUARE_WITHIN = 0.02
 _REMEDY = "give a 2-D blur to restore it plane by plane"
@@ -39,11 +40,14 @@ def volumes_in(picture: Picture[Any]) -> list[tuple[int, ...]]:
     return [tuple(pages) for pages in volumes.values()]
 
 
-def on_oblong_pixels(picture: Picture[Any]) -> list[str]:
+def on_oblong_pixels(picture: Picture[Any]) -> list[Notice]:
     aspects = {stack_of(page).aspect for page in picture.pages}
     return [
-        f"its pixels are {aspect:.3g} times as wide as high, but are taken as square; resample "
-        "them, or give a PSF that was measured with the same pixels"
+        Notice(
+            "oblong-pixels",
+            f"its pixels are {aspect:.3g} times as wide as high, but are taken as square; resample "
+            "them, or give a PSF that was measured with the same pixels",
+        )
         for aspect in sorted(aspects)
         if abs(aspect - 1) > _SQUARE_WITHIN
     ]
@@ -63,8 +67,11 @@ def as_volumes(picture: Picture[Any]) -> Picture[Any]:
             for index in span:
                 pages[index] = replace(pages[index], colours=0)
             notes.append(
-                f"series {number} is no z-stack, and is only copied; restore it with "
-                f"--series {number} and a 2-D blur"
+                Notice(
+                    "part-copied",
+                    f"series {number} is no z-stack, and is only copied; restore it with "
+                    f"--series {number} and a 2-D blur",
+                )
             )
     return replace(picture, pages=pages, notes=notes)
 

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.measured import background_warning
+from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 # A smaller kernel was designed, and is taken as it is.
@@ -107,7 +108,7 @@ def centred(kernel: Array) -> tuple[Array, tuple[int, ...]]:
     return np.pad(kernel, [(max(-2 * by, 0), max(2 * by, 0)) for by in offsets]), offsets
 
 
-def cleaned(kernel: Array) -> tuple[Array, list[str]]:
+def cleaned(kernel: Array) -> tuple[Array, list[Notice]]:
     """A measured one without its background and centred, and what to say of that."""
     kernel, background = without_offset(kernel)
     kernel, (deep, down, right) = centred(kernel)
@@ -116,8 +117,11 @@ def cleaned(kernel: Array) -> tuple[Array, list[str]]:
         notes.append(background_warning(background))
     if deep or down or right:
         notes.append(
-            f"the kernel's brightest point was {right:+}, {down:+}, {deep:+} voxels off centre "
-            "(right, down, deep), and was moved to the middle"
+            Notice(
+                "kernel-centred",
+                f"the kernel's brightest point was {right:+}, {down:+}, {deep:+} voxels off centre "
+                "(right, down, deep), and was moved to the middle",
+            )
         )
     return kernel, notes
 

@@ -17,6 +17,7 @@ from tvis_cli.model.measured import (
     without_background,
 )
 from tvis_cli.model.spec import OPTICAL, BlurSpec
+from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 _FAINT = 0.005  # of a kernel's peak
@@ -38,7 +39,7 @@ class Blur:
     confidence: float | None = None  # of one that was found
     stars: StarCount | None = None
     voxel: Voxel | None = None  # of a 3-D kernel
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @classmethod
     def described(cls, spec: BlurSpec) -> "Blur":

@@ -14,12 +14,19 @@ LOSSY_SLACK = 0.01
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Grain:
-    """A camera's coarse noise, over all bands of brightness."""
+    """Noise as the gauge reads it in a picture without blur."""
 
     variances: Array  # in the `cells` of the frequency plane
-    roughness: float  # the deviation at about a seventh of a cycle a pixel
-    blank_share: float  # of the bands: those in which it could be seen alone
-    loudness: tuple[Array, Array]  # their levels, and the variance at each over the mean one
+    roughness: float  # the deviation in its coarse band, which TV has most work with
+    dominance: float  # 0 where the fine detail is all the scene's, and 1 where it is this noise
+    loudness: tuple[
+        Array, Array
+    ]  # levels of brightness, and the variance at each over the mean one
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether it rules the picture, and is far from white."""
+        return self.dominance > 0.5 and self.roughness**2 > 2 * self.variances.min()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,7 +39,6 @@ class Spectrum:
     is_coloured: bool = False
     may_be_texture: bool = False  # whether all of it could be the scene's
     blocking: float = 0.0  # the sigma of JPEG's errors
-    is_hidden: bool = False  # under texture, so that its level is a guess
     grain: Grain | None = None  # only where there is no blur
 
 

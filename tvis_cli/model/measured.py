@@ -6,6 +6,7 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import centre_offset
+from tvis_cli.notice import Notice
 
 _SMALLEST_SIDE = 9
 # Between 60% and all of the way out, a background falls by less than these shares of itself and of
@@ -78,29 +79,32 @@ def is_optical(kernel: Array) -> bool:
     return bool(np.abs(padded - turned).sum() / 2 <= _MAX_UNMATCHED_LIGHT)
 
 
-def placement_warning(kernel: Array) -> str | None:
+def placement_warning(kernel: Array) -> Notice | None:
     corners = np.fft.fftshift(kernel)
     rings, light = _rings(kernel.shape), np.abs(kernel).sum()
     is_split = min(kernel.shape) > 4 and kernel[0, 0] == kernel.max() and kernel[-1, -1] > 0
     if is_split and corners[rings <= 0.5].sum() > 0.5 * light > kernel[rings <= 0.5].sum():
-        return (
+        return Notice(
+            "kernel-in-corners",
             "the kernel's light is in its corners, as an FFT has it, which ruins the picture; "
-            "move the blurred point to the middle, as numpy.fft.fftshift does"
+            "move the blurred point to the middle, as numpy.fft.fftshift does",
         )
     down, right = centre_offset(kernel)
     if math.hypot(down, right) <= np.clip(
         _OFF_CENTRE_SHARE * max(kernel.shape), *_OFF_CENTRE_PIXELS
     ):
         return None
-    return (
+    return Notice(
+        "kernel-off-centre",
         f"the kernel is off centre by {right:+.1f}, {down:+.1f} pixels (right, down), which "
-        "shifts the picture; crop it so that the blurred point is in the middle"
+        "shifts the picture; crop it so that the blurred point is in the middle",
     )
 
 
-def background_warning(share: float) -> str:
+def background_warning(share: float) -> Notice:
     """What to say of a background that was removed, in a plane or in a volume."""
-    return (
+    return Notice(
+        "kernel-background",
         f"a flat background, {abs(share):.0%} of the kernel's sum, is taken to be "
-        "the camera's offset and was removed"
+        "the camera's offset and was removed",
     )

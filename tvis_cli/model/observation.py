@@ -27,6 +27,7 @@ class Observation:
     unlike_channels: bool = False  # colours that were exposed apart, each with its own noise
     blurred_as_light: bool = False  # a sensor's light, stored through the sRGB curve
     iso: int | None = None
+    is_lossless: bool = False  # its file's format, as a scanner's is and a camera's is not
     absent: Array | None = None  # True where the file says that there is no picture
     voxel: Voxel | None = None
     whole_levels: Levels | None = None  # of the volume, if this is one of its tiles
@@ -50,6 +51,11 @@ class Observation:
     @property
     def is_volume(self) -> bool:
         return len(self.shape) == 3
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether it is meant to be shown as it is, with no room above white."""
+        return not self.storage.is_float and self.storage.bits <= 8
 
     @property
     def whole(self) -> Window:

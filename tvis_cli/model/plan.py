@@ -101,7 +101,7 @@ class Plan:
     blur: Blur
     camera: Camera
     is_uniform: bool = False  # a blur that is still to be found must not vary over the frame
-    forgoes_bad_blur: bool = False  # one that nobody asked for is dropped if the result rings
+    is_judged: bool = False  # its blur and lambda were tried on crops of this very picture
     voxel: Voxel | None
     depth_scale: float | None = None  # a volume's pixel size over its plane spacing
     margins: str
@@ -151,7 +151,7 @@ class Plan:
 
     def for_other_pictures(self) -> "Plan":
         """No longer open to revision, and without what was found in this picture alone."""
-        return replace(self, lam_rule="fixed", survey=None)
+        return replace(self, lam_rule="fixed", is_judged=False, survey=None)
 
     def planes_of(self, observation: Observation) -> Planes:
         assert self.survey, "the picture has not been surveyed"

@@ -100,6 +100,7 @@ class BlurSpec:
 
 
 NO_BLUR, SHAKE, STARS = BlurSpec("none"), BlurSpec("shake"), BlurSpec("stars")
+ANY_BLUR = BlurSpec("auto")
 
 
 def file_and_part(path: str) -> tuple[str, str | None]:

@@ -1,10 +1,10 @@
-"""What kind of picture a file holds, and the options that suit it where --blur is left out."""
+"""What kind of picture a file holds, and the options that suit it under --blur auto."""
 
 from dataclasses import dataclass, replace
 
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.plan import Reason
-from tvis_cli.model.spec import BlurSpec
+from tvis_cli.model.spec import ANY_BLUR, BlurSpec
 from tvis_cli.settings import Settings
 
 PHOTOGRAPH, DRAWING, SKY = "photograph", "drawing or document", "sky frame"
@@ -16,7 +16,7 @@ _ASKING_FOR_CHANGE = {"lam", "noise_sigma", "noise", "gain", "offset", "nonnegat
 class Subject:
     name: str
     reason: Reason
-    blurs: tuple[BlurSpec, ...] = (BlurSpec("auto"),)  # one, or one for each channel
+    blurs: tuple[BlurSpec, ...] = (ANY_BLUR,)  # one, or one for each channel
     options: tuple[tuple[str, str], ...] = ()  # fields of `Settings`, with their values
     wants_floats: bool = False  # since sharpened points outgrow any integers
     spares_clean: bool = False  # a picture with no blur and next to no noise stays as it is

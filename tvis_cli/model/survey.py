@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from tvis_cli.model.arrays import Array, Window, part_of
 from tvis_cli.model.sky import Sky
+from tvis_cli.notice import Notice
 
 HOT_PIXELS = "hot pixels"
 
@@ -20,7 +21,7 @@ class Survey:
     darkness: tuple[float, ...] = ()  # the floor of each channel of a volume
     peak: float | None = None  # the brightest value on the scale of lambda, for windows to share
     is_foreign: bool = False  # whether the plan was made on another picture
-    warnings: tuple[str, ...] = ()  # of its faults, or where the plan does not suit it
+    warnings: tuple[Notice, ...] = ()  # of its faults, or where the plan does not suit it
 
     def cropped(self, window: Window) -> "Survey":
         skies = tuple(sky.cropped(window) for sky in self.skies)

@@ -10,6 +10,7 @@ from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import require_modest_size
 from tvis_cli.model.microscope import CONFOCAL, Microscope, Stated
 from tvis_cli.model.spec import OPTICAL, BlurSpec, optics_of, usual_immersion
+from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 # In micrometres: some thirty times what the optics resolve.
@@ -43,9 +44,10 @@ def in_voxels(blur: Blur, voxel: Voxel | None, planes: int) -> Blur:
     if not blur.is_known and blur.spec:
         return replace(blur, grid=even(_from_optics(blur.spec, voxel, planes)), voxel=voxel)
     if voxel and not blur.voxel and blur.spec and blur.spec.family == "file":
-        note = (
+        note = Notice(
+            "kernel-voxel-unknown",
             f"the kernel's voxel is unknown, and is taken to be the stack's, {voxel.xy:.3g},"
-            f"{voxel.z:.3g} micrometres; if it is not, save the kernel with its calibration"
+            f"{voxel.z:.3g} micrometres; if it is not, save the kernel with its calibration",
         )
         return replace(blur, voxel=voxel, warnings=(*blur.warnings, note))
     if not (voxel and blur.voxel and beads.differ(blur.voxel, voxel)):
@@ -53,9 +55,10 @@ def in_voxels(blur: Blur, voxel: Voxel | None, planes: int) -> Blur:
     deep, *across = blur.kernel.shape
     sides = (round(n * blur.voxel.xy / voxel.xy) for n in across)
     require_modest_size((round(deep * blur.voxel.z / voxel.z), *sides))
-    note = (
+    note = Notice(
+        "kernel-resampled",
         f"the kernel's voxels, {blur.voxel.xy:.3g},{blur.voxel.z:.3g}, were resampled to "
-        f"{voxel.xy:.3g},{voxel.z:.3g} micrometres"
+        f"{voxel.xy:.3g},{voxel.z:.3g} micrometres",
     )
     kernel = beads.resampled(blur.kernel, blur.voxel, voxel)
     return replace(blur, grid=even(kernel), voxel=voxel, warnings=(*blur.warnings, note))
@@ -103,7 +106,10 @@ def with_optics(blur: Blur, microscope: Microscope) -> tuple[Blur, str | None]:
     family, given, kind = blur.spec.family, blur.spec.parameters, microscope.kind
     if kind not in (None, family):
         remedy = f"give --blur {kind}" if kind in OPTICAL else "a measured bead serves better"
-        note = f"the file says that it is {kind}, but the blur is {family}; {remedy}"
+        note = Notice(
+            "other-microscope",
+            f"the file says that it is {kind}, but the blur is {family}; {remedy}",
+        )
         blur = replace(blur, warnings=(*blur.warnings, note))
     if not given:
         spec, origins = _as_stated(family, microscope)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tvis_cli.estimate.camera.interlacing import is_interlaced
+from tvis_cli.estimate.camera.interlacing import INTERLACED, is_interlaced
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.scene import is_glow, is_points
 from tvis_cli.estimate.volume.exposure import bleached_share, is_saturated
@@ -12,6 +12,7 @@ from tvis_cli.model.kernels import has_missing_cone
 from tvis_cli.model.plan import GIVEN, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.survey import HOT_PIXELS, Survey
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.apply import Solved
 from tvis_cli.pipeline.symptoms import Symptoms
 
@@ -21,21 +22,26 @@ _BLEACHED = 0.15  # a smaller loss of light does little harm
 _SMALLEST_SCENE, _SCENE_SIDE = 48, 512
 
 
-def _on_stopping(plan: Plan, solution: Solved) -> Iterator[str]:
+def _on_stopping(plan: Plan, solution: Solved) -> Iterator[Notice]:
     solver = plan.solver
     if solution.converged:
         return
     if solution.excess > _FAR_FROM_MINIMUM:
         remedy = "use --method split" if solver.accelerate else "add --accelerate fista"
         yield (
-            f"the run ended far from the minimum, with the objective {solution.excess:.1%} above "
-            f"it; raise --max-iter, or {remedy}"
+            Notice(
+                "not-converged",
+                f"the run ended far from the minimum, with the objective {solution.excess:.1%} "
+                f"above it; raise --max-iter, or {remedy}",
+            )
         )
     elif solver.tol:
-        yield f"not converged after {solver.max_iter} iterations; raise --max-iter"
+        yield Notice(
+            "not-converged", f"not converged after {solver.max_iter} iterations; raise --max-iter"
+        )
 
 
-def _on_margins(survey: Survey) -> Iterator[str]:
+def _on_margins(survey: Survey) -> Iterator[Notice]:
     if not survey.margin_kinds:
         return
     *others, last = kinds = survey.margin_kinds
@@ -43,79 +49,87 @@ def _on_margins(survey: Survey) -> Iterator[str]:
     remedy = "--margins restore treats every pixel as picture"
     if HOT_PIXELS in kinds:
         remedy = f"--noise impulse or --mask fills hot pixels in, and {remedy}"
-    yield f"not picture, so left out of the fit and unchanged: {listed}; {remedy}"
+    yield Notice(
+        "margins-kept", f"not picture, so left out of the fit and unchanged: {listed}; {remedy}"
+    )
 
 
-def _on_ringing(plan: Plan, symptoms: Symptoms) -> Iterator[str]:
+def _on_ringing(plan: Plan, symptoms: Symptoms) -> Iterator[Notice]:
     """Only the likeliest cause is named."""
     if symptoms.highlights_ring:
-        yield "burnt-out highlights ring; add --clipped"
-    elif symptoms.is_wild and plan.lam_rule == "auto":
-        yield "the result rings even with lambda raised; check --blur, which is probably wrong"
-    elif symptoms.is_wild:
-        yield (
+        yield Notice("highlights-ring", "burnt-out highlights ring; add --clipped")
+    elif symptoms.is_wild and plan.reasons.get("lambda") == GIVEN and plan.lam_rule != "auto":
+        yield Notice(
+            "result-rings",
             "the result rings or is full of grain, probably because lambda is too small for this "
-            "noise or the blur is too large; raise --lambda or leave it out, and check --blur"
+            "noise or the blur is too large; raise --lambda or leave it out, and check --blur",
+        )
+    elif symptoms.is_wild:
+        yield Notice(
+            "result-rings", "the result rings or is full of grain; check that the blur suits it"
         )
 
 
-def on_plan(plan: Plan) -> Iterator[str]:
+def on_plan(plan: Plan) -> Iterator[Notice]:
     """What holds for every picture that shares it. It is said where the plan is made."""
     yield from plan.blur.warnings
     if plan.lam_rule != "auto":
         return
-    if plan.reasons.get("clipped", GIVEN).source == "retry":
-        yield "burnt-out highlights rang, so it was solved again with --clipped"
     if plan.backoffs:
-        yield "lambda was raised because the first result rang; check that --blur is not too large"
+        yield Notice(
+            "smoothed-more",
+            "lambda was raised because the first result rang; check that --blur is not too large",
+        )
     spectrum = plan.camera.planes[0].spectrum
     if spectrum and spectrum.may_be_texture:
-        yield (
+        yield Notice(
+            "texture-smoothed",
             "nearly all of the fine detail was taken for grain and smoothed; if it is the scene's "
-            "texture, give --noise-sigma or --lambda"
-        )
-    if spectrum and spectrum.is_hidden:
-        yield (
-            "it has no blank area in which to tell noise from texture, so little was taken out; "
-            "if it is noisy, give --noise-sigma or --lambda"
+            "texture, give --noise-sigma",
         )
 
 
-def _on_interlacing(planes: Planes, solution: Solved) -> Iterator[str]:
-    if solution.history and not planes.observation.is_volume and is_interlaced(planes):
-        yield (
-            "it looks interlaced, and restoring makes the combs worse; deinterlace it first, "
-            "such as with ffmpeg -vf yadif"
-        )
+def _on_interlacing(planes: Planes, plan: Plan) -> Iterator[Notice]:
+    if plan.kernel.size > 1 and not planes.observation.is_volume and is_interlaced(planes):
+        yield INTERLACED
 
 
-def on_bleaching(planes: Planes, plan: Plan) -> Iterator[str]:
+def on_bleaching(planes: Planes, plan: Plan) -> Iterator[Notice]:
     """Light drifts in and out of a tile, so none is judged."""
     if planes.observation.whole_levels or not has_missing_cone(plan.kernel):
         return
     if (lost := bleached_share(planes.interior, 0)) > _BLEACHED:
         yield (
-            f"its light fades by about {lost:.0%} from the first plane to the last, as in "
-            "bleaching, which distorts shapes; scale the planes to make up for that first"
+            Notice(
+                "bleaching",
+                f"its light fades by about {lost:.0%} from the first plane to the last, as in "
+                "bleaching, which distorts shapes; scale the planes to make up for that first",
+            )
         )
 
 
-def _on_volume(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:
+def _on_volume(planes: Planes, plan: Plan, solution: Solved) -> Iterator[Notice]:
     if not (solution.history and planes.observation.is_volume):
         return
     if (spikes := planes.survey.spikes) is not None:
         count = "some" if planes.observation.whole_levels else np.count_nonzero(spikes)
         yield (
-            f"{count} voxels were taken for hot pixels or cosmic rays, and "
-            "filled in; --margins restore keeps them as data"
+            Notice(
+                "spikes-filled",
+                f"{count} voxels were taken for hot pixels or cosmic rays, and "
+                "filled in; --margins restore keeps them as data",
+            )
         )
     if is_saturated(planes):
         remedy = "expose less" if plan.camera.clipped else "add --clipped, or expose less"
-        yield f"the sensor is saturated, so the brightest parts can only be guessed; {remedy}"
+        yield Notice(
+            "saturated",
+            f"the sensor is saturated, so the brightest parts can only be guessed; {remedy}",
+        )
     yield from on_bleaching(planes, plan)
 
 
-def _on_prior(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:
+def _on_prior(planes: Planes, plan: Plan, solution: Solved) -> Iterator[Notice]:
     is_chosen = "prior" in plan.reasons or plan.prior == "hessian"
     if is_chosen or plan.solver.method != "split" or plan.refine != "none" or not solution.history:
         return
@@ -126,15 +140,17 @@ def _on_prior(planes: Planes, plan: Plan, solution: Solved) -> Iterator[str]:
         restored = np.nan_to_num(planes.light(solution.image[window]).mean(axis=2))
         if not (is_points(planes.plane(window, 0)) or is_glow(restored)):
             return
-    yield "it shows points or smooth glows, which --prior hessian restores better"
+    yield Notice(
+        "other-prior", "it shows points or smooth glows, which --prior hessian restores better"
+    )
 
 
-def advice(planes: Planes, plan: Plan, solution: Solved, symptoms: Symptoms) -> tuple[str, ...]:
+def advice(planes: Planes, plan: Plan, solution: Solved, symptoms: Symptoms) -> tuple[Notice, ...]:
     return (
         *on_plan(plan),
         *planes.survey.warnings,
         *_on_margins(planes.survey),
-        *_on_interlacing(planes, solution),
+        *_on_interlacing(planes, plan),
         *_on_volume(planes, plan, solution),
         *_on_ringing(plan, symptoms),
         # More steps would not mend a result that has run away.

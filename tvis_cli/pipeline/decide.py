@@ -1,6 +1,7 @@
 """Every estimate. Each step fills in what a plan leaves open, and passes over the rest."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from tvis_cli.errors import InputError, SettingsError
 from tvis_cli.estimate.camera.measure import measure_noise, noise_model
 from tvis_cli.estimate.fingerprint import differences, fingerprint_of
 from tvis_cli.estimate.floor import darkness_of, mean_signal, sky_of
+from tvis_cli.estimate.gauge.crops import Shown
 from tvis_cli.estimate.margins.find import find_margins
 from tvis_cli.estimate.volume.levels import depth_scale
 from tvis_cli.estimate.weight.choose import choose_lambdas, crops_by_plane, map_lambda, sample_of
@@ -20,6 +22,7 @@ from tvis_cli.model.observation import Levels, Observation
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.survey import Survey
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.camera import with_ceiling, with_clipping, with_curve
 from tvis_cli.pipeline.tiles import with_tiling
 from tvis_cli.runtime.stages import stage
@@ -122,28 +125,6 @@ def _in_voxels(observation: Observation, plan: Plan) -> Plan:
     return plan.because("measured", f"from {basis}", "depth_scale")
 
 
-def _with_blur(observation: Observation, plan: Plan) -> Plan:
-    if plan.blur.is_3d:
-        return _in_voxels(observation, plan)
-    if plan.blur.is_known or not plan.blur.spec:
-        return plan
-    from tvis_cli.estimate.blur.find import blur_of, find_blur  # SciPy is slow to import
-
-    with stage("finding the blur", 0, 0):
-        family, plan = plan.blur.spec.family, with_margins(observation, plan)
-        is_asked_to_mix = plan.channels == "opponent" and "channels" in plan.reasons
-        planes = plan.planes_of(observation).interior
-        found = find_blur(planes, family, not plan.is_uniform, not is_asked_to_mix)
-        if found.colours is not None and plan.channels != "separate":
-            plan = replace(plan, channels="separate")
-            plan = plan.because("measured", "each colour has its own blur", "channels")
-        plan = with_curve(observation, replace(plan, blur=blur_of(found)), found.finish)
-    blur = plan.blur
-    origin = "a formula or many stars fix it" if blur.is_exact else "a found shake never is"
-    plan = replace(plan, survey=None).because("measured", origin, "exact_blur")
-    return plan.because("measured", f"found with a confidence of {blur.confidence:.2f}", "blur")
-
-
 def _peak_of(planes: Planes) -> float:
     observation, is_masked = planes.observation, planes.mask is not None
     highest = observation.extremes(planes.missing)[1] if is_masked else planes.survey.highest
@@ -166,7 +147,8 @@ def _with_survey(observation: Observation, plan: Plan) -> Plan:
     planned = plan.fingerprint or own
     if (own.shape, own.checksum) != (planned.shape, planned.checksum):
         warnings = (
-            f"the plan does not suit it: {how}; {_ALONE}" for how in differences(own, planned)
+            Notice("plan-unsuited", f"the plan does not suit it: {how}; {_ALONE}")
+            for how in differences(own, planned)
         )
         survey = replace(survey, is_foreign=True, warnings=tuple(warnings))
     return replace(plan, survey=survey, fingerprint=planned)
@@ -218,7 +200,10 @@ def _spared(observation: Observation, plan: Plan) -> Plan:
         return plan
     step = 0 if observation.storage.is_float else 1 / observation.scale.unit
     lam = plan.lams[0] if plan.channels == "opponent" else max(plan.lams)
-    if lam > max(step, _UNSEEN_SHARE * plan.fingerprint.contrast):
+    if lam > max(
+        step,
+        _UNSEEN_SHARE * min(plan.fingerprint.contrast, Shown.of(plan.planes_of(observation)).span),
+    ):
         return plan
     plan = replace(plan, lams=(0.0,) * len(plan.lams), keeps_holes=True, refine="none")
     reason = "no blur was found, and there is too little noise to show"
@@ -237,7 +222,7 @@ def _with_strengths(observation: Observation, plan: Plan) -> Plan:
 def with_volume_blur(observation: Observation, plan: Plan) -> Plan:
     """The first steps for a volume, which read none of its voxels."""
     _require_fitting_mask(observation, plan)
-    plan = _with_blur(observation, _from_file(observation, plan))
+    plan = _in_voxels(observation, _from_file(observation, plan))
     require_plausible(plan.kernel, observation.shape)
     return plan
 
@@ -251,20 +236,33 @@ def levels_of(observation: Observation, plan: Plan) -> Levels | None:
     return Levels(darkness_of(planes, plan.kernel, 0), _peak_of(planes))
 
 
-def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan:
-    _require_suited(observation, plan)
-    plan = _with_blur(observation, _from_file(observation, plan))
+def _with_known_blur(observation: Observation, plan: Plan) -> Plan:
     _require_room_for_cells(observation, plan)
     require_solvable(plan.kernel, plan.boundary)
     if not observation.whole_levels:
         require_plausible(plan.kernel, observation.shape)
-    with stage("choosing \u03bb", 0, 1):
+    with stage("choosing \u03bb", 0, 0):
         if not plan.survey:
             plan = with_curve(observation, with_margins(observation, plan))
             plan = with_clipping(observation, _with_survey(observation, plan))
-        for step in (with_ceiling, _with_noise_model, _with_noise_and_lambdas, _spared):
+        for step in (with_ceiling, _with_noise_model, _with_noise_and_lambdas):
             plan = step(observation, plan)
-        plan = _with_strengths(observation, plan)
+    return plan
+
+
+def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan:
+    _require_suited(observation, plan)
+    plan, completed = _from_file(observation, plan), partial(_with_known_blur, observation)
+    if plan.blur.is_3d:
+        plan = completed(_in_voxels(observation, plan))
+    elif plan.blur.is_known:
+        plan = completed(plan)
+    else:
+        from tvis_cli.pipeline.blind import with_found_blur  # SciPy is slow to import
+
+        plan = with_found_blur(observation, with_margins(observation, plan), completed)
+    with stage("choosing \u03bb", 0, 1):
+        plan = _with_strengths(observation, _spared(observation, plan))
     if observation.whole_levels:
         return plan
     return with_tiling(plan.planes_of(observation), plan, max_memory)

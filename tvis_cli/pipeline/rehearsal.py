@@ -47,7 +47,8 @@ def rehearse(planes: Planes, plan: Plan, is_divided: bool = False) -> Symptoms:
     A volume's crops cost much, so only one that `is_divided` among workers is worth it.
     """
     is_cheap = plan.solver.method == "split" and (is_divided or not planes.observation.is_volume)
-    if plan.lam_rule != "auto" or not (can_ring(plan) and is_cheap and has_settled(plan, False)):
+    is_open = plan.lam_rule == "auto" and (not plan.is_judged or is_small(planes, plan))
+    if not (is_open and can_ring(plan) and is_cheap and has_settled(plan, False)):
         return Symptoms()
     plan = replace(plan, refine="none", strengths=(), tiling=Tiling())
     with unheard():

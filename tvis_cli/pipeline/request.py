@@ -11,7 +11,9 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.drafting import drafted, left_alone, overruled
 from tvis_cli.model.frame import require_solvable
 from tvis_cli.model.plan import Place, Plan
+from tvis_cli.model.spec import ANY_BLUR
 from tvis_cli.model.subject import Subject
+from tvis_cli.notice import Notice
 from tvis_cli.settings import Settings
 
 
@@ -47,7 +49,8 @@ class Request:
     @property
     def is_open(self) -> bool:
         """Whether it waits for the subject of each picture."""
-        return not (self.blurs or self.saved)
+        is_automatic = [blur.spec for blur in self.blurs] in ([], [ANY_BLUR])
+        return is_automatic and not (self.saved or self.subject)
 
     def for_subject(self, subject: Subject) -> "Request":
         subject = subject.beside(self.settings, self.mask is not None)
@@ -78,19 +81,21 @@ class Request:
         draft = drafted(settings, blur, self.mask)
         if not (subject := self.subject):
             return draft
-        draft = replace(draft, spares_clean=subject.spares_clean, forgoes_bad_blur=not blur.is_3d)
+        draft = replace(draft, spares_clean=subject.spares_clean)
         return draft.because(
             subject.reason.source, f"it suits a {subject.name}", *dict(subject.options)
         )
 
-    def for_channels(self, count: int) -> tuple["Request", list[str]]:
+    def for_channels(self, count: int) -> tuple["Request", list[Notice]]:
         """With blurs that suit so many channels, and any warning."""
         if len(self.blurs) in (0, 1, count):
             return self, []
         unsuited = f"{len(self.blurs)} blurs do not suit {count} channel(s)"
         if self.is_3d:
             raise SettingsError(f"{unsuited}; give one, or one for each")
-        warning = f"{unsuited}, so the last serves all; give one, or one for each"
+        warning = Notice(
+            "blur-count", f"{unsuited}, so the last serves all; give one, or one for each"
+        )
         return replace(self, blurs=self.blurs[-1:]), [warning]
 
     @property

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from tvis_cli.model.arrays import Window
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Plan, Tiling
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import advice, on_bleaching, on_plan
 from tvis_cli.pipeline.apply import Solved, apply
 from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.rehearsal import is_small, rehearse
 from tvis_cli.pipeline.result import Progress
-from tvis_cli.pipeline.revise import retreat, revise
+from tvis_cli.pipeline.revise import revise
 from tvis_cli.pipeline.symptoms import symptoms_of
 from tvis_cli.pipeline.tiles import surroundings
 from tvis_cli.runtime.stages import stage
@@ -20,7 +21,7 @@ from tvis_cli.runtime.stages import stage
 class Run:
     plan: Plan  # as it was in the end
     solved: Solved | None  # None if only the plan was asked for
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
 
 def _solved_crop(observation: Observation, plan: Plan, crop: Window) -> Solved:
@@ -63,7 +64,7 @@ def run(
         planes = plan.planes_of(observation)
         solved = apply(planes, plan, progress)
         symptoms = symptoms_of(planes, solved.image, plan, solved.converged)
-        if not (better := revise(plan, symptoms) or retreat(plan, symptoms)):
+        if not (better := revise(plan, symptoms)):
             return Run(plan, solved, advice(planes, plan, solved, symptoms))
         solved = None  # two results would not fit the memory budget
         plan = decided(better)

@@ -101,6 +101,5 @@ def symptoms_of(before: Planes, image: Array, plan: Plan, converged: bool) -> Sy
     if not (can_ring(plan) and has_settled(plan, converged)):
         return Symptoms()
     pair = Pair(before, before.showing(image))
-    return Symptoms(
-        has_run_away([pair], plan), highlights_can_ring(plan) and _highlights_ring(*pair)
-    )
+    is_wild = not plan.is_judged and has_run_away([pair], plan)
+    return Symptoms(is_wild, highlights_can_ring(plan) and _highlights_ring(*pair))

@@ -10,6 +10,7 @@ from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.plan import Plan, Tiling
 from tvis_cli.model.planes import Planes
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.division import overlaps_for, volume_tiling
 from tvis_cli.pipeline.memory import bytes_per_pixel, frame_pixels, resident_bytes
 
@@ -18,9 +19,10 @@ _MARGIN, _MARGIN_IN_KERNELS = 32, 3
 # A motion's influence carries further, so tiles with room to spare take wider margins.
 _WIDE_MARGIN_IN_KERNELS, _MARGIN_SHARE = 9, 0.2
 _SMALLEST_CORE = 256
-_OVER_BUDGET = (
+_OVER_BUDGET = Notice(
+    "over-budget",
     "the plan's tiles need more memory than is allowed, and are kept so that the pixels repeat; "
-    'for smaller ones, set its "tiles" to null'
+    'for smaller ones, set its "tiles" to null',
 )
 
 

@@ -16,7 +16,8 @@ def star_note(record: dict[str, Any]) -> str:
 
 def describe(record: dict[str, Any]) -> str:
     """What was found or chosen rather than given, and the noise and lambda."""
-    found = f"blur {record['blur']}{star_note(record)}, " if "blur_confidence" in record else ""
+    is_found = "blur_confidence" in record and record["blur"] != "none"
+    found = f"blur {record['blur']}{star_note(record)}, " if is_found else ""
     if "voxel" in record:
         found += f"{record['prior']} prior, {record['noise']} noise"
         if "gain" in record:

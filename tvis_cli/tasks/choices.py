@@ -1,8 +1,9 @@
-"""What follows for a job from its file's subject, and how that is told."""
+"""What follows for a job from its file's subject."""
 
 from dataclasses import replace
 
-from tvis_cli.tasks.job import Choice, Job, Target
+from tvis_cli.tasks.job import Job, Target
+from tvis_cli.tasks.record import is_changed
 from tvis_cli.tasks.runs import Runs
 from tvis_cli.tasks.storing import output_picture
 
@@ -19,13 +20,16 @@ def target_for_subject(runs: Runs, job: Job, stretch: bool) -> Target:
     return replace(target, depth="32")
 
 
-def choice_of(runs: Runs, chose_floats: bool) -> Choice | None:
-    """Once every plan is settled."""
-    if not (subject := runs.recipe.request.subject):
-        return None
-    if subject.spares_clean and all(plan.only_converts for plan in runs.plans.values()):
-        return Choice(subject=subject.name, flags=())
+def is_spared(runs: Runs) -> bool:
+    """Whether tvis chose to leave the file as it is. Once every plan is settled."""
+    subject = runs.recipe.request.subject
+    return bool(subject and subject.spares_clean and not is_changed(runs))
+
+
+def chosen_flags(runs: Runs, chose_floats: bool) -> tuple[str, ...]:
+    subject = runs.recipe.request.subject
+    if not subject or is_spared(runs):
+        return ()
     options = [*(("blur", str(spec)) for spec in subject.blurs), *subject.options]
     options += [("depth", "32")] * chose_floats
-    flags = tuple(word for name, value in options for word in (f"--{name}", value))
-    return Choice(subject=subject.name, flags=flags)
+    return tuple(word for name, value in options for word in (f"--{name}", value))

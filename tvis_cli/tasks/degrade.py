@@ -21,6 +21,7 @@ from tvis_cli.model.degradation import Noise, blurred, blurred_by_grid, sigma_fo
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
 from tvis_cli.model.volume_blur import in_voxels, with_optics
+from tvis_cli.notice import Notice
 from tvis_cli.settings import check_noise_sigma
 from tvis_cli.tasks.compare import fractions, peak_of
 from tvis_cli.tasks.job import Degradation, Target
@@ -45,7 +46,7 @@ class _Degrader:
         self._random = np.random.default_rng(wanted.seed)
         self._mask = read_mask(wanted.mask, wanted.max_pixels) if wanted.mask else None
         self.sigmas: list[float] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
 
     def _blurred_plane(self, plane: Array, kernel: Array) -> Array:
         grid, boundary = self._blur.grid, self._wanted.boundary
@@ -107,7 +108,7 @@ class _Degrader:
 
 def degrade_file(
     path: str, target: Target, blur: Blur, wanted: Degradation
-) -> tuple[float, list[str]]:
+) -> tuple[float, list[Notice]]:
     """Returns the sigma that was used, and any warnings."""
     with (
         while_working_on(path),

@@ -8,6 +8,7 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.plan import Plan, Tiling
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.decide import with_volume_blur
 from tvis_cli.pipeline.division import blocks_of, frame_of_tile, overlaps_for, volume_tiling
 from tvis_cli.pipeline.memory import PROCESS_BYTES, bytes_per_pixel, resident_bytes
@@ -61,13 +62,22 @@ class Division:
         most = (self._budget - self._fixed) / self._bytes_a_voxel
         return volume_tiling(self.shape, plan.kernel, most, self._wraps)
 
-    def warnings(self, tiling: Tiling) -> list[str]:
+    def warnings(self, tiling: Tiling) -> list[Notice]:
         if (needed := self.bytes_for(tiling)) > self._budget:
-            return [f"it needs {needed // _MEGABYTE} MB even in tiles, which is more than allowed"]
+            return [
+                Notice(
+                    "over-budget",
+                    f"it needs {needed // _MEGABYTE} MB even in tiles, which is more than allowed",
+                )
+            ]
         if tiling.down * tiling.across > 1 and (
             tiling.overlap < _NARROW_SHARE * overlaps_for(self.plan.kernel)[1]
         ):
-            return ["its tiles overlap little, so seams may show; raise --max-memory"]
+            return [
+                Notice(
+                    "tile-seams", "its tiles overlap little, so seams may show; raise --max-memory"
+                )
+            ]
         return []
 
     def blocks(self, tiling: Tiling) -> list[Window]:

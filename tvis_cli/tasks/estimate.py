@@ -7,14 +7,15 @@ from tvis_cli import __version__
 from tvis_cli.files.kernel_saving import kernel_format
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Drafts
+from tvis_cli.notice import Notice
 from tvis_cli.tasks.job import Recipe
-from tvis_cli.tasks.record import record_of, save_kernel
+from tvis_cli.tasks.record import record_of, save_kernel, with_warnings
 from tvis_cli.tasks.runs import open_runs
 
 
 def estimate_file(
     path: str, recipe: Recipe, kernel_path: str | None, plan_path: str | None
-) -> tuple[dict[str, Any], tuple[str, ...]]:
+) -> tuple[dict[str, Any], tuple[Notice, ...]]:
     """Returns its JSON record, and any warnings."""
     started = time.perf_counter()
     if kernel_path:
@@ -29,4 +30,4 @@ def estimate_file(
             store_plan(drafts.open(plan_path), runs.placed_plans)
     record = {"input": path, **record_of(runs, kernel_path)}
     record |= {"seconds": round(time.perf_counter() - started, 3), "version": __version__}
-    return record, tuple(warnings)
+    return with_warnings(record, warnings), tuple(warnings)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from tvis_cli.errors import SettingsError
+from tvis_cli.notice import Notice
 from tvis_cli.reports.exhibit import Exhibit
 from tvis_cli.reports.words import describe
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
@@ -111,39 +112,26 @@ class Job:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
-    """What tvis made of a file for which no --blur was given."""
-
-    subject: str
-    flags: tuple[str, ...]  # the options that ask for the same; empty if it is unchanged
-
-    def __str__(self) -> str:
-        if self.flags:
-            return f"a {self.subject}, so {' '.join(self.flags)}"
-        return f"a {self.subject} with no blur found and next to no noise, so it is unchanged"
-
-
-@dataclass(frozen=True, kw_only=True)
 class Outcome:
     job: Job
     record: dict[str, Any] = field(default_factory=dict)  # the keys of --json
-    warnings: tuple[str, ...] = ()
-    choice: Choice | None = None
+    warnings: tuple[Notice, ...] = ()
+    account: str = ""  # what was done, in a user's words
+    chosen_flags: tuple[str, ...] = ()  # the options that --blur auto stood for
     exhibit: Exhibit | None = None
     error: str | None = None
     exit_code: int = 0
 
     @property
     def is_unchanged(self) -> bool:
-        return bool(self.choice and not self.choice.flags)
+        return self.record.get("changed") is False
 
     @property
     def summary(self) -> str:
         if self.is_unchanged:
-            return str(self.choice)
-        record, chosen = self.record, f"{self.choice}; " if self.choice else ""
-        effort = f"{record['iterations']} iterations, {record['seconds']:.1f} s"
-        return f"{chosen}{describe(record)}, {effort}"
+            return self.account
+        effort = f"{self.record['iterations']} iterations, {self.record['seconds']:.1f} s"
+        return f"{self.account} ({describe(self.record)}, {effort})"
 
     @classmethod
     def failure(cls, job: Job, message: str, exit_code: int = 1) -> "Outcome":

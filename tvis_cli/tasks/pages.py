@@ -72,6 +72,7 @@ class Pages:
             unlike_channels=page.unlike_channels,
             blurred_as_light=page.blurred_as_light,
             iso=iso_of(self.picture.metadata.exif),
+            is_lossless=not self.picture.format.holds.quality,
             absent=page.absent(samples),
         )
 

@@ -16,6 +16,7 @@ from tvis_cli.files.faults import while_writing
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
 from tvis_cli.model.plan import Plan
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.apply import Solved, summed
 from tvis_cli.pipeline.decide import levels_of
 from tvis_cli.pipeline.result import Iteration
@@ -34,7 +35,7 @@ _MEASURING_SHARE = 0.03
 class Report(NamedTuple):
     history: list[Iteration]
     converged: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     range: tuple[float, float]
 
 
@@ -64,7 +65,9 @@ class Spool(NamedTuple):
         return np.load(self._path(part, tile), mmap_mode="r")
 
 
-def _kept(runs: Runs, spool: Spool, piece: _Piece, solved: Solved, said: tuple[str, ...]) -> Report:
+def _kept(
+    runs: Runs, spool: Spool, piece: _Piece, solved: Solved, said: tuple[Notice, ...]
+) -> Report:
     spool.save(piece, solved.image)
     extremes = range_of(runs.pages.page(runs.parts[piece.part]), solved.image)
     return Report(solved.history, solved.converged, said, extremes)
@@ -84,7 +87,7 @@ def _levels(runs: Runs, _: None, block: tuple[int, Window]) -> Levels | None:
 
 def _tile_of(
     runs: Runs, part: Part, tile: Tile, plan: Plan, levels: Levels
-) -> tuple[Solved, tuple[str, ...]]:
+) -> tuple[Solved, tuple[Notice, ...]]:
     observation = replace(runs.pages.window(part, tile.source), whole_levels=levels)
     plan = for_window(plan, tile.source)
     if plan.mask is not None and plan.mask.all():  # there is nothing to fill it in from

@@ -1,5 +1,7 @@
 """What `restore` and `estimate` both report and save of a file's plans."""
 
+from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.decisions import Decision, decisions_of
 from tvis_cli.model.kernels import elongation, full_width
 from tvis_cli.model.plan import Plan
+from tvis_cli.notice import Notice
 from tvis_cli.tasks.runs import Runs
 
 
@@ -46,13 +49,26 @@ def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
     return record | {"decisions": [decision._asdict() for decision in decisions]}
 
 
+def is_changed(runs: Runs) -> bool:
+    return any(
+        not plan.only_converts or plan.mask is not None or plan.nonnegative
+        for plan in runs.plans.values()
+    )
+
+
+def with_warnings(record: dict[str, Any], warnings: Iterable[Notice]) -> dict[str, Any]:
+    return record | {"warnings": [asdict(warning) for warning in warnings]}
+
+
 def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
     """The first plan's values, and every plan's under `parts` if there are several."""
     parts: list[dict[str, Any]] = [
         {"page": place.page + 1, "channel": place.channel + 1} | _summary(plan, runs.findings[n])
         for n, (place, plan) in enumerate(runs.placed_plans)
     ]
-    record = _summary(runs.plans[0], runs.findings[0])
+    record: dict[str, Any] = {"changed": is_changed(runs)} | _summary(
+        runs.plans[0], runs.findings[0]
+    )
     if subject := runs.recipe.request.subject:
         record["decisions"].insert(0, Decision("subject", subject.name, *subject.reason)._asdict())
     record["lambda_planes"] = [lam for part in parts for lam in part["lambda_planes"]]
@@ -65,7 +81,7 @@ def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
     return record | ({"parts": parts} if parts[1:] else {})
 
 
-def save_kernel(draft: Draft, runs: Runs) -> list[str]:
+def save_kernel(draft: Draft, runs: Runs) -> list[Notice]:
     """Returns any warning."""
     (_, first), *others = runs.placed_plans
     unlike = [
@@ -77,5 +93,14 @@ def save_kernel(draft: Draft, runs: Runs) -> list[str]:
         raise SettingsError(
             "--save-kernel holds one kernel, but the channels have their own; use --save-plan"
         )
-    partial = ["the saved kernel is only the first page's; --save-plan keeps all"] if unlike else []
+    partial = (
+        [
+            Notice(
+                "kernel-saved-in-part",
+                "the saved kernel is only the first page's; --save-plan keeps all",
+            )
+        ]
+        if unlike
+        else []
+    )
     return store_blur(draft, first.blur, first.voxel) + partial

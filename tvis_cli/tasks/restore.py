@@ -12,15 +12,17 @@ from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.writing import copy_over, open_output
 from tvis_cli.model.arrays import Array
+from tvis_cli.notice import Notice
 from tvis_cli.reports import chart, log
+from tvis_cli.reports.account import account_of
 from tvis_cli.runtime.stages import announce, stage
-from tvis_cli.tasks.choices import choice_of, target_for_subject
+from tvis_cli.tasks.choices import chosen_flags, is_spared, target_for_subject
 from tvis_cli.tasks.courses import spread, streamed
 from tvis_cli.tasks.crew import Crew, Workers
 from tvis_cli.tasks.failures import failure_of
 from tvis_cli.tasks.job import Job, Outcome, Recipe
 from tvis_cli.tasks.pieces import Spool
-from tvis_cli.tasks.record import record_of, save_kernel
+from tvis_cli.tasks.record import record_of, save_kernel, with_warnings
 from tvis_cli.tasks.runs import open_runs
 from tvis_cli.tasks.storing import clips_in_silence, keeps_encoding, output_picture, store
 from tvis_cli.tasks.tally import Tally
@@ -73,18 +75,18 @@ def _restore(
         else:
             with stage("", _DECIDING_SHARE / len(runs.parts), 1):
                 store(image, runs.picture, output, streamed(tally), stretch)
-        choice = choice_of(runs, target.depth != job.target.depth)
-        is_copy = (
-            choice and not choice.flags and keeps_encoding(runs.picture, output, target, stretch)
-        )
+        is_copy = is_spared(runs) and keeps_encoding(runs.picture, output, target, stretch)
         if is_copy and runs.picture.source and isinstance(image, Draft):
             copy_over(image, runs.picture.source)  # a JPEG would lose a little by being encoded
             output.notes.clear()
         record, warnings = record_of(runs, job.save_kernel), runs.warnings
         if tally.whitened >= FEWEST_POINTS:
             warnings.append(
-                f"{tally.whitened} stars or lights were sharpened past white, and lost their "
-                "brightness and colour; add --format tif --depth 32 to keep them"
+                Notice(
+                    "lights-whitened",
+                    f"{tally.whitened} stars or lights were sharpened past white, and lost their "
+                    "brightness and colour; add --format tif --depth 32 to keep them",
+                )
             )
         if kernel:
             warnings += save_kernel(kernel, runs)
@@ -99,13 +101,21 @@ def _restore(
                 pair, before, after, f"after: --blur {record['blur']}", runs.plans[0].blur.shown
             )
     record |= {
+        "changed": record["changed"] or stretch,
         "iterations": tally.iterations,
         "converged": tally.converged,
         "seconds": round(time.perf_counter() - started, 3),
         "version": __version__,
     }
     said = tuple(dict.fromkeys(warnings + output.notes))
-    return Outcome(job=job, record=record, warnings=said, choice=choice, exhibit=tally.exhibit)
+    return Outcome(
+        job=job,
+        record=with_warnings(record, said),
+        warnings=said,
+        account=account_of(list(runs.plans.values()), request.subject, stretch),
+        chosen_flags=chosen_flags(runs, target.depth != job.target.depth),
+        exhibit=tally.exhibit,
+    )
 
 
 def run_job(

@@ -16,6 +16,7 @@ from tvis_cli.model.arrays import Shape
 from tvis_cli.model.decisions import Decision, findings_of
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Place, Plan, Tiling
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import on_plan
 from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
@@ -26,24 +27,25 @@ from tvis_cli.tasks.dividing import Division, for_window
 from tvis_cli.tasks.job import Recipe
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part, channel_count, cohorts_in, layout_of, parts_of
-from tvis_cli.tasks.subjects import for_any_stack, subject_of_pages
+from tvis_cli.tasks.subjects import for_any_stack, subject_of
 
 _MEGABYTE = 2**20
 _MOST_NAMED_RANGES = 8
-_DECONVOLVED = (
+_DECONVOLVED = Notice(
+    "deconvolved-already",
     "the file says that it was deconvolved already, so this sharpens it twice; "
-    "restore the raw data instead"
+    "restore the raw data instead",
 )
 
 
-def _check_memory(picture: Picture[Any], parts: list[Part], max_memory: int | None) -> list[str]:
+def _check_memory(picture: Picture[Any], parts: list[Part], max_memory: int | None) -> list[Notice]:
     """Tiles shrink the solver, but a part and its result must fit whole. Returns any warning."""
     needed = max(resident_bytes(*part.layout(picture)) for part in parts)
     need = f"it needs {needed // _MEGABYTE} MB even in tiles"
     if needed - PROCESS_BYTES > free_memory():
         raise InputError(f"{need}, more than is free; crop it, or use a larger machine")
     if max_memory and needed > max_memory:
-        return [f"{need}, which is more than --max-memory"]
+        return [Notice("over-budget", f"{need}, which is more than --max-memory")]
     return []
 
 
@@ -69,8 +71,8 @@ class Settled(NamedTuple):
     plan: Plan
     main: Part
     findings: list[Decision]
-    on_cohort: tuple[str, ...]  # warnings
-    on_main: tuple[str, ...]
+    on_cohort: tuple[Notice, ...]  # warnings
+    on_main: tuple[Notice, ...]
 
 
 class Runs:
@@ -87,8 +89,7 @@ class Runs:
         self.cohorts = cohorts_in(picture, self.parts)
         self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
         if request.is_open:
-            mains = map(self.main, range(len(self.cohorts)))
-            request = request.for_subject(subject_of_pages(self.pages, mains, request))
+            request = request.for_subject(subject_of(self.pages, self.main(0), request))
             recipe = replace(recipe, request=request)
         self.recipe = recipe
         self._number = {part: n for n, cohort in enumerate(self.cohorts) for part in cohort}
@@ -100,7 +101,7 @@ class Runs:
         self.findings: dict[int, list[Decision]] = {}  # in each one's fullest part
         self._tiles: dict[tuple[Shape, Tiling], list[Tile]] = {}
         self._early: dict[Part, Run] = {}  # results of fullest parts whose pages are not yet due
-        self._warned: dict[str, set[int]] = {}  # the first pages that each warning is about
+        self._warned: dict[Notice, set[int]] = {}  # the first pages that each warning is about
 
     def observation(self, part: Part, plan: Plan) -> Observation:
         if not plan.only_converts:
@@ -160,7 +161,7 @@ class Runs:
                 places.setdefault(page, []).append((number, depth))
         return places
 
-    def _settled_volume(self, number: int, only_plan: bool) -> tuple[Run, list[str]]:
+    def _settled_volume(self, number: int, only_plan: bool) -> tuple[Run, list[Notice]]:
         """One that is divided is not solved here. Its plan is decided on its fullest block."""
         part = self.main(number)
         division = self.division(part)
@@ -185,7 +186,7 @@ class Runs:
 
     def settled(self, number: int, held: int = 0, only_plan: bool = False) -> tuple[Run, Settled]:
         """It counts once it is adopted, so a worker can do it."""
-        part, draft, warnings = self.main(number), self._draft(number), list[str]()
+        part, draft, warnings = self.main(number), self._draft(number), list[Notice]()
         if part.pages[1:]:
             outcome, warnings = self._settled_volume(number, only_plan)
         else:
@@ -204,7 +205,7 @@ class Runs:
             self.hear(part, settled.on_cohort)
         self.hear(settled.main, settled.on_main)
 
-    def hear(self, part: Part, warnings: Iterable[str]) -> None:
+    def hear(self, part: Part, warnings: Iterable[Notice]) -> None:
         for warning in warnings:
             self._warned.setdefault(warning, set()).add(part.pages[0])
 
@@ -230,7 +231,7 @@ class Runs:
         return [(cohort[0].place, self.plans[n]) for n, cohort in enumerate(self.cohorts)]
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """One that does not hold for the whole file says where it does."""
         firsts = sorted({part.pages[0] for part in self.parts})
         numbers = {page: page + 1 if self.noun == "page" else n for n, page in enumerate(firsts, 1)}
@@ -242,7 +243,10 @@ class Runs:
             + [
                 warning
                 if len(pages) == len(firsts)
-                else f"{_named(self.noun, {numbers[page] for page in pages})}: {warning}"
+                else Notice(
+                    warning.code,
+                    f"{_named(self.noun, {numbers[page] for page in pages})}: {warning.message}",
+                )
                 for warning, pages in self._warned.items()
             ]
         )

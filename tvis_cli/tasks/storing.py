@@ -16,6 +16,7 @@ from tvis_cli.files.publishing import Output
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale, Storage
+from tvis_cli.notice import Notice
 from tvis_cli.tasks.job import Target
 
 # Rounding a result that spans fewer whole numbers than this would undo the denoising.
@@ -152,10 +153,11 @@ def encoded(page: Page, written: Page, processed: Processed) -> tuple[Array, int
     return _frame(page, written, processed, None), _overflow(page, written, processed.colours)
 
 
-def on_overflow(output: Picture[Any], clipped: int) -> list[str]:
-    warning = (
+def on_overflow(output: Picture[Any], clipped: int) -> list[Notice]:
+    warning = Notice(
+        "values-clipped",
         f"{clipped} of its values rose above what {output.pages[0].storage} samples hold, and "
-        "were clipped; add --depth 32, with TIFF or FITS, to keep them"
+        "were clipped; add --depth 32, with TIFF or FITS, to keep them",
     )
     return [warning] if clipped else []
 
@@ -205,7 +207,10 @@ def unclipped(
             )
             cause = "are too faint for" if fits else "do not fit"
             wider.notes.append(
-                f"its values {cause} {storage} samples, and are written as floating point"
+                Notice(
+                    "written-as-float",
+                    f"its values {cause} {storage} samples, and are written as floating point",
+                )
             )
             return wider
     return output

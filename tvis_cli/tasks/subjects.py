@@ -1,7 +1,5 @@
-"""What a file holds, where no blur is given: a z-stack, or pictures of some kind."""
+"""What a file holds, under --blur auto: a z-stack, or pictures of some kind."""
 
-from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ from tvis_cli.files.picture import Page, Picture, Stack
 from tvis_cli.files.volumes import as_volumes, stack_of, volumes_in
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.plan import Reason
-from tvis_cli.model.spec import NO_BLUR, OPTICAL, BlurSpec
+from tvis_cli.model.spec import OPTICAL, BlurSpec
 from tvis_cli.model.subject import STACK, Subject
 from tvis_cli.pipeline.recognition import MICROSCOPE, SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
@@ -94,13 +92,18 @@ def for_any_stack(picture: Picture[Any], request: Request) -> Request:
         return request
     firsts = {picture.pages[pages[0]].group: picture.pages[pages[0]] for pages in volumes}
     stacks = [stack_of(page) for page in firsts.values() for _ in range(page.colours)]
-    _require_optics(stacks, voxel, is_sure=reason.source != "measured")
+    try:
+        _require_optics(stacks, voxel, is_sure=reason.source != "measured")
+    except InputError:
+        if voxel or not request.blurs:
+            raise
+        return request  # --blur auto was written out, which is the remedy that the refusal offers
     blurs = tuple(BlurSpec(str(stack.microscope.kind)) for stack in stacks)
     blurs = blurs if len(set(blurs)) > 1 else blurs[:1]
     return request.for_subject(Subject(name=STACK, reason=reason, blurs=blurs))
 
 
-def _subject_of(pages: Pages, part: Part, request: Request) -> Subject:
+def subject_of(pages: Pages, part: Part, request: Request) -> Subject:
     stack, origin = stack_of(pages.page(part)), None
     if pages.picture.format is fits.FORMAT:
         origin = SKY_FORMAT
@@ -108,12 +111,3 @@ def _subject_of(pages: Pages, part: Part, request: Request) -> Subject:
         origin = MICROSCOPE
     pages.refuse_mosaic(part)
     return recognised(pages.observation(part), request, origin)
-
-
-def subject_of_pages(pages: Pages, parts: Iterable[Part], request: Request) -> Subject:
-    """That of the first. But a document goes unsearched only if all its pages are surely sharp."""
-    subjects = (_subject_of(pages, part, request) for part in parts)
-    first = next(subjects)
-    if first.blurs == (NO_BLUR,) and any(other.blurs != first.blurs for other in subjects):
-        return replace(first, blurs=Subject.blurs)
-    return first

@@ -17,6 +17,7 @@ from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DEFAULT, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import FORMS, OPTICAL, BlurSpec, parse_blur
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.run import run
 from tvis_cli.reports.display import Viewer
 from tvis_cli.reports.sheet import Panel, write_sheet
@@ -103,9 +104,15 @@ def _camera_flags(plan: Plan) -> str:
     def was_found(name: str) -> bool:
         return plan.reasons.get(name, DEFAULT).source != "given"
 
+    chosen = {"prior": plan.prior, "noise": plan.camera.noise}
+    flags = "".join(
+        f" --{name} {value}"
+        for name, value in chosen.items()
+        if was_found(name) and not plan.blur.is_3d
+    )
     if plan.camera.curve and was_found("curve"):
-        return " --curve auto"
-    return " --clipped" if plan.camera.clipped and was_found("clipped") else ""
+        return f"{flags} --curve auto"
+    return f"{flags} --clipped" if plan.camera.clipped and was_found("clipped") else flags
 
 
 def _window(planes: Planes, crop: tuple[int, ...] | None) -> Window:
@@ -169,7 +176,7 @@ def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
 
 def sweep_file(
     path: str, output: str, recipe: Recipe, sweep: Sweep, on_panel: Callable[[], None]
-) -> tuple[int, tuple[str, ...]]:
+) -> tuple[int, tuple[Notice, ...]]:
     """Returns how many values the sheet shows, and any warnings."""
     with open_runs(path, recipe) as runs, Drafts() as drafts:
         draft, panels = drafts.open(output), []

@@ -14,7 +14,7 @@ SHAKEN, SHARP = degraded(camera(280), hook(), 0.005)
 
 
 def kernel_in(image, blur="auto", **options):
-    return restore(image, blur, lam=1e-3, noise_sigma=0.01, tol=0, max_iter=1, **options).kernel
+    return restore(image, blur, refine="none", tol=0, max_iter=1, **options).kernel
 
 
 def correlation(first, second):
@@ -69,7 +69,9 @@ def test_any_picture_gives_a_usable_kernel(shape, content):
 
 
 def pyramid_of(values):
-    return Pyramid(lambda w: np.float32([values[w], values[w] >= 1]), values.shape)
+    return Pyramid(
+        lambda w: np.float32([values[w], values[w] >= 1]), values.shape, np.full(3, 0.005)
+    )
 
 
 def test_the_score_prefers_the_true_kernel():
@@ -97,7 +99,7 @@ def test_a_long_shake_through_a_camera(at_night):
 @pytest.mark.parametrize("name", ["headlamps", "window"])
 def test_published_paths(data, name):
     (path,) = data.glob(f"streaks/{name}.*")
-    kernel = kernel_in(read(path)[..., :3], channel_axis=2)
+    kernel = kernel_in(read(path)[..., :3], "shake", channel_axis=2)
     published = np.atleast_3d(read(data / f"streaks/{name}_kernel.png"))[..., 0]
     assert same_path_score(kernel, published) > 0.8
 

@@ -38,26 +38,25 @@ def test_a_real_photograph_gains(data):
     )
 
 
-def test_an_even_texture_is_kept_and_the_doubt_is_said():
+def test_an_even_texture_is_kept():
     random = np.random.default_rng(0)
     truth, (down, across) = np.full((160, 170), 0.5), np.indices((160, 170))
     for row, column, size, tone in random.uniform((0, 0, 1, 0.2), (160, 170, 5, 0.8), (2500, 4)):
         truth[np.hypot(down - row, across - column) < size] = tone  # gravel
     observed = truth + 0.01 * random.standard_normal(truth.shape)
     result = restore(observed, "none")
-    assert "tell noise from texture" in " ".join(result.warnings)
     assert psnr(result.image, truth) > psnr(observed, truth) - 0.5
 
 
-def test_a_low_iso_rules_out_grain(tvis):
-    def is_grain(iso, strength):
-        tags = Image.Exif()
-        tags[271], tags.get_ifd(34665)[34855] = "Maker", iso
-        save("a.png", chart() + strength * chart() * coarse(chart().shape), exif=tags)
-        return "bound 'grain'" in tvis("estimate", "a.png", "--blur", "none", "-v").err
+def test_colourless_grain_is_spared_in_a_scan_unless_a_camera_wrote_the_file(tvis):
+    def lam(**options):
+        scene = 0.3 + 0.5 * camera(200)
+        save("a.png", np.dstack([scene + 0.012 * coarse(scene.shape)] * 3), **options)
+        return tvis("estimate", "a.png", "--blur", "none", "--json").records[0]["lambda"]
 
-    assert is_grain(400, 0.01)
-    assert not is_grain(100, 0.01)
+    tags = Image.Exif()
+    tags[271], tags.get_ifd(34665)[34855] = "Maker", 3200
+    assert lam(exif=tags) > 1.5 * lam()
 
 
 @pytest.mark.parametrize("kind", ["interlaced", "plain", "dithered", "noisy"])

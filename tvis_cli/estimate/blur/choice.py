@@ -1,192 +1,122 @@
-"""Choose among no blur, a family's member and a free kernel."""
+"""The blurs that are worth trying on a picture, the likeliest first."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
 
-from tvis_cli.estimate.blur.evidence import Evidence, Witnesses
+from tvis_cli.estimate.blur.evidence import ValidationPatches
 from tvis_cli.estimate.blur.pyramid import Pyramid
-from tvis_cli.estimate.blur.shake.polish import Polish, differs_across, holds_apart
-from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, find_shake, opening
-from tvis_cli.estimate.blur.shapes import extent, is_same_path, is_stroke
-from tvis_cli.estimate.blur.verdict import DECIDED, Finish, FoundBlur, clearance
-from tvis_cli.model.arrays import Array
+from tvis_cli.estimate.blur.shake.polish import Polish
+from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, Candidate, find_shake, opening
+from tvis_cli.estimate.blur.shapes import extent, gaussian, is_same_path, is_stroke
+from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
+from tvis_cli.estimate.gauge.reading import Reading
 from tvis_cli.model.kernels import draw_kernel, radius
 from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec
 from tvis_cli.runtime.threads import run_both
 
-# A shake is sure if it has this many votes. A clear gain in the score counts as one.
-_ENOUGH_VOTES = len(FIRST_STARTS)
+# A gain in the score that counts as much as a search that agrees, and is believed by itself.
 _CLEAR_GAIN = 0.09
-# The crispest part may score this much worse than with no blur, or it is sharp, or was sharpened.
-_MAX_LOSS = 0.06
-_MORE_LOSS_A_SIGN = 2.7  # a factor, for each other sign of the blur
-# The lines of a sharp picture draw strokes up to this radius. None of twice that is agreed on.
-_MAX_RADIUS_IF_SHARP = 4
-_MAX_RADIUS_OF_LAMPS = 1.9  # those of a sharp night picture draw a spot up to this
-# A family's member yields to a kernel with this many times its radius, or this lead in the score.
-_MIN_RADIUS_RATIO = 2
-_MIN_SCORE_LEAD = 0.01
-_MIN_RADIUS_OF_PLAIN_ZEROS = 2.2  # sharpening mimics those of a smaller disk
-_SURE = 0.7  # a confidence of the families that the score does not overrule
-# A camera's sharpening has undone the coarse part of a blur, so only this share of it is taken out.
-_SHARE_IF_SHARPENED = 0.6
-
-_OTHERWISE = "so it is not deblurred; --blur shake insists, and --blur FILE takes a measured kernel"
-_UNKNOWN = f"the picture may be blurred, but no kernel explains all of it, {_OTHERWISE}"
-_PARTLY_SHARP = (
-    f"part of the picture looks blurred, but another part is sharp and would ring, {_OTHERWISE}"
-)
-_SHARPENED = (
-    "this JPEG may have been sharpened already, so only part of its softness is taken out, to "
-    "avoid halos; --blur gaussian:auto takes out all"
-)
-_DOUBTFUL = "is doubtful, and may ring or leave some blur; check it with --side-by-side"
-_UNSURE = (
-    "the searches for the shake disagreed, so some blur may remain or the result may ring; "
-    "check it with --side-by-side"
-)
-_VARYING = (
-    "the two ends of the picture show unlike shakes, as when the camera turns, so parts may stay "
-    "blurred or ring; crop it to what matters, or give --blur grid:FILE"
-)
-_UNSUPPORTED = (
-    "the shake found does not fit all of the picture, which may be sharp or unevenly blurred, "
-    "and may ring; check it with --side-by-side"
-)
+_MIN_SCORE_LEAD = 0.01  # of a free kernel over a formula's
+_MAX_LOSS_WHERE_CRISPEST = 0.7  # against no blur. A part that loses more is sharp, and would ring
+_MIN_SOFTNESS = 0.8  # a sigma. A narrower Gaussian cannot be told from a sharp lens
+_WIDTHS_TRIED = (1, 1.2, 1.45)  # times the gauge's, which tends to be too small
 
 
-def _allowed_loss(signs: int) -> float:
-    return float(_MAX_LOSS * _MORE_LOSS_A_SIGN**signs)
-
-
-@dataclass(frozen=True, kw_only=True)
 class _Shake:
-    kernel: Array
-    finish: Finish
-    evidence: Evidence
-    confidence: float
-    is_agreed: bool
-    varies: Callable[[], bool]  # which is slow to ask
-    looks_sharp: bool  # the picture, by its edges
+    """The free kernel that the searches ended with, and what speaks for it."""
+
+    def __init__(self, pyramid: Pyramid, winner: Candidate) -> None:
+        polish = Polish(winner.regions, winner.stage)
+        self._kernel, self._is_stroke = polish.kernel, is_stroke(polish.kernel)
+        as_light = winner.stage.as_light and self._is_stroke
+        self._patches = ValidationPatches(
+            pyramid, winner.regions[0], extent(self._kernel), as_light
+        )
+        self._gain, crispest = self._patches.gains(self._kernel)
+        votes = winner.votes + float(np.clip(self._gain / _CLEAR_GAIN, 0, 1))
+        confidence = clearance(votes, len(FIRST_STARTS))
+        self.found = FoundBlur(
+            spec=SHAKE,
+            kernel=self._kernel,
+            finish=polish.finished,
+            confidence=confidence,
+            is_surprising=confidence < DECIDED and self._gain < _CLEAR_GAIN,
+        )
+        # Through a camera's curve and clipping, even the true kernel may gain nothing.
+        self.is_sure = confidence >= DECIDED
+        is_supported = self.is_sure or self._gain > (0 if self._is_stroke else _CLEAR_GAIN)
+        self.is_believed = is_supported and crispest > -_MAX_LOSS_WHERE_CRISPEST
 
     @cached_property
-    def is_stroke(self) -> bool:
-        """Which neither a lens nor a depth of field draws."""
-        is_own = self.looks_sharp and radius(self.kernel) < _MAX_RADIUS_IF_SHARP
-        return is_stroke(self.kernel) and not is_own
+    def _softness_gain(self) -> float:
+        return self._patches.gain_of_softness(self._kernel)
 
     @property
-    def is_unmistakable(self) -> bool:
-        return self.is_stroke and self.is_agreed and radius(self.kernel) > 2 * _MAX_RADIUS_IF_SHARP
+    def is_more_than_softness(self) -> bool:
+        return self._is_stroke or self._gain > self._softness_gain + _MIN_SCORE_LEAD
 
-    @property
-    def gains_enough(self) -> bool:
-        """A sure stroke need not: through a camera's curve and clipping, the true one does not."""
-        if not self.is_stroke:
-            return self.evidence.overall > _CLEAR_GAIN / (1 if self.looks_sharp else 2)
-        is_believed = self.confidence >= DECIDED or not self.looks_sharp
-        # The long lines of a sharp scene gain where they are, and lose in all.
-        return is_believed or (self.evidence.best_part > _CLEAR_GAIN and self.evidence.overall > 0)
-
-    @property
-    def is_supported(self) -> bool:
-        signs = (
-            not self.looks_sharp,
-            self.is_stroke and (self.is_agreed or not self.looks_sharp),
-            self.is_unmistakable,
-        )
-        return self.gains_enough and self.evidence.worst_part > -_allowed_loss(sum(signs))
-
-    def answer(self) -> FoundBlur:
-        found = FoundBlur(
-            spec=SHAKE, kernel=self.kernel, finish=self.finish, confidence=self.confidence
-        )
-        if not self.is_supported:
-            return replace(found, confidence=self.confidence / 2, warnings=(_UNSUPPORTED,))
-        if self.varies():
-            return replace(found, warnings=(_VARYING,))
-        return found if self.confidence >= DECIDED else replace(found, warnings=(_UNSURE,))
+    def beats(self, family: FoundBlur) -> bool:
+        """Zeros fix a disk or a line more exactly than a search can draw it."""
+        member = draw_kernel(family.spec)
+        has_zeros = family.spec.family != "gaussian"
+        if is_same_path(self._kernel, member) or (has_zeros and not self.is_sure):
+            return False
+        if self._is_stroke and radius(self._kernel) > 2 * radius(member):
+            return True
+        rival = self._patches.gains(member).overall
+        if family.spec.family != "motion":  # whose zeros the cells of a code or a chart can mimic
+            rival = max(rival, self._softness_gain)
+        return self._gain > rival + _MIN_SCORE_LEAD
 
 
-def _beats(shake: _Shake, member: Array, witnesses: Witnesses) -> bool:
-    """Zeros fix a disk or a line more exactly than a search can draw it."""
-    if is_same_path(shake.kernel, member):
-        return False
-    if shake.is_stroke and radius(shake.kernel) > _MIN_RADIUS_RATIO * radius(member):
-        return True
-    rival = max(witnesses.of(member).overall, witnesses.of_softness(shake.kernel))
-    return shake.evidence.overall > rival + _MIN_SCORE_LEAD
+def _if_plausible(pyramid: Pyramid, formula: FoundBlur) -> Iterator[FoundBlur]:
+    if formula.spec != NO_BLUR:
+        member = draw_kernel(formula.spec)
+        patches = ValidationPatches(pyramid, pyramid.regions[0], extent(member))
+        if patches.gains(member).crispest > -_MAX_LOSS_WHERE_CRISPEST:
+            yield formula
 
 
-def _checked(found: FoundBlur, pyramid: Pyramid, is_undisputed: bool) -> FoundBlur:
-    member = draw_kernel(found.spec)
-    family = found.spec.family
-    is_plain = family == "motion" or (
-        family == "disk" and radius(member) > _MIN_RADIUS_OF_PLAIN_ZEROS
-    )
-    witnesses = Witnesses(pyramid, pyramid.regions[0], extent(member))
-    evidence = witnesses.of(member)
-    signs = 2 + (found.confidence > _SURE) if is_plain else 1
-    if evidence.worst_part < -_allowed_loss(signs):
-        return _left_alone(_PARTLY_SHARP)
-    if not is_plain and evidence.worst_part < -_allowed_loss(0) and pyramid.regions[0].was_jpeg:
-        sigma = round(_SHARE_IF_SHARPENED * radius(member) / math.sqrt(2), 2)
-        return replace(found, spec=BlurSpec("gaussian", (sigma,)), warnings=(_SHARPENED,))
-    if (evidence.overall > 0 and is_undisputed) or found.confidence > _SURE:
-        return found
-    # Fur or a tower can mimic a blur's spectrum, but then no blur at all scores best.
-    if max(evidence.overall, witnesses.of_softness(member)) <= 0:
-        return _left_alone(_UNKNOWN)
-    return replace(found, warnings=(*found.warnings, f"{found.spec} {_DOUBTFUL}"))
+def _softness(pyramid: Pyramid, reading: Reading, disk: FoundBlur | None = None) -> FoundBlur:
+    """The Gaussian that the gauge reads, with any disk that the spectrum hints at for its rival."""
+    if not disk and reading.width < _MIN_SOFTNESS:
+        return FoundBlur(spec=NO_BLUR, confidence=0.0)
+    sigmas = (max(reading.width, _MIN_SOFTNESS) * np.array(_WIDTHS_TRIED)).tolist()
+    patches = ValidationPatches(pyramid, pyramid.regions[0], extent(gaussian(sigmas[0])))
+    likeliest = max(sigmas, key=lambda sigma: patches.gains(gaussian(sigma)).overall)
+    # Too wide a Gaussian rings, and too narrow a one only helps less.
+    spec = BlurSpec("gaussian", (round((sigmas[0] + likeliest) / 2, 2),))
+    return FoundBlur(spec=spec, confidence=reading.blurred, runner_up=disk)
 
 
-def _left_alone(warning: str) -> FoundBlur:
-    return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(warning,))
+def any_shake(pyramid: Pyramid) -> FoundBlur:
+    """For `--blur shake`."""
+    return _Shake(pyramid, find_shake(pyramid.regions, opening(pyramid.regions), None)).found
 
 
-def with_shake(pyramid: Pyramid, ask_families: Callable[[], FoundBlur], insist: bool) -> FoundBlur:
-    """`insist` is for `--blur shake`."""
+def proposals(
+    pyramid: Pyramid, ask_families: Callable[[], FoundBlur], reading: Reading
+) -> Iterator[FoundBlur]:
+    family, descents = run_both(ask_families, partial(opening, pyramid.regions))
+    member, is_found = draw_kernel(family.spec), family.spec != NO_BLUR
     # The spectrum and a descent share nothing, so where they agree no more need be tried.
-    found, descents = run_both(ask_families, partial(opening, pyramid.regions))
-    member = draw_kernel(found.spec)
-    if found.spec != NO_BLUR and not insist and is_same_path(descents[0].stage.at(0), member):
-        return _checked(found, pyramid, is_undisputed=True)
-    guessed = member if found.spec.family in ("disk", "motion") else None
-    winner = find_shake(pyramid.regions, descents, guessed)
-    if guessed is not None and not insist and is_same_path(winner.stage.at(0), guessed):
-        return _checked(found, pyramid, winner.is_unanimous)
-    polish = Polish(winner.regions, winner.stage)
-    kernel = polish.kernel
-    as_light = winner.stage.as_light and is_stroke(kernel)
-    witnesses = Witnesses(pyramid, winner.regions[0], extent(kernel), as_light)
-    evidence = witnesses.of(kernel)
-    votes = winner.votes + float(np.clip(evidence.overall / _CLEAR_GAIN, 0, 1))
-    shake = _Shake(
-        kernel=kernel,
-        finish=polish.finished,
-        evidence=evidence,
-        confidence=clearance(votes, _ENOUGH_VOTES),
-        is_agreed=votes >= _ENOUGH_VOTES or holds_apart(winner.regions, winner.stage),
-        varies=partial(differs_across, pyramid, winner.stage),
-        looks_sharp=found.spec == NO_BLUR and found.confidence >= DECIDED,
-    )
-    if insist:
-        return shake.answer()
-    if found.spec != NO_BLUR and not _beats(shake, member, witnesses):
-        checked = _checked(found, pyramid, winner.is_unanimous)
-        if checked.spec != NO_BLUR or not (shake.is_unmistakable and shake.is_supported):
-            return checked
-    # At night the crispest things are the trails of lamps, which are the shake itself.
-    if shake.is_supported or (witnesses.is_night and shake.is_unmistakable and shake.gains_enough):
-        return shake.answer()
-    if min(evidence.best_part, -evidence.worst_part) > 3 * _CLEAR_GAIN:
-        return _left_alone(_PARTLY_SHARP)
-    has_no_sign = evidence.overall <= 0 and winner.is_unanimous
-    is_sharp = shake.looks_sharp and (found.confidence > _SURE or has_no_sign)
-    has_trails = witnesses.is_night and radius(kernel) > _MAX_RADIUS_OF_LAMPS
-    is_suspect = has_trails or (shake.is_stroke and shake.is_agreed)
-    return found if is_sharp and not is_suspect else _left_alone(_UNKNOWN)
+    if is_found and is_same_path(descents[0].stage.at(0), member):
+        yield from _if_plausible(pyramid, family)
+        yield from _if_plausible(pyramid, _softness(pyramid, reading))
+        return
+    guess = member if family.spec.family in ("disk", "motion") else None
+    shake = _Shake(pyramid, find_shake(pyramid.regions, descents, guess))
+    leads = shake.is_believed and (not is_found or shake.beats(family))
+    if not leads:
+        yield from _if_plausible(pyramid, family)
+    is_first = shake.is_believed and shake.is_more_than_softness
+    is_first = is_first and (shake.is_sure or not family.runner_up)
+    if is_first:
+        yield shake.found
+    yield from _if_plausible(pyramid, _softness(pyramid, reading, family.runner_up))
+    if shake.is_believed and not is_first:
+        yield shake.found
+    if leads:
+        yield from _if_plausible(pyramid, family)

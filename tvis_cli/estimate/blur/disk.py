@@ -16,7 +16,7 @@ _LARGEST_RADIUS = 0.1
 # A smaller disk cannot be told from a sharp lens.
 SMALLEST_DISK = 1.9
 # The evidence needed without a rival, and against any.
-_FAINT_EVIDENCE, _CLEAR_EVIDENCE = 0.007, 0.12
+FAINT_EVIDENCE, _CLEAR_EVIDENCE = 0.007, 0.12
 # The share of a disk's evidence that a motion may have.
 _RIVAL_SHARE = 0.3
 
@@ -37,7 +37,7 @@ def best_disk(fitter: Fitter) -> Candidate:
 def judge_disk(disk: Candidate, motion: Candidate, edge_width: float, scale: int) -> FoundBlur:
     # A line of a few pixels only imitates a small disk, and is no rival to it.
     against = motion.evidence if motion.fit.size >= SHORTEST_MOTION else 0.0
-    needed = min(max(against / _RIVAL_SHARE, _FAINT_EVIDENCE), _CLEAR_EVIDENCE)
+    needed = min(max(against / _RIVAL_SHARE, FAINT_EVIDENCE), _CLEAR_EVIDENCE)
     # Defocused stars are disks with sharp rims, so strong evidence overrules the edges.
     is_soft = edge_width > SOFT_EDGE or disk.evidence > 2 * _CLEAR_EVIDENCE
     is_possible = is_soft and disk.fit.size >= SMALLEST_DISK and disk.fit.cost < motion.fit.cost

@@ -16,18 +16,16 @@ from tvis_cli.runtime.threads import run_all
 
 # A part of a patch has this side, and a kernel is weighed at the level where it is no longer.
 PART_SIDE = 56
-_DUSK = 0.3  # the median brightness, as a share of the highest
 
 
 class Evidence(NamedTuple):
     """By how much the score is better than for no blur."""
 
     overall: float
-    best_part: float
-    worst_part: float  # where the picture is crispest
+    crispest: float  # in the worst part of the crispest patch
 
 
-class Witnesses:
+class ValidationPatches:
     """The most telling patch and the crispest, at the level that suits kernels of some extent."""
 
     def __init__(
@@ -36,7 +34,6 @@ class Witnesses:
         level = max(level_of(PART_SIDE / extent), 0)
         self._scale = scale_of(level)
         crispest = pyramid.crispest(PATCH_SIDE / self._scale)
-        self.is_night = crispest.median < _DUSK
         self._patches = (
             region.patch(level, PATCH_SIDE, as_light),
             crispest.patch(level, PATCH_SIDE, as_light),
@@ -52,14 +49,14 @@ class Witnesses:
         near_lamps = without_rim(ndimage.maximum_filter(patch.burnt, PART_SIDE // 2))
         return np.asarray(ndimage.uniform_filter(gains * ~near_lamps, PART_SIDE))
 
-    def of(self, kernel: Array) -> Evidence:
+    def gains(self, kernel: Array) -> Evidence:
         """`kernel` is in the picture's pixels."""
         scores = self._scores(resampled(kernel, self._scale))
         gains = [sharp - own for sharp, own in zip(self._unblurred, scores, strict=True)]
-        telling, crispest = map(self._parts, self._patches, gains)
-        return Evidence(float(gains[0].mean()), float(telling.max()), float(crispest.min()))
+        crispest = self._parts(self._patches[1], gains[1])
+        return Evidence(float(gains[0].mean()), float(crispest.min()))
 
-    def of_softness(self, kernel: Array) -> float:
+    def gain_of_softness(self, kernel: Array) -> float:
         """The best of some Gaussians up to this kernel's size. Any kernel gains from softness."""
         sigmas = np.geomspace(0.7, max(self._scale * radius(kernel) / 2, 2), 3)
         scores = run_all(

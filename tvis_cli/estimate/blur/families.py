@@ -9,16 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from tvis_cli.estimate.blur.candidates import Fitter
-from tvis_cli.estimate.blur.disk import best_disk, judge_disk
+from tvis_cli.estimate.blur.disk import FAINT_EVIDENCE, SMALLEST_DISK, best_disk, judge_disk
 from tvis_cli.estimate.blur.edges import BLURRED_EDGE, edge_width
 from tvis_cli.estimate.blur.gaussian import judge_gaussian
 from tvis_cli.estimate.blur.motion import best_motion, judge_motion
 from tvis_cli.estimate.blur.spectrum import measure_spectrum
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
+from tvis_cli.estimate.camera.impulses import without_impulses
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.spec import NO_BLUR
-from tvis_cli.model.units import despeckled, filled
+from tvis_cli.model.units import filled
+from tvis_cli.notice import Notice
 
 _CROP_SIDE, _CROPS = 256, 9
 # A large picture is also examined at this reduction, for blurs too wide for a crop.
@@ -52,9 +54,16 @@ def _verdict(crops: list[Array], scale: int, family: str) -> FoundBlur:
     if blurred < DECIDED:
         return FoundBlur(spec=NO_BLUR, confidence=1 - blurred)
     if family == "auto":
-        return FoundBlur(spec=NO_BLUR, confidence=0.0)
+        # Stripes, such as a bar code's, pass for a motion and so hide a disk.
+        has_rings = disk.evidence > FAINT_EVIDENCE and disk.fit.size >= SMALLEST_DISK
+        return FoundBlur(
+            spec=NO_BLUR, confidence=0.0, runner_up=nearest["disk"] if has_rings else None
+        )
     found = nearest[family]
-    doubt = f"{found.spec} is the nearest {family} blur, but fits poorly; try --blur auto"
+    doubt = Notice(
+        "blur-doubtful",
+        f"{found.spec} is the nearest {family} blur, but fits poorly; try --blur auto",
+    )
     return replace(found, warnings=(doubt,))
 
 
@@ -72,7 +81,10 @@ def find_parametric(
 ) -> FoundBlur:
     """`pixels` serves to choose crops, and `brightness` reads one, with NaN where missing."""
     if min(pixels.shape[:2]) < SMALLEST_SIDE:
-        advice = "the picture is too small to show its blur, so it is not deblurred; give the blur"
+        advice = Notice(
+            "too-small",
+            "the picture is too small to show its blur, so it is not deblurred; give the blur",
+        )
         return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(advice,))
 
     def examine(scale: int) -> FoundBlur:
@@ -96,10 +108,3 @@ def find_parametric(
         wide.spec != NO_BLUR and found.confidence < DECIDED
     )
     return wide if is_wide and not wide.warnings else found
-
-
-def without_impulses(crop: Array) -> Array:
-    """Only the outliers are replaced: a median over every pixel would add a blur of its own."""
-    calm = despeckled(crop)
-    deviation = np.abs(crop - calm)
-    return np.where(deviation > 5 * np.median(deviation) + 0.1 * calm.std(), calm, crop)

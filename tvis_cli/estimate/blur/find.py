@@ -1,24 +1,42 @@
 """The blur of a picture, for a SPEC that leaves it to be found."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from tvis_cli.estimate.blur.choice import with_shake
-from tvis_cli.estimate.blur.families import SMALLEST_SIDE, find_parametric, without_impulses
+from tvis_cli.estimate.blur.choice import any_shake, proposals
+from tvis_cli.estimate.blur.families import SMALLEST_SIDE, find_parametric
 from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
+from tvis_cli.estimate.camera.impulses import without_impulses
+from tvis_cli.estimate.camera.interlacing import INTERLACED, is_interlaced
 from tvis_cli.estimate.crops import most_detailed
+from tvis_cli.estimate.gauge.reading import Reading, read
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.planes import Planes
-from tvis_cli.model.spec import SHAKE
+from tvis_cli.model.spec import NO_BLUR, SHAKE
 from tvis_cli.model.units import filled
+from tvis_cli.notice import Notice
 
 _STAR_WINDOW = 1600
+_SURELY_BLURRED = 0.8  # the gauge's probability. A picture under it may be no more than soft
+
+_NOT_DEBLURRED = Notice(
+    "not-deblurred",
+    "it looks blurred, but no kernel improves all of it, so the blur is left in; crop it to what "
+    "matters, or insist with --blur shake, disk:auto or gaussian:auto",
+)
+_STARS_WOULD_BURN = Notice(
+    "stars-not-sharpened",
+    "its stars are not sharpened, since 8 bits could not hold their peaks; to sharpen them, add "
+    "--blur stars --format tif --depth 32",
+)
 
 
 def _from_stars(planes: Planes, insist: bool, may_vary: bool, by_colour: bool) -> FoundBlur | None:
@@ -39,37 +57,71 @@ def has_stars(planes: Planes, are_expected: bool) -> bool:
     return bool(found and found.stars)
 
 
-def find_blur(
-    planes: Planes, family: str, may_vary: bool = True, by_colour: bool = True
-) -> FoundBlur:
-    """Only stars can show that it varies over the frame, or from channel to channel."""
-    if min(planes.shape) >= SMALLEST_SIDE and family in ("auto", "stars"):
-        stars = _from_stars(planes, family == "stars", may_vary, by_colour)
-        if stars:
-            return stars
-    brightness = planes.brightness
-    has_impulses, is_free = planes.camera.has_impulses, family in ("auto", "shake")
+def _pyramid_of(planes: Planes, reading: Reading) -> Pyramid:
     black, white = planes.light(np.array([planes.survey.lowest, planes.survey.highest]))
+    black = min(black, 0) if planes.observation.scale.has_white else black
+    channels = float(planes.mixing[: 1 if planes.is_opponent else None].sum())
 
     def brightness_and_saturation(window: Window) -> Array:
-        values = (brightness(window) / channels - black) / (white - black)
+        values = (planes.brightness(window) / channels - black) / (white - black)
         missing = np.isnan(values)  # counts as burnt out, or its rim would pass for a sharp edge
         values = filled(values, missing)
-        if has_impulses:
+        if planes.camera.has_impulses:
             return np.array([without_impulses(values), missing], np.float32)
         burnt = planes.saturated(planes.pixels[window]).any(axis=2)
         return np.array([values, burnt | missing], np.float32)
 
-    asked = "auto" if is_free else family
-    families = partial(
-        find_parametric, planes.pixels, planes.missing, brightness, asked, has_impulses
-    )
-    if not is_free or min(planes.shape) < SMALLEST_SIDE or white == black:
-        return families()
-    channels = float(planes.mixing[: 1 if planes.is_opponent else None].sum())
-    black = min(black, 0) if planes.observation.scale.has_white else black
-    pyramid = Pyramid(brightness_and_saturation, planes.shape)
-    return with_shake(pyramid, families, insist=family == "shake")
+    return Pyramid(brightness_and_saturation, planes.shape, reading.noise[0] / (white - black))
+
+
+def _of_family(planes: Planes, family: str) -> FoundBlur:
+    has_impulses = planes.camera.has_impulses
+    return find_parametric(planes.pixels, planes.missing, planes.brightness, family, has_impulses)
+
+
+def _none(reason: str, confidence: float = 0.0, *warnings: Notice) -> FoundBlur:
+    return FoundBlur(spec=NO_BLUR, confidence=confidence, reason=reason, warnings=warnings)
+
+
+def _of_any_kind(
+    planes: Planes, reading: Reading, may_vary: bool, by_colour: bool
+) -> Iterator[FoundBlur]:
+    if is_interlaced(planes):
+        yield _none("sharpening would make its combs worse", 0.0, INTERLACED)
+    elif reading.is_sharp:
+        yield _none(
+            f"{reading.sharp_share:.0%} of its edges are sharp", max(1 - reading.blurred, DECIDED)
+        )
+    elif stars := _from_stars(planes, False, may_vary, by_colour):
+        is_finished = planes.observation.is_finished
+        yield _none("its stars would burn out", 0.0, _STARS_WOULD_BURN) if is_finished else stars
+    else:
+        looks_sharp = reading.blurred < DECIDED
+        families = partial(_of_family, planes, "auto")
+        for found in proposals(_pyramid_of(planes, reading), families, reading):
+            yield replace(found, is_surprising=found.is_surprising or looks_sharp)
+        warnings = [_NOT_DEBLURRED] if reading.blurred > _SURELY_BLURRED else []
+        yield _none(
+            "no kernel beats denoising alone", (1 - reading.blurred) * looks_sharp, *warnings
+        )
+
+
+def find_blurs(planes: Planes, family: str, may_vary: bool, by_colour: bool) -> Iterator[FoundBlur]:
+    """The likeliest first. For `auto` the last is no blur or the stars', and else there is one.
+
+    Only stars can show that it varies over the frame, or from channel to channel.
+    """
+    has_room = min(planes.shape) >= SMALLEST_SIDE
+    if has_room and family == "stars" and (stars := _from_stars(planes, True, may_vary, by_colour)):
+        yield stars
+    elif family not in ("auto", "shake", "stars"):
+        yield _of_family(planes, family)
+    elif not (reading := read(planes) if has_room else None):
+        yield _of_family(planes, "auto")
+    elif family == "shake":
+        yield any_shake(_pyramid_of(planes, reading))
+    else:
+        yield from _of_any_kind(planes, reading, may_vary, by_colour)
 
 
 def blur_of(found: FoundBlur) -> Blur:

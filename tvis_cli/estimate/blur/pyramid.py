@@ -9,9 +9,8 @@ from scipy import ndimage
 
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.thumbnail import Reader, Thumbnail, shrunk
-from tvis_cli.estimate.camera.blocking import blocking_sigma
-from tvis_cli.estimate.camera.white_noise import blocks_of, estimate_noise
-from tvis_cli.model.arrays import Shape, Window
+from tvis_cli.estimate.gauge.reading import BANDS, level_at
+from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.runtime.threads import run_all
 
 _RATIO = math.sqrt(2)
@@ -44,19 +43,10 @@ def _size_within(shape: Shape, side: float) -> Shape:
 class Region:
     """A window of the picture, which is read once."""
 
-    def __init__(self, read: Reader, thumbnail: Thumbnail, window: Window) -> None:
+    def __init__(self, read: Reader, thumbnail: Thumbnail, window: Window, noise: Array) -> None:
         self.window, self._thumbnail, self._planes = window, thumbnail, read(window)
-        self.shape = self._planes.shape[1:]
-        self._sigma = estimate_noise(blocks_of(self._planes[0]), self._planes[0])
+        self.shape, self._noise = self._planes.shape[1:], noise
         self.patch = cache(self._patch)
-
-    @property
-    def median(self) -> float:
-        return float(np.median(self._planes[0]))
-
-    @property
-    def was_jpeg(self) -> bool:
-        return blocking_sigma(self._planes[0], self._planes[0].T) > 0
 
     def most_telling(self, side: float) -> Window:
         """In the picture, a window of about `side` squared pixels."""
@@ -69,7 +59,8 @@ class Region:
             slice(w.start - s.start, w.stop - s.start)
             for w, s in zip(window, self.window, strict=True)
         )
-        (values, burnt), sigma = self._planes[:, *own], self._sigma
+        values, burnt = self._planes[:, *own]
+        sigma = float(level_at(self._noise, scale * BANDS[0]))
         if as_light:
             values, sigma = (
                 values.clip(0) ** _GAMMA,
@@ -86,12 +77,14 @@ class Region:
 
 
 class Pyramid:
-    def __init__(self, read: Reader, shape: Shape) -> None:
+    def __init__(self, read: Reader, shape: Shape, noise: Array) -> None:
+        """`noise` has the gauge's level in each band, on the scale of what `read` gives."""
+        self._noise = noise
         self.shape, self._read, self._thumbnail = shape, read, Thumbnail(read, shape)
         self.whole = (slice(0, shape[0]), slice(0, shape[1]))
 
     def region(self, window: Window) -> Region:
-        return Region(self._read, self._thumbnail, window)
+        return Region(self._read, self._thumbnail, window, self._noise)
 
     def crispest(self, side: float) -> Region:
         """Where a sharp subject would be."""
@@ -102,16 +95,6 @@ class Pyramid:
         return self.region(
             tuple(slice(at, at + n) for at, n in zip(corner.tolist(), size, strict=True))
         )
-
-    def ends(self) -> list[Region]:
-        """The most telling part of the first and of the last third of the longer side."""
-        axis, windows = int(np.argmax(self.shape)), []
-        length = self.shape[axis]
-        for third in (slice(0, length // 3), slice(length - length // 3, length)):
-            end = (third, self.whole[1]) if axis == 0 else (self.whole[0], third)
-            size = _size_within(tuple(side.stop - side.start for side in end), _REGION_SIDE)
-            windows.append(next(self._thumbnail.windows(size, end)))
-        return run_all(self.region, windows)
 
     @cached_property
     def regions(self) -> tuple[Region, ...]:

@@ -8,6 +8,7 @@ from tvis_cli.model.blur import StarCount
 from tvis_cli.model.curve import Curve
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import BlurSpec
+from tvis_cli.notice import Notice
 
 DECIDED = 0.5
 # The last step in drawing a shake, which depends on the camera's curve.
@@ -18,11 +19,14 @@ Finish = Callable[[Planes, Curve | None], Array]
 class FoundBlur:
     spec: BlurSpec
     confidence: float  # 0 to 1, with DECIDED on the threshold of the decision; not a probability
+    reason: str = ""  # where that number does not say why
+    is_surprising: bool = False  # whether little speaks for it, or the gauge rather reads sharp
+    runner_up: "FoundBlur | None" = None  # which only a trial on crops can tell from this one
     kernel: Array | None = None  # where the spec does not draw it
     grid: Array | None = None  # where it has more kernels than that
     colours: Array | None = None
     finish: Finish | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     stars: StarCount | None = None
 
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from tvis_cli.model.arrays import Array, ranked_at
+from tvis_cli.model.planes import Planes
 
 _BLOCK = 8
 # One of the eight positions is this much rougher than the rest only where there are seams.
@@ -18,6 +19,7 @@ _ROUGHNESS_A_SIGMA = 3.4
 # Bends beyond this quantile are edges of the scene, which may fall on any one position.
 _SCENE_QUANTILE = 0.95
 _FEWEST_BLOCKS = 8
+_SAMPLED_PIXELS = 150_000
 
 
 def _excess_at_seams(lines: Array) -> float:
@@ -33,6 +35,8 @@ def _excess_at_seams(lines: Array) -> float:
     return math.sqrt(seam**2 - usual**2) if seam > _SEAMS * usual else 0.0
 
 
-def blocking_sigma(rows: Array, columns: Array) -> float:
-    """From some whole rows and some whole columns of a plane, each along the last axis."""
+def blocking_in(planes: Planes, index: int) -> float:
+    """As a sigma, from some whole rows and some whole columns."""
+    step = math.ceil(math.prod(planes.shape) / _SAMPLED_PIXELS) | 1
+    rows, columns = planes.plane(np.s_[::step, :], index), planes.plane(np.s_[:, ::step], index).T
     return math.sqrt(_excess_at_seams(rows) * _excess_at_seams(columns)) / _ROUGHNESS_A_SIGMA

@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvis_cli.estimate.camera.blocking import blocking_in
 from tvis_cli.estimate.camera.white_noise import blocks_of, estimate_noise
 from tvis_cli.estimate.crops import most_detailed
+from tvis_cli.estimate.gauge.reading import read
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array, Window
@@ -47,6 +49,10 @@ _WEIGHT_OF_FIT = 0.5
 # Leads that prove nothing. A round blur has few zeros to tell curves apart by.
 _CHANCE_LEAD = 0.003
 _CHANCE_LEAD_IF_ROUND = 0.02
+# A camera that has a curve also colours the noise or compresses it. Without either, software
+# probably made the blur. Such noise is up to this much louder at middle frequencies than at high.
+_CHANCE_LEAD_IF_UNPROCESSED = 0.03
+_MAX_COLOUR_IF_UNPROCESSED = 1.35
 _MAX_THINNESS_IF_ROUND = 0.3  # the squared radius over the area, which is 0.16 for a disk
 _MAX_RADIUS_OF_SPOT = 2.5
 _ENOUGH_PIXELS = 170_000  # with fewer, chance does more
@@ -113,7 +119,7 @@ class CurveTrial:
         self._kernels = [planes.kernel_at(blur, window, planes.count // 2) for window in windows]
         sigmas = [estimate_noise(blocks_of(s.values), s.values) for s in self._samples[:1]]
         self._lam = max([_TRIAL_LAMBDA, *(_LAMBDA_OF_SIGMA * sigma for sigma in sigmas)])
-        self._pixels = math.prod(planes.shape)
+        self._planes, self._pixels = planes, math.prod(planes.shape)
         self._kernel, self._scores = kernel, dict[tuple[Curve, int], float]()
 
     def _means(self, curves: Sequence[Curve], count: int) -> list[float]:
@@ -154,7 +160,15 @@ class CurveTrial:
         """A scene can favour a curve by its own make: any curve makes stars lower and flatter."""
         if not (self._samples and lead > self._least_lead):
             return False
+        if lead < _CHANCE_LEAD_IF_UNPROCESSED and self._is_unprocessed():
+            return False
         return not (self._is_round and is_points(self._samples[0].values))
+
+    def _is_unprocessed(self) -> bool:
+        if not (reading := read(self._planes)):
+            return False
+        fine, middle, _ = reading.noise[0]
+        return middle < _MAX_COLOUR_IF_UNPROCESSED * fine and not blocking_in(self._planes, 0)
 
     def best(self) -> Curve:
         curves = (USUAL, *_OTHERS)

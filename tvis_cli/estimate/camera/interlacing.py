@@ -3,6 +3,13 @@
 import numpy as np
 
 from tvis_cli.model.planes import Planes
+from tvis_cli.notice import Notice
+
+INTERLACED = Notice(
+    "interlaced",
+    "it looks interlaced, and sharpening makes the combs worse; deinterlace it first, such as with "
+    "ffmpeg -vf yadif",
+)
 
 _SIDE = 12
 _MOST_BLOCKS = 4000

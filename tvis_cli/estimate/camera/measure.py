@@ -6,59 +6,41 @@ from dataclasses import replace
 import numpy as np
 
 from tvis_cli.estimate import cells
-from tvis_cli.estimate.camera.blocking import blocking_sigma
-from tvis_cli.estimate.camera.grain import blank_patches, grain_in, is_high, loudest_grain
+from tvis_cli.estimate.camera.blocking import blocking_in
+from tvis_cli.estimate.camera.grain import grain_of
 from tvis_cli.estimate.camera.photons import fit_photons, follows_brightness
 from tvis_cli.estimate.camera.spectrum import PATCH, NoiseSpectrum, measure_noise_spectrum
 from tvis_cli.estimate.camera.white_noise import estimate_noise, noise_blocks
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.camera import Noise, Spectrum
+from tvis_cli.model.camera import Grain, Noise, Spectrum
 from tvis_cli.model.kernels import is_barely_blurred
 from tvis_cli.model.planes import Planes
 
 _MOST_PATCHES = 4000
 _PATCH_STRIDE = 5
-_SEAM_PIXELS = 150_000
 # With less than this share of the finest detail, the noise is hidden under texture...
 _MIN_NOISE_SHARE = 0.5
 # ...and its deviation is taken as this share of that detail's.
 _SHARE_IF_HIDDEN = 0.35
+_MAX_OVER_GAUGE = 5  # flat patches that hold this many times its noise are a dither, or print
 
 
 def noise_model(planes: Planes) -> str:
     return "poisson" if follows_brightness(noise_blocks(planes, 0)) else "gaussian"
 
 
-def _white(sigma: float) -> Spectrum:
-    variances = np.full(cells.SHAPE, sigma**2)
-    return Spectrum(white_sigma=sigma, cautious=variances, likely=variances)
+def _white(sigma: float, blocking: float = 0.0) -> Spectrum:
+    variances = np.full(cells.SHAPE, max(sigma, blocking) ** 2)
+    return Spectrum(white_sigma=sigma, cautious=variances, likely=variances, blocking=blocking)
 
 
-def _blocking(planes: Planes, index: int) -> float:
-    step = math.ceil(math.prod(planes.shape) / _SEAM_PIXELS) | 1
-    return blocking_sigma(
-        planes.plane(np.s_[::step, :], index), planes.plane(np.s_[:, ::step], index).T
-    )
-
-
-def _of_sharp_photograph(
-    planes: Planes, index: int, patches: Array, spectrum: Spectrum, found: NoiseSpectrum | None
-) -> Spectrum:
-    """Without a blur, fine texture and noise share every frequency."""
-    guide = 0 if planes.is_opponent else index
-    white, iso = float(planes.mixing[guide].sum()), planes.observation.iso
-    brightness = (
-        patches if guide == index else planes.blocks(0, PATCH, _MOST_PATCHES, _PATCH_STRIDE)
-    )
-    if blank := blank_patches(brightness, white, iso):
-        return replace(spectrum, grain=grain_in(patches, blank))
-    if not found or found.roughness < loudest_grain(white, iso):
-        return spectrum
-    is_texture = found.noise_share < _MIN_NOISE_SHARE and not spectrum.is_coloured
-    is_in_doubt = found.may_be_texture and not is_high(iso)
-    if not (is_texture or is_in_doubt):
-        return spectrum
-    return replace(_white(_SHARE_IF_HIDDEN * spectrum.white_sigma), is_hidden=True)
+def _without_blur(spectrum: Spectrum, found: NoiseSpectrum | None, grain: Grain) -> Spectrum:
+    """Fine texture and noise then share every frequency, and flat patches confuse the two."""
+    if found and found.noise_share < _MIN_NOISE_SHARE and not spectrum.is_coloured:
+        spectrum = _white(_SHARE_IF_HIDDEN * spectrum.white_sigma, spectrum.blocking)
+    if spectrum.cautious.mean() > (_MAX_OVER_GAUGE * grain.roughness) ** 2:
+        spectrum = _white(grain.roughness)
+    return replace(spectrum, grain=grain, may_be_texture=False)
 
 
 def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spectrum:
@@ -74,22 +56,20 @@ def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spe
         )
     if planes.observation.is_volume:
         return spectrum if spectrum.is_coloured and not spectrum.may_be_texture else white
-    if is_sharp and planes.camera.is_gaussian and planes.has_white_at_one:
-        spectrum = _of_sharp_photograph(planes, index, patches, spectrum, found)
-    blocking = _blocking(planes, index) if planes.camera.is_gaussian else 0.0
-    return replace(spectrum, cautious=np.maximum(spectrum.cautious, blocking**2), blocking=blocking)
+    if not planes.camera.is_gaussian:
+        return spectrum
+    blocking = blocking_in(planes, index)
+    cautious = np.maximum(spectrum.cautious, blocking**2)
+    spectrum = replace(spectrum, cautious=cautious, blocking=blocking)
+    grain = grain_of(planes, index) if is_sharp else None
+    return _without_blur(spectrum, found, grain) if grain else spectrum
 
 
 def _at_level(spectrum: Spectrum, sigma: float) -> Spectrum:
     cautious = spectrum.cautious
     shape = cautious / cautious.mean() if cautious.any() else np.ones(cells.SHAPE)
     return replace(
-        spectrum,
-        white_sigma=sigma,
-        cautious=sigma**2 * shape,
-        may_be_texture=False,
-        is_hidden=False,
-        grain=None,
+        spectrum, white_sigma=sigma, cautious=sigma**2 * shape, may_be_texture=False, grain=None
     )
 
 
@@ -124,5 +104,5 @@ def measure_noise(
         return _photon_noise(planes, blocks, sample, spectrum)
     if given is not None:
         return Noise(sigma=given, spectrum=_at_level(spectrum, given))
-    grain = spectrum.grain.variances.mean() if spectrum.grain else 0.0
+    grain = spectrum.grain.variances.mean() if spectrum.grain and spectrum.grain.is_coarse else 0.0
     return Noise(sigma=math.sqrt(max(spectrum.cautious.mean(), grain)), spectrum=spectrum)

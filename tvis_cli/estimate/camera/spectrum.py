@@ -45,8 +45,8 @@ _FIT_STEPS, _TYPICAL_STRIDE = 400, 3
 _CYCLES = np.arange(PATCH) / (2 * PATCH)
 _RADIUS = np.hypot(_CYCLES[:, None], _CYCLES)
 _ORDER = np.add.outer(np.arange(PATCH), np.arange(PATCH))
-MIDDLE = (_ORDER >= 4) & (_ORDER < 8)
-HIGHEST = _ORDER >= PATCH
+_MIDDLE = (_ORDER >= 4) & (_ORDER < 8)
+_HIGHEST = _ORDER >= PATCH
 _MEASURED = _ORDER > 1  # the level and the tilt are taken out
 _RING = np.minimum(np.rint(_RADIUS * 2 * PATCH).astype(int), PATCH + 3)[_MEASURED] - 1
 _RING_SIZES = np.bincount(_RING)
@@ -61,8 +61,9 @@ class NoiseSpectrum:
     is_banded: bool
     colour: float  # from 0, where white noise explains the patches as well, to 1
     may_be_texture: bool
-    roughness: float  # of the flattest patches, at middle frequencies
-    noise_share: float  # of their power at the highest frequencies: the rest is texture
+    noise_share: (
+        float  # of the flattest patches' power at the highest frequencies: the rest is texture
+    )
 
     def cautious(self, white_sigma: float) -> Array:
         """With colour only as far as the evidence goes. Upright stripes are often the scene's."""
@@ -116,9 +117,11 @@ def _noise_share(powers: Array, typical: Array, count: int) -> float:
     So the line through flat and middling patches is followed down to no coarser detail at all.
     """
     flat, middling = (_flattest(powers, typical, n) for n in (count, 3 * len(powers) // 4))
-    if flat[MIDDLE].mean() < _MAX_FALL_IF_WHITE * flat[HIGHEST].mean():
+    if flat[_MIDDLE].mean() < _MAX_FALL_IF_WHITE * flat[_HIGHEST].mean():
         return 1.0
-    middle, highest = (middling[at].mean() / (flat[at].mean() or 1) - 1 for at in (MIDDLE, HIGHEST))
+    middle, highest = (
+        middling[at].mean() / (flat[at].mean() or 1) - 1 for at in (_MIDDLE, _HIGHEST)
+    )
     return float(np.clip(1 - highest / middle, 0, 1)) if middle > _LEAST_RISE else 1.0
 
 
@@ -186,6 +189,5 @@ def measure_noise_spectrum(
         is_banded=bool(row_bands.any() or column_bands.any()),
         colour=float(colour),
         may_be_texture=bool(colour * loudness > _ALL_OF_IT),
-        roughness=math.sqrt(flat[MIDDLE].mean()) * unit,
         noise_share=_noise_share(powers, typical, count) if is_sharp else 1.0,
     )

@@ -134,10 +134,12 @@ def _faint_noise(lam: float, known: Evidence) -> float:
     return lam * float(np.interp(level, _FAINT_NOISE, (_KEPT_IF_FAINT, 1)))
 
 
+_MIN_OF_GRAIN = 1.25  # lambda >= this * its roughness, where the picture has little finer detail
+
+
 def _grain(lam: float, known: Evidence) -> float:
-    """Where few bands of brightness are blank, the rest may be less noisy, so it does less."""
     grain = known.spectrum.grain
-    return max(lam, grain.roughness * math.sqrt(grain.blank_share)) if grain else lam
+    return max(lam, _MIN_OF_GRAIN * grain.roughness * grain.dominance) if grain else lam
 
 
 # Lambda >= this * the sky's noise * the stars' FWHM.
@@ -233,7 +235,9 @@ _COLOUR_FACTOR_IF_GRAIN = 1.5  # a camera's colour noise is coarser still
 
 
 def _colour(lam: float, known: Evidence) -> float:
-    factor = _COLOUR_FACTOR_IF_GRAIN if known.spectrum.grain else 1
+    factor = (
+        _COLOUR_FACTOR_IF_GRAIN if known.spectrum.grain and known.spectrum.grain.is_coarse else 1
+    )
     return max(lam, factor * (known.brightness_lam or 0.0))
 
 
@@ -250,7 +254,7 @@ BOUNDS = (
     Bound("echoes", "blank areas came out with ripples", _echoes),
     Bound("found shake", "it was fitted to the same data, which hides its errors", _found_shake),
     Bound("faint noise", "it cannot be told from the picture's own grain", _faint_noise),
-    Bound("grain", "coarse noise passes for the scene, and needs its own level", _grain),
+    Bound("grain", "the gauge sees noise that flat patches understate", _grain),
     Bound("false stars", "the sky's noise would be sharpened into points", _false_stars),
     Bound("kernel errors", "they show in the residual", _kernel_errors),
     Bound(

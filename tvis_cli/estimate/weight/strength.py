@@ -93,7 +93,7 @@ def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -
         _OF_DOUBTFUL_RESIDUAL * doubt * misfit,
     )
     grain, colour = known.spectrum and known.spectrum.grain, None
-    if grain and grain.roughness:
+    if grain and grain.is_coarse:
         asked = min(lam / grain.roughness, 1)  # a small lambda asks for a rough picture
         noise = max(noise, _OF_GRAIN * math.sqrt(asked * grain.variances.mean()))
         doubt, by_level, colour = 1.0, _audible(grain.loudness), _in_cosines(grain.variances)

@@ -15,6 +15,7 @@ from tvis_cli.files.picture import Page, Picture, Series, Stack, Steps
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.samples import Scale, Storage
+from tvis_cli.notice import Notice
 
 Place = Mapping[str, int]  # along each axis but X, Y and S
 EMISSION, EXCITATION = "\u03bb", "\u039b"
@@ -110,7 +111,7 @@ def picture_of(
     acquisitions: Sequence[Acquisition],
     limits: Limits,
     was_deconvolved: bool = False,
-    notes: Sequence[str] = (),
+    notes: Sequence[Notice] = (),
 ) -> Picture[None]:
     if not acquisitions:
         raise UnsupportedError("it holds no picture; export one from the microscope's program")

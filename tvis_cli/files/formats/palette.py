@@ -3,8 +3,12 @@
 import numpy as np
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.notice import Notice
 
-PALETTE_NOTE = "the result has colours outside the input's palette, so it is written without one"
+PALETTE_NOTE = Notice(
+    "palette-left-out",
+    "the result has colours outside the input's palette, so it is written without one",
+)
 
 
 def palette_indices(frame: Array, palette: Array) -> Array | None:

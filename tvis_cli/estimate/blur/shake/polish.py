@@ -2,11 +2,8 @@
 
 from functools import partial
 
-import numpy as np
-
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.posterior import Model
-from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.score import negative_log_likelihoods
 from tvis_cli.estimate.blur.shake import cartoon, through_curve
 from tvis_cli.estimate.blur.shake.descent import (
@@ -18,14 +15,7 @@ from tvis_cli.estimate.blur.shake.descent import (
     Stage,
 )
 from tvis_cli.estimate.blur.shake.fitting import Schedule, improved
-from tvis_cli.estimate.blur.shapes import (
-    UNCHANGED,
-    centred,
-    extent,
-    fitted,
-    is_same_path,
-    path_likeness,
-)
+from tvis_cli.estimate.blur.shapes import centred, extent, fitted, is_same_path
 from tvis_cli.estimate.camera.curve import sample_at
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.curve import Curve
@@ -53,27 +43,6 @@ def _finer(regions: Regions, stage: Stage, schedule: Schedule) -> Stage:
     level = stage.level - 1
     patches = _patches(regions, level, stage.as_light)
     return Stage(level, improved(patches, stage.with_room(level), schedule), stage.as_light)
-
-
-def _redrawn_on_each(patches: list[Patch], stage: Stage) -> list[Array]:
-    evened = Stage(stage.level, np.sqrt(stage.kernel)).with_room(stage.level)
-    return run_all(lambda patch: improved([patch], evened, SETTLE), patches)
-
-
-def holds_apart(regions: Regions, stage: Stage) -> bool:
-    """Whether each of two parts of the picture, given the path with even light, draws it again."""
-    patches = _patches(regions, stage.level, stage.as_light)[:2]
-    refitted = _redrawn_on_each(patches, stage)
-    return len(patches) > 1 and all(path_likeness(k, stage.kernel) > UNCHANGED for k in refitted)
-
-
-def differs_across(pyramid: Pyramid, stage: Stage) -> bool:
-    """Whether the two ends of the frame, given this path, draw unlike ones."""
-
-    patches = run_all(
-        lambda end: end.patch(stage.level, PATCH_SIDE, stage.as_light), pyramid.ends()
-    )
-    return path_likeness(*_redrawn_on_each(patches, stage)) < UNCHANGED
 
 
 class Polish:

@@ -16,6 +16,7 @@ from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import full_width
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR, STARS
+from tvis_cli.notice import Notice
 
 _FEWEST, _ENOUGH = 3, 8
 # In a star field at least this share of the peaks are stars, and they differ by less than this.
@@ -80,7 +81,7 @@ def _field(
 
 
 def _refusal(cause: str) -> FoundBlur:
-    warning = f"{cause}, so it is only denoised; give --blur moffat:FWHM"
+    warning = Notice("no-stars", f"{cause}, so it is only denoised; give --blur moffat:FWHM")
     return FoundBlur(spec=NO_BLUR, confidence=0.0, warnings=(warning,))
 
 
@@ -106,11 +107,18 @@ def measure_stars(planes: Planes, window: Window, may_vary: bool, by_colour: boo
     warnings = []
     if not (is_common and is_alike):
         warnings.append(
-            "the points that were found differ in shape, so they may not be stars; check the "
-            "result with --side-by-side, or give --blur moffat:FWHM"
+            Notice(
+                "stars-uncertain",
+                "the points that were found differ in shape, so they may not be stars; check the "
+                "result with --side-by-side, or give --blur moffat:FWHM",
+            )
         )
     elif field.used < _ENOUGH:
-        warnings.append(f"only {field.used} stars were usable, so the blur is uncertain")
+        warnings.append(
+            Notice(
+                "stars-uncertain", f"only {field.used} stars were usable, so the blur is uncertain"
+            )
+        )
     middle = field.grid[tuple(count // 2 for count in field.grid.shape[:2])]
     return FoundBlur(
         spec=STARS,

@@ -20,6 +20,7 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Storage
+from tvis_cli.notice import Notice
 
 _ENCODING = {"speed": 8, "max_threads": 1}
 _BEST = 100  # within two levels of the pixels through Pillow, and lossless through imagecodecs
@@ -73,7 +74,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         metadata=replace(metadata, xmp=xmp.without_attachments(metadata.xmp), plays=plays_of(data)),
         native=native,
         native_summary=() if native.is_srgb else (cicp.NAME,),
-        notes=["its gain map is left out"] if b"tmap" in data[:64] else [],
+        notes=[Notice("part-left-out", "its gain map is left out")] if b"tmap" in data[:64] else [],
     )
 
 
@@ -97,7 +98,11 @@ def _animation(picture: Picture[Native], frames: Frames) -> bytes:
     if picture.pages[0].storage.bits > 8:
         raise UnsupportedError("an animated AVIF is written at 8 bits only; add --depth 8")
     if not (native.is_srgb or metadata.icc):
-        picture.notes.append(f"an animated AVIF is written without the input's {cicp.NAME}")
+        picture.notes.append(
+            Notice(
+                "metadata-left-out", f"an animated AVIF is written without the input's {cicp.NAME}"
+            )
+        )
     # Pillow's encoder crashes on an animation with an orientation.
     upright = (page.upright(frame) for page, frame in zip(picture.pages, frames, strict=True))
     return with_plays(_by_pillow(picture, upright, _upright(picture)), metadata.plays or 0)

@@ -26,6 +26,7 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture, Stack, Steps
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT64, Scale, Storage
+from tvis_cli.notice import Notice
 
 _DEPTH_AXES = ("", "Z", "DEPTH", "FOCUS", "LINEAR", "PIXEL", "SLICE", "PLANE")
 _MOSAIC_CARDS = ("BAYERPAT", "COLORTYP", "CFAIMAGE")
@@ -184,5 +185,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         else ("FITS header",),
         unrestored=tuple(maps),
         stack_shape=() if _is_colour(pictures[-1].header) else pictures[-1].shape[:-2],
-        notes=[f"the extensions {copied} are not restored, only {restored}"] if maps else [],
+        notes=[Notice("part-copied", f"the extensions {copied} are not restored, only {restored}")]
+        if maps
+        else [],
     )

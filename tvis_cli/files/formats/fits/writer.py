@@ -24,6 +24,7 @@ from tvis_cli.files.formats.fits.units import (
 from tvis_cli.files.picture import Frames, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
+from tvis_cli.notice import Notice
 
 # True only while the values are in the input's units.
 _UNIT_CARDS = ("BUNIT", "SATURATE", "GAIN", "EGAIN", "MAGZP", "PHOTFLAM", "PEDESTAL")
@@ -97,7 +98,7 @@ def _extremes(frame: Array, so_far: tuple[float, float]) -> tuple[float, float]:
 
 
 def _repacked(
-    header: Any, frames: Iterable[Array], spool: BinaryIO, notes: list[str]
+    header: Any, frames: Iterable[Array], spool: BinaryIO, notes: list[Notice]
 ) -> Iterable[Array]:
     """Scaled integers keep their scale if it holds the result, which needs all of it first."""
     extremes, count = (math.inf, -math.inf), 0
@@ -109,13 +110,16 @@ def _repacked(
     if math.isfinite(low) and not stored.range.lowest <= low <= high <= stored.range.highest:
         _declare(header, FLOAT32 if stored.bits <= 16 else FLOAT64)
         notes.append(
-            "the result does not fit the input's BSCALE, so it is written as floating point"
+            Notice(
+                "written-as-float",
+                "the result does not fit the input's BSCALE, so it is written as floating point",
+            )
         )
     spool.seek(0)
     return (np.load(spool) for _ in range(count))
 
 
-def _header_for(unit: Unit, page: Page, is_first: bool, notes: list[str]) -> Any:
+def _header_for(unit: Unit, page: Page, is_first: bool, notes: list[Notice]) -> Any:
     header = unit.header.copy()
     if "SIMPLE" in header and not is_first:
         header = _as_extension(header)
@@ -126,7 +130,10 @@ def _header_for(unit: Unit, page: Page, is_first: bool, notes: list[str]) -> Any
         for keyword in stale:
             header.remove(keyword, remove_all=True)
         notes.append(
-            f"the values were rescaled, so {', '.join(stale)} no longer hold and are left out"
+            Notice(
+                "metadata-left-out",
+                f"the values were rescaled, so {', '.join(stale)} no longer hold and are left out",
+            )
         )
     return header
 

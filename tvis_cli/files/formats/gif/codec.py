@@ -15,6 +15,7 @@ from tvis_cli.files.formats.palette import palette_indices
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.model.arrays import Array
+from tvis_cli.notice import Notice
 
 _LEAVE_IN_PLACE, _CLEAR = 1, 2
 _EXTENSION, _IMAGE = b"!,"
@@ -108,6 +109,9 @@ def write(stream: BinaryIO, picture: Picture[Comment], frames: Frames) -> None:
     stream.write(b";")
     if not exact:
         picture.notes.append(
-            "GIF holds 256 colours and on-off transparency, so the result was reduced to that; "
-            "write PNG or TIFF to keep it whole"
+            Notice(
+                "samples-reduced",
+                "GIF holds 256 colours and on-off transparency, so the result was reduced to that; "
+                "write PNG or TIFF to keep it whole",
+            )
         )

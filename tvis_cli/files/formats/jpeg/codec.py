@@ -21,6 +21,7 @@ from tvis_cli.files.formats.jpeg.ending import ended, lacks_end
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.files.scratch import scratch_folder
+from tvis_cli.notice import Notice
 
 # High enough that the encoder's error stays below what a restoration recovers.
 _QUALITY = 98
@@ -86,7 +87,12 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         limits.check(image.height, image.width)
         path, data = scratch_folder(resources) / "input", ended(data)
         path.write_bytes(data)
-        notes.append("it lacks its end marker, but every row is there; what follows is left out")
+        notes.append(
+            Notice(
+                "part-left-out",
+                "it lacks its end marker, but every row is there; what follows is left out",
+            )
+        )
     pages, metadata = pillow.read_still(path, image)
     has_unit = image.info.get("jfif_unit") in (_PER_INCH, _PER_CENTIMETRE)
     if not has_unit and metadata.dpi == _PILLOWS_DPI_IF_MISSING:
@@ -96,7 +102,9 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     # Other views and previews would stay blurred, and pass for the result.
     if image.format == "MPO" and portable == metadata.xmp and not _GAIN_MAP.search(appended):
         appended = b""
-        notes.append("only the main picture of this multi-picture JPEG is used")
+        notes.append(
+            Notice("part-left-out", "only the main picture of this multi-picture JPEG is used")
+        )
     own = {
         "IPTC": image.info.get("photoshop"),
         "comment": image.info.get("comment"),
@@ -133,5 +141,8 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
     pillow.save(encoded, picture, frames, options)
     stream.write(with_appended(encoded.getvalue(), native.appended, native.path.read_bytes()))
     picture.notes.append(
-        "what is appended to it, such as a gain map or a video, is copied as it is"
+        Notice(
+            "part-copied",
+            "what is appended to it, such as a gain map or a video, is copied as it is",
+        )
     )

@@ -16,6 +16,7 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Storage
+from tvis_cli.notice import Notice
 
 _CODESTREAM = b"\xff\x0a"
 _START: list[Box] = [(b"JXL ", b"\r\n\x87\n"), (b"ftyp", b"jxl \0\0\0\0jxl ")]
@@ -64,9 +65,14 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Header]:
     tags = tags[4 + int.from_bytes(tags[:4]) :]
     notes = []
     if header.colour == "other":
-        notes.append("its colour profile cannot be read, so the result has none and may look off")
+        notes.append(
+            Notice(
+                "metadata-left-out",
+                "its colour profile cannot be read, so the result has none and may look off",
+            )
+        )
     if b"jhgm" in others:
-        notes.append("its gain map is left out")
+        notes.append(Notice("part-left-out", "its gain map is left out"))
     return Picture(
         format=FORMAT,
         pages=[replace(page, premultiplied=header.premultiplied)],
@@ -87,7 +93,12 @@ def write(stream: BinaryIO, picture: Picture[Header], frames: Frames) -> None:
     codestream, others = _parts(bytes(encoded))
     codestream = with_curve(codestream, picture.native.colour if picture.native else "sRGB")
     if picture.native and picture.native.colour == "linear" != read_header(codestream).colour:
-        picture.notes.append("8-bit JPEG XL is written without the input's linear transfer curve")
+        picture.notes.append(
+            Notice(
+                "metadata-left-out",
+                "8-bit JPEG XL is written without the input's linear transfer curve",
+            )
+        )
     extras = {
         b"jxll": others.get(b"jxll"),
         b"Exif": metadata.exif and bytes(4) + metadata.exif,

@@ -23,6 +23,7 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.microscope import Microscope, number_in, stated
+from tvis_cli.notice import Notice
 
 _NOTHING = Element("")
 
@@ -104,5 +105,9 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
     file = resources.enter_context(liffile.LifFile(path))
     images = [one for one in file.images if isinstance(one, liffile.LifImage)]
     others = len(file.images) - len(images)
-    notes = [f"{others} of its series hold photon arrival times, and are left out"] * bool(others)
+    notes = [
+        Notice(
+            "part-left-out", f"{others} of its series hold photon arrival times, and are left out"
+        )
+    ] * bool(others)
     return picture_of(FORMAT, [_acquisition(one) for one in images], limits, notes=notes)

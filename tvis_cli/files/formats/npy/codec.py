@@ -20,6 +20,7 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Page, Picture, Stack
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.samples import Storage
+from tvis_cli.notice import Notice
 
 ArrayShape = tuple[int, ...]
 
@@ -74,7 +75,9 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[ArrayShape
     if shape[2] == 2:
         pages = [replace(page, colour="channels", colours=2) for page in pages]
     elif shape[2] == 4:
-        notes.append("a last axis of 4 is taken as RGBA, and alpha passes through")
+        notes.append(
+            Notice("layout-changed", "a last axis of 4 is taken as RGBA, and alpha passes through")
+        )
     return Picture(
         format=FORMAT, pages=pages, native=array.shape, stack_shape=stack_shape, notes=notes
     )

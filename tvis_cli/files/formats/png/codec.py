@@ -23,6 +23,7 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT16, Storage
+from tvis_cli.notice import Notice
 
 Chunk = tuple[bytes, bytes]
 
@@ -139,7 +140,16 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     limits.check(rows, columns)
     stale = {kind for kind, _ in chunks if kind[3:].isupper() and kind not in _UNAFFECTED}
     names = ", ".join(sorted(kind.decode("ascii", "replace") for kind in stale))
-    notes = [f"its {names} chunks may describe the old pixels, and are left out"] if stale else []
+    notes = (
+        [
+            Notice(
+                "metadata-left-out",
+                f"its {names} chunks may describe the old pixels, and are left out",
+            )
+        ]
+        if stale
+        else []
+    )
     chunks = [chunk for chunk in chunks if chunk[0] not in stale]
     found, metadata = dict(chunks), _metadata(chunks)
     picture = Picture[Native](

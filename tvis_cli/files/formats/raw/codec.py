@@ -21,6 +21,7 @@ from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.colour import to_encoded
 from tvis_cli.model.samples import UINT16
+from tvis_cli.notice import Notice
 
 _PLAINLY: dict[str, Any] = {
     "output_bps": 16,
@@ -70,7 +71,7 @@ def _developed(path: Path) -> Array:
     return np.asarray(curve[light])
 
 
-def _metadata(path: Path, notes: list[str]) -> Metadata:
+def _metadata(path: Path, notes: list[Notice]) -> Metadata:
     if not is_tiff(path):
         return Metadata()
     with tifffile.TiffFile(path) as file:
@@ -88,7 +89,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
     elif sizes.flip & _TRANSPOSED:
         rows, columns = columns, rows
     page = Page.plain((rows, columns, samples), UINT16, partial(_developed, path))
-    notes: list[str] = []
+    notes: list[Notice] = []
     metadata = _metadata(path, notes)
     return Picture(
         format=FORMAT,

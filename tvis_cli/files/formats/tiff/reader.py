@@ -28,6 +28,7 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture, Stack, as_stored
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT8, Scale, Storage
+from tvis_cli.notice import Notice
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _MOST_PADDING = 64
@@ -276,9 +277,14 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     pages, sources = [pages[index] for index in order], [sources[index] for index in order]
     notes = []
     if any(directory.subifds for directory in directories):
-        notes.append("its reduced-resolution levels are left out; rebuild the pyramid if needed")
+        notes.append(
+            Notice(
+                "part-left-out",
+                "its reduced-resolution levels are left out; rebuild the pyramid if needed",
+            )
+        )
     if any(page.colours == 0 for page in pages):
-        notes.append("its thumbnail and mask pages are not restored")
+        notes.append(Notice("part-copied", "its thumbnail and mask pages are not restored"))
     metadata = tags.read_metadata(path, first, notes)
     return Picture(
         format=FORMAT,

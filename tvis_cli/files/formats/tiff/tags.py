@@ -12,6 +12,7 @@ from tifffile import DATATYPE, RESUNIT, TIFF
 
 from tvis_cli.files.formats import exif
 from tvis_cli.files.picture import Metadata
+from tvis_cli.notice import Notice
 
 Tag = tuple[int, int, int, Any, bool]
 
@@ -51,7 +52,9 @@ _DESCRIPTIVE = _codes("Make Model Software DateTime Artist Copyright")
 _DIRECTORIES = (DATATYPE.IFD, DATATYPE.IFD8)
 _RATIONALS = {DATATYPE.RATIONAL: "I", DATATYPE.SRATIONAL: "i"}
 _UNITS_AN_INCH = {RESUNIT.INCH: 1, RESUNIT.CENTIMETER: 2.54}
-MAKER_NOTE_LOST = "the maker's note in its EXIF cannot be moved, and is left out"
+MAKER_NOTE_LOST = Notice(
+    "metadata-left-out", "the maker's note in its EXIF cannot be moved, and is left out"
+)
 _OME_TYPES = {"float32": "float", "float64": "double"}
 
 
@@ -140,7 +143,7 @@ def loses_maker_note(tags: Image.Exif) -> bool:
     return note is not None and not (isinstance(note, bytes) and note.startswith(_MOVABLE_NOTES))
 
 
-def read_metadata(path: Path, page: Any, notes: list[str]) -> Metadata:
+def read_metadata(path: Path, page: Any, notes: list[Notice]) -> Metadata:
     portable = Image.Exif()
     for code in (*_DESCRIPTIVE, exif.ORIENTATION):
         if code in page.tags:

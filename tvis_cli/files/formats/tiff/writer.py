@@ -18,6 +18,7 @@ from tvis_cli.files.formats.tiff import tags
 from tvis_cli.files.formats.tiff.reader import Native, Source
 from tvis_cli.files.picture import Frames, Page, Picture
 from tvis_cli.model.arrays import Array
+from tvis_cli.notice import Notice
 
 _PHOTOMETRIC = {"grey": "minisblack", "channels": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _COLOUR_SAMPLES = {"grey": 1, "channels": 1, "rgb": 3, "cmyk": 4}
@@ -77,8 +78,11 @@ def _description(picture: Picture[Native], page: Page, source: Source) -> bytes 
     if directory.is_ome:
         if tags.spans_files(text):
             picture.notes.append(
-                "its OME metadata describes a set of several files and is left out; "
-                "export the set as one file to keep it"
+                Notice(
+                    "metadata-left-out",
+                    "its OME metadata describes a set of several files and is left out; "
+                    "export the set as one file to keep it",
+                )
             )
             return None
         if native and native.is_reordered:
@@ -104,14 +108,20 @@ def _imitating_options(picture: Picture[Native], page: Page, source: Source) -> 
     }
     if stale := tags.stale_tags(directory):
         picture.notes.append(
-            f"tags that would be false in the result are left out: {', '.join(stale)}"
+            Notice(
+                "metadata-left-out",
+                f"tags that would be false in the result are left out: {', '.join(stale)}",
+            )
         )
     if directory.subfiletype & FILETYPE.MASK:
         if page.storage.bits == page.shape[2] == 1:
             options |= {"subfiletype": int(directory.subfiletype), "photometric": "mask"}
         else:
             picture.notes.append(
-                "a mask page that is not of one bit is written as an ordinary page"
+                Notice(
+                    "layout-changed",
+                    "a mask page that is not of one bit is written as an ordinary page",
+                )
             )
     if len(directory.extrasamples) == len(options["extrasamples"]):
         options["extrasamples"] = list(directory.extrasamples)

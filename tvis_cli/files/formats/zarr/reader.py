@@ -15,6 +15,7 @@ from tvis_cli.files.formats.zarr import FORMAT
 from tvis_cli.files.lengths import micrometres, seconds
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
+from tvis_cli.notice import Notice
 
 _BY_TYPE = {"time": "T", "channel": "C"}
 _DEEPEST = 3  # a plate's row, column and field
@@ -89,6 +90,8 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
         ElementTree.fromstring(text.read_bytes() if text.exists() else "<a/>")
     )
     has_labels = any("labels" in one and any(one["labels"].group_keys()) for one in groups)
-    notes = ["its label images are no pictures, and are left out"] * has_labels
+    notes = [
+        Notice("part-left-out", "its label images are no pictures, and are left out")
+    ] * has_labels
     acquisitions = [_acquisition(one, number, description) for number, one in enumerate(groups)]
     return picture_of(FORMAT, acquisitions, limits, notes=notes)

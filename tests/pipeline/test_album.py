@@ -1,0 +1,64 @@
+"""With no option, a picture is helped or left alone. A quick part of `benchmarks/album.py`."""
+
+import numpy as np
+import pytest
+import tifffile
+from helpers import as_bytes, coffee, data_files, psnr, read
+
+from benchmarks import kinds
+from benchmarks.verdict import verdict
+from tvis_cli import restore
+from tvis_cli.model.colour import to_encoded
+
+
+def restored(values):
+    return restore(as_bytes(values), channel_axis=2 if values.ndim == 3 else None).image / 255
+
+
+@pytest.mark.parametrize("kind", [kinds.pixel_art, kinds.screenshot, kinds.dithered])
+def test_what_was_born_digital_is_unchanged(kind):
+    picture = as_bytes(kind(coffee(201), np.random.default_rng(11))[0]) / 255
+    assert restored(picture) == pytest.approx(picture, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "gain"),
+    [(kinds.matrix_code, 2), (kinds.bar_code, 8), (kinds.one_line, 1), (kinds.nightscape, 1)],
+)
+def test_codes_print_and_night_skies_gain(kind, gain):
+    observed, truth = kind(coffee(251), np.random.default_rng(11))
+    assert psnr(restored(observed), truth) > psnr(observed, truth) + gain
+
+
+def test_a_lamp_in_linear_light_is_no_blur():
+    light, (rows, columns) = coffee(151) ** 2.2, np.indices((151, 158))
+    light[np.hypot(rows - 50, columns - 90) < 7] = 300
+    observed = np.random.default_rng(0).poisson(400 * light) / 400
+    result = restore(observed, channel_axis=2)
+    before, after = (
+        psnr(to_encoded(v), to_encoded(light).clip(0, 1)) for v in (observed, result.image)
+    )
+    assert result.blur == "none"
+    assert after > before + 1
+
+
+@pytest.mark.parametrize("path", data_files("album/noise_[268].png"))
+def test_a_phones_noise_is_removed(path):
+    observed, truth = read(path), read(path.with_name(f"{path.stem}_truth.png"))
+    assert psnr(restored(observed), truth) > psnr(observed, truth) + 8
+
+
+@pytest.mark.parametrize("name", ["motion_0374_1195", "shake_nikon"])
+def test_an_uneven_blur_is_not_made_worse(data, name):
+    observed, truth = (read(data / f"album/{name}{end}.png") for end in ("", "_truth"))
+    assert not verdict(observed, restored(observed), truth).is_harmed
+
+
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [("sharp_compact.jpg", 50), ("sharp_phone.jpg", 50), ("scan_manuscript.png", 42)],
+)
+def test_what_needs_little_gets_little(tvis, data, name, least):
+    tvis("restore", data / "album" / name, "-o", "a.tif")
+    difference = tifffile.imread("a.tif") / 255 - read(data / "album" / name)
+    assert np.mean(difference**2) < 10 ** (-least / 10)
