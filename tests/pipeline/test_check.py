@@ -46,7 +46,7 @@ def test_a_large_picture_is_mended_on_crops_and_solved_once(monkeypatch):
 
 
 def test_only_a_user_who_gave_lambda_is_told_to_raise_it():
-    plan = restore(degraded(camera(140), "gaussian:2", 0.001)[0], "gaussian:2").plan
-    warnings = " ".join(restore(degraded(camera(140), "gaussian:2", 0.03)[0], plan=plan).warnings)
+    plan = restore(GRAINY.observed, "gaussian:2", lam=1e-5, max_iter=60).plan
+    warnings = " ".join(restore(GRAINY.observed, plan=plan).warnings)
     assert "rings" in warnings
     assert "--lambda" not in warnings

@@ -10,8 +10,10 @@ from tvis_cli import restore
 def test_a_saved_shake_gives_the_same_picture(tvis):
     save("a.jpg", degraded(camera(220), hook(), 0.005)[0], quality=92)
     saving = ("--blur", "shake", "--save-kernel", "k.txt", "--json")
-    assert tvis("restore", "a.jpg", "-o", "found.png", *saving).records[0]["blur"] == "k.txt"
-    assert not tvis("restore", "a.jpg", "-o", "given.png", "--blur", "k.txt", "-q").err
+    (record,) = tvis("restore", "a.jpg", "-o", "found.png", *saving).records
+    again = ("--blur", record["blur"], "--lambda", record["lambda"], "-q")
+    assert not tvis("restore", "a.jpg", "-o", "given.png", *again).err
+    assert record["blur"] == "k.txt"
     assert read("given.png") == pytest.approx(read("found.png"), abs=1.01 / 255)
     assert tvis("estimate", "a.jpg", "--json").records[0]["blur"] == "shake"
 

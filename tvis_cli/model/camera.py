@@ -18,7 +18,7 @@ class Grain:
 
     variances: Array  # in the `cells` of the frequency plane
     roughness: float  # the deviation in its coarse band, which TV has most work with
-    dominance: float  # 0 where the fine detail is all the scene's, and 1 where it is this noise
+    dominance: float  # 1 where the fine detail is all coarse noise, and 0 where it is the scene's
     loudness: tuple[
         Array, Array
     ]  # levels of brightness, and the variance at each over the mean one

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tvis_cli.estimate.blur.find import blur_of, find_blurs
-from tvis_cli.estimate.blur.verdict import FoundBlur
+from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
 from tvis_cli.estimate.gauge.crops import Shown
 from tvis_cli.estimate.gauge.judging import verdict_on
 from tvis_cli.model.blur import Blur
@@ -21,9 +21,9 @@ Completion = Callable[[Plan], Plan]  # fills in the noise and lambda, once the b
 
 # What the judge must expect, in dB over denoising alone. It favours smooth results, and so asks
 # more of a later try with a larger lambda.
-_MIN_GAIN = 0.25
+_MIN_GAIN = 0.15
 _MIN_GAIN_IF_SMOOTHER = 1.0
-_MIN_GAIN_IF_SURPRISING = 1.5
+_MIN_GAIN_IF_SURPRISING = 1.2
 _SMOOTHER = (1, 4, 16, 64)  # times the lambda. Only a blur that zeros fix gets the last two
 _LOUD_NOISE = 0.03  # of white
 
@@ -37,7 +37,7 @@ _DOUBTFUL = Notice(
 class _Judged(NamedTuple):
     plan: Plan
     passes: bool
-    gain: float = 0.0
+    margin: float = 0.0  # of its gain over what was needed
 
 
 def _adopted(observation: Observation, plan: Plan, found: FoundBlur) -> Plan:
@@ -72,19 +72,21 @@ def _judged(observation: Observation, plan: Plan, trial: Plan, least_gain: float
     """By its `trial`. A kernel that fits only roughly may pass under a larger lambda."""
     planes = trial.planes_of(observation).interior
     rival, spec = _gain_of_denoising(planes, trial), plan.blur.spec
-    has_zeros = spec and spec.family in ("disk", "motion")
+    is_sure = (plan.blur.confidence or 0) >= DECIDED
+    has_zeros = is_sure and spec and spec.family in ("disk", "motion")
     for factor in _SMOOTHER[: None if has_zeros else 2]:
         attempt = replace(trial, lams=tuple(factor * lam for lam in trial.lams))
         verdict = verdict_on(planes, attempt)
         verdict = verdict._replace(gain=verdict.gain - rival)
-        if not verdict.clears(max(least_gain, _MIN_GAIN_IF_SMOOTHER if factor > 1 else 0)):
+        needed = max(least_gain, _MIN_GAIN_IF_SMOOTHER if factor > 1 else 0)
+        if not verdict.clears(needed):
             continue
         if plan is trial and factor > 1:
             account = f"{plan.reasons['lambda'].text}; crops rang, so it is {factor} times that"
             plan = attempt.because("retry", account, "lambda")
         account = f"{plan.reasons['blur'].text}; on crops it {verdict}"
         plan = replace(plan, is_judged=plan.lam_rule == "auto")
-        return _Judged(plan.because("measured", account, "blur"), True, verdict.gain)
+        return _Judged(plan.because("measured", account, "blur"), True, verdict.gain - needed)
     return _Judged(plan, False)
 
 
@@ -95,20 +97,23 @@ def with_found_blur(observation: Observation, draft: Plan, completed: Completion
     is_asked_to_mix = draft.channels == "opponent" and "channels" in draft.reasons
     proposals = find_blurs(planes, family, not draft.is_uniform, not is_asked_to_mix)
 
-    def tried(found: FoundBlur, least_gain: float) -> _Judged:
-        plan = completed(_adopted(observation, draft, found))
+    def tried(found: FoundBlur) -> _Judged:
+        with stage("finding the blur", 0, 0):
+            plan = _adopted(observation, draft, found)
+        plan = completed(plan)
         if found.spec == NO_BLUR or found.stars or family not in ("auto", "shake"):
             return _Judged(plan, True)
         trial = plan if plan.lam_rule == "auto" else completed(_with_automatic_lambda(plan))
-        return _judged(observation, plan, trial, least_gain)
+        least_gain = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
+        with stage("trying the blur", 0, 0):
+            return _judged(observation, plan, trial, least_gain)
 
-    with stage("finding the blur", 0, 0):
-        while True:
+    while True:
+        with stage("finding the blur", 0, 0):
             found = next(proposals)
-            least_gain = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
-            rivals = [found, found.runner_up] if found.runner_up else [found]
-            best = max((tried(one, least_gain) for one in rivals), key=lambda one: one.gain)
-            if best.passes:
-                return best.plan
-            if family == "shake":
-                return replace(best.plan, blur=replace(best.plan.blur, warnings=(_DOUBTFUL,)))
+        rivals = [found, found.runner_up] if found.runner_up else [found]
+        best = max(map(tried, rivals), key=lambda one: one.margin)
+        if best.passes:
+            return best.plan
+        if family == "shake":
+            return replace(best.plan, blur=replace(best.plan.blur, warnings=(_DOUBTFUL,)))

@@ -1,6 +1,7 @@
 """The blurs that are worth trying on a picture, the likeliest first."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -21,7 +22,7 @@ _CLEAR_GAIN = 0.09
 _MIN_SCORE_LEAD = 0.01  # of a free kernel over a formula's
 _MAX_LOSS_WHERE_CRISPEST = 0.7  # against no blur. A part that loses more is sharp, and would ring
 _MIN_SOFTNESS = 0.8  # a sigma. A narrower Gaussian cannot be told from a sharp lens
-_WIDTHS_TRIED = (1, 1.2, 1.45)  # times the gauge's, which tends to be too small
+_WIDTHS_TRIED = (1, 1.2, 1.45, 1.75)  # times the gauge's, which tends to be too small
 
 
 class _Shake:
@@ -87,8 +88,10 @@ def _softness(pyramid: Pyramid, reading: Reading, disk: FoundBlur | None = None)
     patches = ValidationPatches(pyramid, pyramid.regions[0], extent(gaussian(sigmas[0])))
     likeliest = max(sigmas, key=lambda sigma: patches.gains(gaussian(sigma)).overall)
     # Too wide a Gaussian rings, and too narrow a one only helps less.
-    spec = BlurSpec("gaussian", (round((sigmas[0] + likeliest) / 2, 2),))
-    return FoundBlur(spec=spec, confidence=reading.blurred, runner_up=disk)
+    spec = BlurSpec("gaussian", (round(likeliest - (likeliest - sigmas[0]) / 4, 2),))
+    return FoundBlur(
+        spec=spec, confidence=reading.blurred, runner_up=disk and replace(disk, is_surprising=True)
+    )
 
 
 def any_shake(pyramid: Pyramid) -> FoundBlur:

@@ -13,6 +13,7 @@ from tvis_cli.model.planes import Planes
 _RULING_SHARES = (0.25, 0.65)
 # Film grain and paper are part of a picture, so more is asked where nothing points to a camera.
 _RULING_SHARES_IF_SCAN = (0.7, 1.0)
+_MAX_COARSENESS_IF_WHITE = 1.7  # in power. Flat patches measure white noise better than the gauge
 _MIN_COLOUR_OF_CAMERA = 0.35  # its noise over that of the brightness
 
 
@@ -35,9 +36,11 @@ def grain_of(planes: Planes, index: int) -> Grain | None:
     bands, middle = np.sqrt(by_level.mean(axis=0)), by_level[:, 1]
     levels = reading.levels * planes.mixing[0 if planes.is_opponent else index].sum()
     ruling = _RULING_SHARES if _is_cameras(planes.observation, reading) else _RULING_SHARES_IF_SCAN
+    fine, _, coarse = np.sum(reading.noise**2, axis=0)
+    is_white = coarse < _MAX_COARSENESS_IF_WHITE * fine
     return Grain(
         variances=level_at(bands, cells.CYCLES) ** 2,
         roughness=float(bands[-1]),
-        dominance=float(np.interp(reading.noise_share, ruling, (0, 1))),
+        dominance=0.0 if is_white else float(np.interp(reading.noise_share, ruling, (0, 1))),
         loudness=(levels, middle / (middle.mean() or 1)),
     )

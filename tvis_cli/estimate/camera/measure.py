@@ -22,7 +22,9 @@ _PATCH_STRIDE = 5
 _MIN_NOISE_SHARE = 0.5
 # ...and its deviation is taken as this share of that detail's.
 _SHARE_IF_HIDDEN = 0.35
-_MAX_OVER_GAUGE = 5  # flat patches that hold this many times its noise are a dither, or print
+# Flat patches with this many times the gauge's noise hold a dither, print or texture.
+_MAX_OVER_GAUGE = 5
+_MAX_OVER_GAUGE_IF_COLOURED = 2.5
 
 
 def noise_model(planes: Planes) -> str:
@@ -38,7 +40,8 @@ def _without_blur(spectrum: Spectrum, found: NoiseSpectrum | None, grain: Grain)
     """Fine texture and noise then share every frequency, and flat patches confuse the two."""
     if found and found.noise_share < _MIN_NOISE_SHARE and not spectrum.is_coloured:
         spectrum = _white(_SHARE_IF_HIDDEN * spectrum.white_sigma, spectrum.blocking)
-    if spectrum.cautious.mean() > (_MAX_OVER_GAUGE * grain.roughness) ** 2:
+    most = _MAX_OVER_GAUGE_IF_COLOURED if spectrum.is_coloured else _MAX_OVER_GAUGE
+    if spectrum.cautious.mean() > (most * grain.roughness) ** 2:
         spectrum = _white(grain.roughness)
     return replace(spectrum, grain=grain, may_be_texture=False)
 

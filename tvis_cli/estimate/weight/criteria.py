@@ -103,7 +103,7 @@ def _seen_in_residual(fit: Spectra, shape: Array, weights: Array) -> tuple[Array
     return np.exp((corrected - corrected.max()) * colour), colour
 
 
-def telling_weights(blur_power: Array, colour: float) -> Array:
+def inverse_filter_weights(blur_power: Array, colour: float) -> Array:
     gain = np.interp(colour, (0, 1), (_TELLING_GAIN_IF_WHITE, _TELLING_GAIN))
     return np.asarray(blur_power / (blur_power + gain) ** 2)
 
@@ -117,7 +117,7 @@ class Deblurring:
         octaves = range(_OCTAVES.start, 1) if trials[0].problem.curve else _OCTAVES
         self.search, self._spectrum = Search(trials, contrast, octaves), spectrum
         self._power = cells.blur_power(trials[0].problem.kernel)
-        self._weights = telling_weights(self._power, 1)
+        self._weights = inverse_filter_weights(self._power, 1)
         self._spectra = partial(Trial.spectra, sigma=spectrum.white_sigma)
         is_outweighed = spectrum.white_sigma < _OUTWEIGHED * contrast
         self._suspects_colour = spectrum.is_coloured or is_outweighed
@@ -130,7 +130,7 @@ class Deblurring:
         return Spectra(*self.search.pooled(self._spectra, [self.search.nearest(octave)])[0])
 
     def _best(self, shape: Array, colour: float, start: float) -> float:
-        weights = telling_weights(self._power, colour)
+        weights = inverse_filter_weights(self._power, colour)
         criterion = partial(_cross_validation, shape=shape, weights=weights)
         return self.search.best(self._spectra, start, criterion)
 
