@@ -34,7 +34,7 @@ def cases() -> list[Case]:
         sigma, as_jpeg = random.choice([0.002, 0.005, 0.01]), random.random() < 1 / 3
         observed, truth = degraded(images[index // 3 % len(images)], blur, sigma, index)
         observed = through_jpeg(observed, 90) if as_jpeg else observed
-        blind, told = restore(observed, "auto"), restore(observed, blur)
+        blind, told = restore(observed, "auto", refine="none"), restore(observed, blur)
         conditions = f"sigma {sigma:g}" + ", JPEG" * as_jpeg
         found.append(
             Case(

@@ -24,7 +24,7 @@ def _through_curve() -> Rows:
                 restore(observed, kernel, curve="none"),
                 given,
                 restore(observed, kernel, refine="fast"),
-                restore(observed, "auto"),
+                restore(observed, "auto", refine="none"),
             )
             scores.append([aligned_psnr(x, truth) for x in (observed, *(r.image for r in results))])
         yield "Night" if at_night else "Day", f"{curves} of {len(scores)}", *np.mean(scores, axis=0)

@@ -57,8 +57,8 @@ class Case(NamedTuple):
 
 CASES = (
     Case("grey.png", blurred("camera.png", "gaussian:1.6"), SMALL, "--blur gaussian:1.6"),
-    Case("grey.png", blurred("camera.png", "gaussian:1.6"), SMALL, "--blur auto"),
-    Case("sharp.png", blurred("camera.png", "none"), SMALL, "--blur auto"),
+    Case("grey.png", blurred("camera.png", "gaussian:1.6"), SMALL, "--blur auto --refine none"),
+    Case("sharp.png", blurred("camera.png", "none"), SMALL, "--blur auto --refine none"),
     Case("soft.jpg", blurred("coffee.png", "disk:4"), LARGE, "--blur disk:4"),
     Case("soft.jpg", blurred("coffee.png", "disk:4"), LARGE, "--blur disk:4 --refine fast"),
     Case("noisy.jpg", blurred("coffee.png", "none", 0.03), LARGE, "--blur none --refine fast"),

@@ -103,7 +103,7 @@ def aligned_psnr(image: Array, truth: Array) -> float:
 
 
 def _losses(name: str, cases: list[Shaken]) -> tuple[object, ...]:
-    blind = [restore(case.observed, "auto") for case in cases]
+    blind = [restore(case.observed, "auto", refine="none") for case in cases]
     found = np.array([aligned_psnr(r.image, c.truth) for r, c in zip(blind, cases, strict=True)])
     told = np.array([aligned_psnr(restore(c.observed, c.kernel).image, c.truth) for c in cases])
     gains = found - [aligned_psnr(case.observed, case.truth) for case in cases]
@@ -113,7 +113,7 @@ def _losses(name: str, cases: list[Shaken]) -> tuple[object, ...]:
 
 def _found_kernel(observed: Array) -> Array:
     axis = 2 if observed.ndim == 3 else None
-    return restore(observed, "auto", channel_axis=axis, lam=0.01, tol=0, max_iter=1).kernel
+    return restore(observed, "auto", channel_axis=axis, refine="none", tol=0, max_iter=1).kernel
 
 
 def _published() -> Iterator[tuple[Array, Array]]:
@@ -143,7 +143,7 @@ def _left_alone() -> Iterator[tuple[object, ...]]:
         losses, found = [], []
         for index, scene in enumerate(scenes):
             observed = as_bytes(degraded(scene, "none", 0.004, index)[0]) / 255
-            blind, told = restore(observed, "auto"), restore(observed, "none")
+            blind, told = restore(observed, "auto", refine="none"), restore(observed, "none")
             losses.append(psnr(told.image, scene) - psnr(blind.image, scene))
             found.append(blind.blur)
         yield name, f"{found.count('none')} of {len(scenes)}", max(losses)

@@ -79,3 +79,8 @@ def test_an_exact_shake_is_not_smoothed_for_errors_that_it_lacks():
     cases = [degraded(camera(side), hook(), 0) for side in (200, 220, 256)]
     scores = [psnr(restore(as_bytes(seen), hook()).image / 255, truth) for seen, truth in cases]
     assert np.mean(scores) > 34.7
+
+
+def test_a_found_shake_is_smoothed_for_its_errors(data):
+    path = sorted(data.glob("shake/*_blurred.png"))[4]
+    assert restore(read(path), "shake").lam > 2.5e-4  # cross-validation alone gives 0.9e-4

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate.camera.blocking import blocking_in
+from tvis_cli.estimate.camera.ceiling import has_lamps
 from tvis_cli.estimate.camera.white_noise import blocks_of, estimate_noise
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.gauge.reading import read
@@ -49,7 +50,8 @@ _WEIGHT_OF_FIT = 0.5
 # Leads that prove nothing. A round blur has few zeros to tell curves apart by.
 _CHANCE_LEAD = 0.003
 _CHANCE_LEAD_IF_ROUND = 0.02
-# A camera that has a curve also colours the noise or compresses it. Without either, software
+# A camera that has a curve also colours the noise or compresses it, and burns lamps out. Else
+# software
 # probably made the blur. Such noise is up to this much louder at middle frequencies than at high.
 _CHANCE_LEAD_IF_UNPROCESSED = 0.03
 _MAX_COLOUR_IF_UNPROCESSED = 1.35
@@ -165,7 +167,7 @@ class CurveTrial:
         return not (self._is_round and is_points(self._samples[0].values))
 
     def _is_unprocessed(self) -> bool:
-        if not (reading := read(self._planes)):
+        if has_lamps(self._planes, self._kernel) or not (reading := read(self._planes)):
             return False
         fine, middle, _ = reading.noise[0]
         return middle < _MAX_COLOUR_IF_UNPROCESSED * fine and not blocking_in(self._planes, 0)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvis_cli.estimate import cells
 from tvis_cli.estimate.blur.verdict import DECIDED
 from tvis_cli.estimate.scene import is_points
-from tvis_cli.estimate.weight.criteria import Criterion, Optimum
+from tvis_cli.estimate.weight.criteria import Criterion, Optimum, inverse_filter_weights
 from tvis_cli.estimate.weight.trial import Trial, pooled_contrast
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
@@ -40,8 +41,19 @@ class Evidence:
         return self.camera.given.sigma is not None
 
     @property
+    def has_inexact_kernel(self) -> bool:
+        is_plane = self.blur.taps.ndim == 2
+        return not self.blur.is_exact and self.camera.is_gaussian and is_plane
+
+    @property
     def has_found_shake(self) -> bool:
-        return self.blur.is_found_shake and self.camera.is_gaussian
+        return self.has_inexact_kernel and self.blur.is_found_shake
+
+    @property
+    def is_processed(self) -> bool:
+        """Whether the noise went through a camera's processing, as the blur then did too."""
+        variance, white = self.spectrum.cautious.mean(), self.spectrum.white_sigma
+        return math.sqrt(variance) > _MIN_PROCESSED_OVER_WHITE * white
 
 
 # Of the data: a fit that follows more than this leaves nothing to cross-validate.
@@ -97,7 +109,6 @@ _FACTOR_FOR_UNSURE_SHAKE = 4
 _SHARE_IF_CURVE = 0.7
 # In a clean picture it does see them, and then gives more than this share of sigma.
 _ERRORS_ARE_SEEN_AT_SIGMAS = 0.12
-_MIN_PROCESSED_OVER_WHITE = 1.5  # a camera's noise over all frequencies, against the highest
 
 
 def _found_shake(lam: float, known: Evidence) -> float:
@@ -106,10 +117,8 @@ def _found_shake(lam: float, known: Evidence) -> float:
     is_sure = (known.blur.confidence or 0) >= DECIDED
     factor = _FACTOR_FOR_SURE_SHAKE if is_sure else _FACTOR_FOR_UNSURE_SHAKE
     raised = factor * known.optimum.lam * (_SHARE_IF_CURVE if known.camera.curve else 1)
-    white = known.spectrum.white_sigma
-    is_processed = math.sqrt(known.spectrum.cautious.mean()) > _MIN_PROCESSED_OVER_WHITE * white
-    if is_sure and not is_processed:
-        raised = min(raised, _ERRORS_ARE_SEEN_AT_SIGMAS * white)
+    if is_sure and not known.is_processed:
+        raised = min(raised, _ERRORS_ARE_SEEN_AT_SIGMAS * known.spectrum.white_sigma)
     return max(lam, raised)
 
 
@@ -147,17 +156,65 @@ def _false_stars(lam: float, known: Evidence) -> float:
     return max(lam, least)
 
 
-_MIN_OF_LAMPS = 0.008  # lambda >= this * their brightness
+# A kernel's errors show twice: they raise lambda past this share of sigma...
+_ERRORS_RAISE_TO_SIGMAS = 0.09
+# ...and leave the residual this much louder where deblurring amplifies.
+_MIN_LOUDER_WHERE_AMPLIFIED = 1.1
+# Then lambda >= this * the contrast.
+_MIN_OF_CONTRAST = 0.002
+
+
+def _kernel_errors(lam: float, known: Evidence) -> float:
+    if not known.has_inexact_kernel or known.is_processed or known.camera.curve:
+        return lam
+    trials = known.trials
+    least = _MIN_OF_CONTRAST * pooled_contrast(trials)
+    if not _ERRORS_RAISE_TO_SIGMAS * known.spectrum.white_sigma < lam < least:
+        return lam
+    if known.has_found_shake:  # whose fit has taken its errors out of the residual
+        return least
+    weights = inverse_filter_weights(cells.blur_power(known.blur.taps), 1)
+    amplified = sum(trial.share * trial.residual_through(lam, weights) for trial in trials)
+    overall = sum(trial.share * trial.residual_level(lam) for trial in trials)
+    return least if amplified > _MIN_LOUDER_WHERE_AMPLIFIED * overall else lam
+
+
+_MIN_PROCESSED_OVER_WHITE = 1.5  # the noise over all frequencies, against the highest
+# The usual lambda for such a picture is this * its deviation...
+_USUAL_OF_DEVIATION = 0.005
+# ...or this * its peak, where burnt-out lamps are so many times its median.
+_USUAL_OF_LAMPS = 0.008
+_MIN_LAMPS_OVER_MEDIAN = 4
+# Lambda is raised to the usual one, but to no more than this * the noise's variance...
+_MAX_FLOOR_OF_VARIANCE = 150
+# ...and lowered to this * the usual one.
+_MAX_OF_USUAL = 5
+
+
+def _values(trials: list[Trial]) -> list[Array]:
+    return [trial.units.restored(trial.problem.observed, np.dtype(np.float64)) for trial in trials]
+
+
+def _processed_picture(lam: float, known: Evidence) -> float:
+    if not (known.has_inexact_kernel and known.is_processed):
+        return lam
+    trials = known.trials
+    parts = _values(trials)
+    usual = _USUAL_OF_DEVIATION * float(np.mean([part.std() for part in parts]))
+    if known.camera.curve:  # which takes away the errors that need a floor
+        return min(lam, _MAX_OF_USUAL * usual)
+    values = np.concatenate([part.ravel() for part in parts])
+    has_lamps = any(t.problem.clipped is not None and t.problem.clipped.any() for t in trials)
+    if has_lamps and values.max() > _MIN_LAMPS_OVER_MEDIAN * np.median(values) > 0:
+        usual = _USUAL_OF_LAMPS * float(values.max())
+    least = min(usual, _MAX_FLOOR_OF_VARIANCE * float(known.spectrum.cautious.mean()))
+    return min(max(lam, least), _MAX_OF_USUAL * usual)
 
 
 def _lamps(lam: float, known: Evidence) -> float:
     if not (known.has_found_shake and known.camera.clipped) or known.camera.curve:
         return lam
-    peaks = (
-        trial.units.mean + trial.units.contrast * trial.problem.observed.max()
-        for trial in known.trials
-    )
-    return max(lam, _MIN_OF_LAMPS * float(max(peaks)))
+    return max(lam, _USUAL_OF_LAMPS * max(float(part.max()) for part in _values(known.trials)))
 
 
 # A smoothed residual over this many times the noise's is the PSF's error.
@@ -199,6 +256,12 @@ BOUNDS = (
     Bound("faint noise", "it cannot be told from the picture's own grain", _faint_noise),
     Bound("grain", "the gauge sees noise that flat patches understate", _grain),
     Bound("false stars", "the sky's noise would be sharpened into points", _false_stars),
+    Bound("kernel errors", "they show in the residual", _kernel_errors),
+    Bound(
+        "processed picture",
+        "after a camera's processing, no measured kernel fits well enough to cross-validate",
+        _processed_picture,
+    ),
     Bound("lamps", "their light magnifies a found shake's errors", _lamps),
     Bound("PSF errors", "the residual is far louder than the noise", _psf_errors),
     Bound("colour", "cameras smear its noise, so it takes at least the brightness's", _colour),
