@@ -71,10 +71,11 @@ def start(cluster, folder, *flags):
 
 
 def test_outputs_equal_a_local_run_though_a_worker_is_killed(cluster, tvis):
-    victim = cluster.workers[0]
+    def busy():  # either worker may get all of the files
+        return [one for one in cluster.workers if list(Path("far").glob(f".tvis-{one.pid}-*"))]
+
     with start(cluster, "far", *SLOWLY, "--report", "far.html") as batch:
-        wait_until(lambda: list(Path("far").glob(f".tvis-{victim.pid}-*")))
-        victim.kill()
+        wait_until(busy)[0].kill()
         assert (batch.communicate(timeout=200)[1], batch.returncode) == ("", 0)
     tvis("restore", "in", "-o", "near", "-j", "1", *SLOWLY)
     assert sorted(os.listdir("far")) == sorted(os.listdir("near"))
