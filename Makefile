@@ -23,7 +23,7 @@ lint: $(VENV)/.has-lint $(VENV)/.has-test
 	$(BIN)/lint-imports --no-cache
 
 # For a part of it: make bench BENCH="speed quality"
-BENCH ?= speed release scale quality album everyday blur_search shake camera texture stars grids volumes spreading noise_models
+BENCH ?= speed release scale quality album everyday blur_search shake camera texture stars measurements grids volumes spreading noise_models
 bench: $(VENV)/.has-bench
 	set -e; for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name; done
 

@@ -42,6 +42,8 @@ BODIES = (
     Body(5, 3.5, Voxel(0.22, 0.3)),
     Body(7, 5, Voxel(0.33, 0.5), is_disk=True),
     Body(9, 6, Voxel(0.5, 0.5)),
+    Body(6, 3.6, Voxel(0.4, 0.4)),
+    Body(10, 4.5, Voxel(0.55, 0.6)),
 )
 
 
@@ -121,7 +123,7 @@ def harder() -> Rows:
 
 
 def thicknesses() -> Rows:
-    """None of these bodies served to set a constant."""
+    """The last four bodies served to set the weight of wide bodies."""
     for number, body in enumerate(BODIES):
         shares = []
         for sample, peak in product((1.515, 1.41), (100, 1000, 10_000)):

@@ -126,6 +126,7 @@ def restore(
     plan: dict[str, Any] | str | os.PathLike[str] | None = None,
     curve: str | None = None,
     uniform: bool = False,
+    subject: str = AUTO,
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -178,6 +179,7 @@ def restore(
         linear=linear,
         curve=curve,
         uniform=uniform,
+        subject=subject,
         accelerate=accelerate,
         wavelet=wavelet,
         voxel=None if voxel is None else tuple(np.ravel(voxel).tolist()),  # type: ignore[arg-type]

@@ -20,6 +20,12 @@ ACCELERATIONS = ("none", "backtrack", "linesearch", "twist", "precondition", "fi
 _TVIS_ONLY = ("backtrack", "linesearch", "twist", "precondition")
 WAVELETS = ("sym1", "sym4")
 
+# What a file may hold, as records and plans name it, and the words of --subject for that.
+PHOTOGRAPH, DRAWING, SKY = "photograph", "drawing or document", "sky frame"
+MEASUREMENT, STACK, MAP = "measurement", "z-stack", "map of flags, labels or weights"
+SUBJECTS = {"photo": PHOTOGRAPH, "drawing": DRAWING, "measurement": MEASUREMENT, "sky": SKY}
+MEASURED = (MEASUREMENT, SKY, STACK, MAP)
+
 DEFAULT_TOL = {"split": 6e-4, "tvis": 2e-3, "mld": 6e-4, "swis": 2.5e-4}
 HESSIAN_TOL = 0.01
 VOLUME_TV_TOL = 0.004
@@ -100,6 +106,7 @@ class Settings:
     wavelet: str | None = None
     voxel: Voxel | None = None
     uniform: bool = False
+    subject: str = AUTO
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -178,6 +185,7 @@ class Settings:
         for name, choices in (
             ("boundary", BOUNDARIES),
             ("margins", MARGINS),
+            ("subject", ("auto", *SUBJECTS)),
             ("prior", (*PRIORS, None)),
             ("curve", (*CURVES, None)),
             ("refine", REFINEMENTS),

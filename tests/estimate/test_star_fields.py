@@ -92,7 +92,8 @@ def test_the_details_of_a_planet_are_no_stars():
 
 def test_a_reported_planet_and_a_faint_cluster(data):
     planet = tifffile.imread(data / "reported/pictures/planet_as_stars.tif")
-    assert "no stars" in restore(planet, "stars", **AT_ONCE).warnings[0]
+    result = restore(planet, "stars", **AT_ONCE)
+    assert (result.blur, "it is only denoised" in result.warnings[0]) == ("none", True)
     cluster = fits.getdata(data / "sky/M13_blue_0001.fits").astype(np.uint16)
     kernel = restore(cluster, "stars", **AT_ONCE).kernel
     assert restore(cluster[440:620, 570:760], kernel, prior="hessian", lam=8e-4).converged

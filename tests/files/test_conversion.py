@@ -164,4 +164,7 @@ def test_peaks_that_no_longer_fit_are_counted(tvis):
     assert "clipped" not in tvis("restore", "a.tif", "-o", "b.tif", "--depth", "32", *flags).err
     count = np.sum(tifffile.imread("b.tif") > 65536)
     assert count
-    assert re.search(rf"{count} of its values .* --depth 32", tvis("restore", "a.tif", *flags).err)
+    said = tvis("restore", "a.tif", *flags, "--depth", "16").err
+    assert re.search(rf"{count} of its values .* --depth 32", said)
+    assert "floating point" in tvis("restore", "a.tif", *flags).err
+    assert np.array_equal(tifffile.imread("a_restored.tif"), tifffile.imread("b.tif"))

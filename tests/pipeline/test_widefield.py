@@ -59,8 +59,12 @@ def test_stray_light_and_the_cost_of_light_reach_the_convex_optimum(monkeypatch)
 
 @pytest.mark.parametrize(
     ("body", "peak", "sample"),
-    [(Body(6, 4, Voxel(0.45, 0.6)), 5000, 1.515), (Body(4, 3, Voxel(0.25, 0.35), True), 600, 1.45)],
-    ids=["exact", "aberrated"],
+    [
+        (Body(6, 4, Voxel(0.45, 0.6)), 5000, 1.515),
+        (Body(4, 3, Voxel(0.25, 0.35), True), 600, 1.45),
+        (Body(8, 4.3, Voxel(0.5, 0.5)), 10_000, 1.38),
+    ],
+    ids=["exact", "aberrated", "coarse"],
 )
 def test_a_flat_body_keeps_its_thickness(body, peak, sample):
     truth, stored = body.stack(peak, sample, seed=7)

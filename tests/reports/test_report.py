@@ -80,7 +80,7 @@ def test_its_command_repeats_the_result(tvis, tmp_path):
     tifffile.imwrite(
         "-a sky.tif", np.uint16(tifffile.imread(SAMPLES / "star_field.tif"))[:230, :260]
     )
-    options = ("--tol", "0", "--max-iter", "3", "--uniform", "--report", "r.html")
+    options = ("--tol", "0", "--max-iter", "30", "--uniform", "--report", "r.html")
     tvis("restore", *options, "-o", "out.tif", "--", "-a sky.tif")
     first, page = tifffile.imread("out.tif"), Page("r.html")
     (tmp_path / "out.tif").unlink()

@@ -175,6 +175,14 @@ max_pixels = click.option(
 
 model = together(
     click.option(
+        "--subject",
+        type=click.Choice(["auto", *s.SUBJECTS]),
+        default="auto",
+        show_default=True,
+        callback=_marking_default,
+        help="What the file holds, where tvis cannot tell.",
+    ),
+    click.option(
         "--plan",
         type=PATH,
         help="Decide as this saved plan does, in place of --blur. Other options overrule it.",

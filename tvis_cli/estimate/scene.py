@@ -1,5 +1,7 @@
 """What kind of scene a plane shows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tvis_cli.model.arrays import Array
@@ -14,6 +16,9 @@ _ONE_SIDED = 2.5
 _CRISP, _SOFTENINGS = 3.0, (1, 3)
 # The rest is of a thumbnail that spans 0 to 1, in which noise and blur are both slight.
 _THUMBNAIL_SIDE = 300
+_GROUND_SPREAD = 0.05
+_MAX_DARK_GROUND = 0.25
+_MAX_LIKENESS_OF_STAINS = 0.3  # the correlation of two channels' detail
 _TONE_BINS = 48
 _DRAWN_TONES = 3
 _MIN_SHARE_OF_TONES = 0.8
@@ -26,11 +31,11 @@ _MAX_INK_ON_PAPER = 0.15  # of that depth
 _MAX_PAPER_DEVIATION = 0.1  # likewise
 
 
-def is_points(plane: Array) -> bool:
+def is_points(plane: Array, cell: int = _CELL) -> bool:
     """Stars, beads or puncta. NaN is missing."""
     from scipy import ndimage
 
-    cells = binned(plane, _CELL)
+    cells = binned(plane, cell)
     cells = filled(cells, np.isnan(cells))
     low, high = np.quantile(cells - ndimage.median_filter(cells, 7), (_RARE, 1 - _RARE))
     return bool(high > -_ONE_SIDED * low)
@@ -52,6 +57,34 @@ def thumbnail_of(plane: Array) -> Array:
     cells = filled(cells, np.isnan(cells))
     low, high = np.quantile(cells, (_RARE, 1 - _RARE))
     return np.asarray((cells - low) / (high - low or 1)).clip(0, 1)
+
+
+def is_mostly_ground(thumbnail: Array) -> bool:
+    """Separate objects on an even ground, be that dark or bright."""
+    return bool(np.mean(np.abs(thumbnail - np.median(thumbnail)) < _GROUND_SPREAD) > 1 / 2)
+
+
+def is_marks_on_ground(thumbnail: Array) -> bool:
+    """The same, where all are brighter than the ground or all darker."""
+    level = float(np.median(thumbnail))
+    return is_mostly_ground(thumbnail) and min(level, 1 - level) < _GROUND_SPREAD
+
+
+def is_dark(thumbnail: Array) -> bool:
+    return bool(np.median(thumbnail) < _MAX_DARK_GROUND)
+
+
+def has_unrelated_channel(channels: Sequence[Array]) -> bool:
+    """As stains on a dark ground have. A photograph's edges show in all of its colours."""
+    from scipy import ndimage
+
+    thumbnails = [thumbnail_of(channel) for channel in channels]
+    if not is_dark(thumbnail_of(np.sum(channels, axis=0))):
+        return False
+    details = np.array([ndimage.gaussian_laplace(one, 1).ravel() for one in thumbnails])
+    details /= np.linalg.norm(details, axis=1, keepdims=True) + 1e-30
+    likeness = np.abs(details @ details.T) * (1 - np.eye(len(details)))
+    return bool(likeness.max(axis=1).min() < _MAX_LIKENESS_OF_STAINS)
 
 
 def is_flat_artwork(thumbnail: Array) -> bool:

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from tvis_cli.estimate.camera.white_noise import MEDIAN_OF_ABS_NORMAL
+from tvis_cli.estimate.scene import is_points
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.sky import SKY_SMOOTHING, Sky, binned
+from tvis_cli.model.sky import RIPPLES, SKY_SMOOTHING, Sky, binned
 from tvis_cli.model.units import filled
 
 # Of smoothing. Each takes up what the last one left.
@@ -16,9 +18,9 @@ _SOURCE, _HOLE = 2.5, 3.5
 _DEEPENING = 2.0
 # A floor at the very sky would cut off the noise's dark half, and so add light. In a cell's noise.
 _GAP = 0.5
-# Light up to this far above the sky gets the sky's weight, or noise would sharpen into stars.
-_RIPPLES = 1.0
 _WIDEST_POINT = 5  # cells
+_DARK_SHARE = 0.15
+_SAMPLED_REACH = 150  # cells
 
 
 def _scatter(cells: Array) -> float:
@@ -26,6 +28,18 @@ def _scatter(cells: Array) -> float:
     mixed = np.abs(np.diff(np.diff(cells, axis=0), axis=1)) / 2
     mixed = mixed[mixed > 0]
     return float(np.quantile(mixed, 0.3)) / 0.385 if mixed.size else 0.0
+
+
+def _dark_noise(excess: Array) -> float:
+    """From the mixed differences of the darkest squares of four cells.
+
+    Noise does not link a square's sum to that difference, so choosing by it adds no bias.
+    """
+    mixed = np.abs(np.diff(np.diff(excess, axis=0), axis=1)) / 2
+    sums = excess[1:, 1:] + excess[1:, :-1] + excess[:-1, 1:] + excess[:-1, :-1]
+    mixed, sums = mixed[mixed > 0], sums[mixed > 0]
+    darkest = np.argsort(sums, kind="stable")[: math.ceil(_DARK_SHARE * len(sums))]
+    return float(np.median(mixed[darkest])) / MEDIAN_OF_ABS_NORMAL if darkest.size else 0.0
 
 
 def _in_cells(kernel: Array, cell: int) -> Array:
@@ -81,4 +95,15 @@ def estimate_sky(cells: Array, cell: int, kernel: Array, counts_photons: bool) -
         glow = ndimage.median_filter(level - lack, _WIDEST_POINT)
         level = np.maximum(level, ndimage.gaussian_filter(glow, 1))
     signal = max(float(np.nan_to_num(cells - level).clip(0).mean()), noise)
-    return Sky(cell=cell, level=level + _RIPPLES * noise, floor=floor, signal=signal, noise=noise)
+    middle = tuple(
+        slice(max(n // 2 - _SAMPLED_REACH, 0), n // 2 + _SAMPLED_REACH) for n in cells.shape
+    )
+    return Sky(
+        cell=cell,
+        level=level + RIPPLES * noise,
+        floor=floor,
+        signal=signal,
+        noise=noise,
+        has_points=is_points(cells[middle], 1),
+        dark_noise=min(_dark_noise(-lack), noise),
+    )

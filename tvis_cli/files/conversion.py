@@ -148,7 +148,7 @@ def converted(
             target = target.stored_as(storage, values.are_kept(page, storage))
         pages.append(target)
     if is_own:
-        return replace(picture, pages=pages, notes=notes)
+        return replace(picture, pages=pages, notes=notes, history={})
     each = zip(picture.pieces or (picture.metadata,), picture.pages, strict=False)
     portable = [_portable_metadata(metadata, page, form) for metadata, page in each]
     lost = [name for _, names in portable for name in names] + list(picture.native_summary)

@@ -1,13 +1,15 @@
 """A file's contents in a form that no format owns: pages of pixels, and metadata."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from tvis_cli import __version__
 from tvis_cli.files.formats import exif, xmp
 from tvis_cli.files.formats.record import Format
 from tvis_cli.model.arrays import Array, Window
@@ -19,6 +21,7 @@ from tvis_cli.settings import Voxel
 Frames = Iterator[Array]
 Native = TypeVar("Native")
 
+_MOST_DEEDS = 8
 # EXIF's orientations from this one on swap rows and columns.
 _FIRST_TRANSPOSED = 5
 _FLIPPED_AXES = {1: (), 2: (1,), 3: (0, 1), 4: (0,), 5: (), 6: (1,), 7: (0, 1), 8: (0,)}
@@ -27,6 +30,12 @@ _FLIPPED_AXES = {1: (), 2: (1,), 3: (0, 1), 4: (0,), 5: (), 6: (1,), 7: (0, 1), 
 def as_stored(upright: Array, orientation: int) -> Array:
     turned = np.flip(upright, _FLIPPED_AXES[orientation])
     return turned.swapaxes(0, 1) if orientation >= _FIRST_TRANSPOSED else turned
+
+
+def started(frames: Frames) -> Frames:
+    """The same frames, with the first one made already, so that a header can tell its history."""
+    first = [next(frames)]
+    return chain((first.pop() for _ in range(1)), frames)
 
 
 def _no_pixels() -> Array:
@@ -97,6 +106,7 @@ class Page:
     white_is_zero: bool = False  # in the loaded values, which only TIFF can say
     blurred_as_light: bool = False  # so that it is always restored as with --linear
     is_packed: bool = False  # loaded as floating point, but stored as scaled integers
+    exposed: Window | None = None  # the part of a sensor that is no overscan
     nodata: float | None = None  # the value that stands for no picture
     unlike_channels: bool = False  # colours that were exposed apart, each with its own noise
     may_be_mosaic: bool = False  # the header names a colour filter's pattern
@@ -129,6 +139,9 @@ class Page:
             hidden = (samples[..., : self.colours] == self.nodata).all(axis=2)
         elif self.has_alpha and self.alpha_hides:
             hidden = samples[..., -1] == 0
+        elif self.exposed:
+            hidden = np.ones(samples.shape[:2], bool)
+            hidden[self.exposed] = False
         else:
             return None
         return np.asarray(hidden) if hidden.any() else None
@@ -180,10 +193,19 @@ class Picture(Generic[Native]):
     stack_axes: str = ""  # their letters, where it names them
     series: tuple[Series, ...] = ()  # where the format has them
     was_deconvolved: bool = False
+    is_map: bool = False  # of flags, errors or weights, by its header
     pieces: tuple[Metadata, ...] = ()  # of each page, where they are whole files back to back
     quality: int | None = None  # to write it with, from 1 to 100
     is_ome: bool = False  # whether it is to be written so
     notes: list[Notice] = field(default_factory=list)  # for the user; writers add to it too
+    history: dict[int, tuple[str, ...]] = field(default_factory=dict)  # of each changed page
+
+    def provenance(self, pages: Iterable[int] | None = None) -> str | None:
+        """One line that says what was done to those pages, or to all that are done so far."""
+        own = (self.history.get(page, ()) for page in (self.history if pages is None else pages))
+        deeds = list(dict.fromkeys(chain.from_iterable(own)))
+        deeds[_MOST_DEEDS:] = ["..."] * bool(deeds[_MOST_DEEDS:])
+        return f"Restored by tvis {__version__}: {'; '.join(deeds)}" if deeds else None
 
     def without_pixels(self) -> "Picture[None]":
         """A description that can be sent to another process."""

@@ -19,7 +19,7 @@ from tvis_cli.model.grids import checked_grid, even
 from tvis_cli.model.kernels import checked_kernel, draw_kernel
 from tvis_cli.model.plan import PATCH, Fingerprint, Place, Plan, Reason, Strength, Tiling
 from tvis_cli.model.spec import OPTICAL, SHAKE, STARS, BlurSpec, parse_spec
-from tvis_cli.settings import DEFAULT_MAX_PIXELS, Settings, Voxel
+from tvis_cli.settings import DEFAULT_MAX_PIXELS, MEASURED, SUBJECTS, Settings, Voxel
 
 FORMAT, VERSION = "tvis plan", 1
 Parts = Sequence[tuple[Place, Plan]]
@@ -30,6 +30,7 @@ REMEDY = "mend it, or save the plan again"
 _MOST_TILES_A_SIDE = 1000
 _MOST_OVERLAP = 20_000
 _PLAIN_OPTIONS = ("margins", "channels", "noise", "boundary", "prior", "refine", "method")
+_OPTIONAL = ("subject", "reference_depth")  # decisions that are left out where they do not apply
 _SWITCHES = ("linear", "clipped", "nonnegative")
 
 
@@ -66,6 +67,7 @@ def _part_as_json(place: Place, plan: Plan) -> dict[str, Any]:
         name: {"value": value, "source": source, "reason": reason}
         for name, value, source, reason in decisions_of(plan)
         if name not in ("grid", "own_colours")  # which the kernels themselves say
+        and (value is not None or name not in _OPTIONAL)
     }
     if plan.mask is not None:
         decisions["mask"]["value"] = {"shape": list(plan.mask.shape), "runs": _runs(plan.mask)}
@@ -160,6 +162,12 @@ def _list(convert: Callable[[Any], _Value], *counts: int) -> Callable[[Any], tup
         return tuple(map(convert, values))
 
     return each
+
+
+def _subject(word: Any) -> str:
+    if (name := SUBJECTS.get(word, word)) not in (*SUBJECTS.values(), *MEASURED):
+        raise ValueError
+    return str(name)
 
 
 def _voxel(values: Any) -> Voxel:
@@ -387,6 +395,7 @@ def _part(values: Any) -> tuple[Place, Plan]:
     part = _Fields(values, "part")
     page, channel = (part.get(key, lambda v: _whole(v, 1), "from 1 up") for key in Place._fields)
     entries, reasons = part.get("decisions", _values_and_reasons, "an object in braces")
+    entries = dict.fromkeys(_OPTIONAL) | entries
     decisions, picture = _Fields(entries, '"decisions"'), _fingerprint(part.inner("picture"))
     count = picture.shape[-1]
     settings = _settings(decisions, count)
@@ -401,7 +410,9 @@ def _part(values: Any) -> tuple[Place, Plan]:
     camera = replace(camera, planes=noises if signals or not has_floor else ())
     plan = replace(
         plan,
+        subject=decisions.optional("subject", _subject, f"one of {', '.join(SUBJECTS)}"),
         camera=camera,
+        reference_depth=decisions.optional("reference_depth", _positive, "a number above 0"),
         depth_scale=decisions.optional("depth_scale", _positive, "a number above 0"),
         signals=(signals or ()) if has_floor else (),
         keeps_holes=bool(decisions.optional("keep_holes", _of_type(bool), "true or false")),

@@ -1,6 +1,5 @@
 """Open any supported image by its content."""
 
-import gzip
 import math
 import os
 import re
@@ -21,6 +20,7 @@ from tvis_cli.files.formats import FORMATS
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.names import FORMAT_LABELS, STREAM, display_name, format_of_folder
+from tvis_cli.files.packing import unpacked
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.scratch import scratch_folder
 from tvis_cli.files.series import only_series
@@ -29,7 +29,6 @@ from tvis_cli.notice import Notice
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
 
 _SIGNATURE_BYTES = 128
-_GZIP = b"\x1f\x8b"
 
 
 def format_in(path: Path) -> Format | None:
@@ -38,10 +37,10 @@ def format_in(path: Path) -> Format | None:
     with path.open("rb") as stream:
         start = stream.read(_SIGNATURE_BYTES)
     candidates = list(FORMATS)
-    if start.startswith(_GZIP):
-        with gzip.open(path) as unpacked:
-            start = unpacked.read(_SIGNATURE_BYTES)
-        candidates = [form for form in FORMATS if form.may_be_gzipped]
+    if contents := unpacked(path):
+        with contents:
+            start = contents.read(_SIGNATURE_BYTES)
+        candidates = [form for form in FORMATS if form.may_be_packed]
     matching = (f for f in candidates if f.signature and re.match(f.signature, start, re.DOTALL))
     return next((form for form in matching if form.confirms(path)), None)
 
@@ -76,8 +75,23 @@ def _guarded(page: Page, name: str) -> Page:
     return replace(page, load=load, load_window=load_window)
 
 
+@contextmanager
+def _naming_dicom(path: Path) -> Iterator[None]:
+    """Its first 128 bytes are free, and often pass for another format's."""
+    try:
+        yield
+    except Exception:
+        if path.is_file():
+            with path.open("rb") as stream:
+                if stream.read(_SIGNATURE_BYTES + 4)[_SIGNATURE_BYTES:] == b"DICM":
+                    raise UnsupportedError(
+                        "it is DICOM, which tvis does not read; export it as a 16-bit TIFF"
+                    ) from None
+        raise
+
+
 def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -> Picture[Any]:
-    with while_reading(name):
+    with while_reading(name), _naming_dicom(path):
         form = format_in(path)
         if form is None:
             cause = "is empty" if path.stat().st_size == 0 else "is not an image that tvis knows"

@@ -1,5 +1,6 @@
 """Write a picture in its format."""
 
+import bz2
 import gzip
 import shutil
 import tempfile
@@ -19,8 +20,10 @@ _GZIP_LEVEL = 6
 def _write_pieces(draft: Draft, picture: Picture[Any], frames: Frames) -> None:
     """A writer takes its stream to start with the file, so each has a file of its own first."""
     temporary = Path(draft.stream.name)
-    for page, metadata, frame in zip(picture.pages, picture.pieces, frames, strict=True):
+    each = zip(picture.pages, picture.pieces, frames, strict=True)
+    for index, (page, metadata, frame) in enumerate(each):
         piece = replace(picture, pages=[page], metadata=metadata, pieces=(), stack_shape=())
+        piece = replace(piece, history={0: picture.history.get(index, ())})
         with tempfile.NamedTemporaryFile(dir=temporary.parent, prefix=temporary.name) as alone:
             codec_of(picture.format).write(alone.file, piece, iter([frame]))  # type: ignore[arg-type]
             alone.seek(0)
@@ -47,14 +50,18 @@ def write_picture(draft: Output, picture: Picture[Any], frames: Frames) -> None:
         if picture.pieces:
             _write_pieces(draft, picture, frames)
             return
-        if not draft.path.lower().endswith(".gz"):
+        if (suffix := Path(draft.path).suffix.lower()) not in (".gz", ".bz2"):
             write(draft.stream, picture, frames)
             return
         temporary = Path(draft.stream.name)
         with tempfile.NamedTemporaryFile(dir=temporary.parent, prefix=temporary.name) as plain:
             write(plain, picture, frames)  # type: ignore[arg-type]
             plain.seek(0)
-            with gzip.GzipFile("", "wb", _GZIP_LEVEL, draft.stream, mtime=0) as packed:
+            with (
+                gzip.GzipFile("", "wb", _GZIP_LEVEL, draft.stream, mtime=0)
+                if suffix == ".gz"
+                else bz2.open(draft.stream, "wb")
+            ) as packed:
                 shutil.copyfileobj(plain, packed)
 
 

@@ -78,6 +78,11 @@ class Blur:
         return cls(spec=spec, grid=grid, is_exact=bool(optical > 0.5), warnings=warnings)
 
     @property
+    def name(self) -> str:
+        """Never a path."""
+        return str(self.spec) if self.spec and not self.spec.is_read else "kernel"
+
+    @property
     def is_known(self) -> bool:
         return self.grid is not None
 

@@ -34,12 +34,14 @@ def _values(plan: Plan) -> dict[str, Any]:
     directions = "inf" if math.isinf(plan.directions) else int(plan.directions)
     photons = camera.planes if camera.counts_photons else ()
     return {
-        "blur": str(blur.spec) if blur.spec and not blur.spec.is_read else "kernel",
+        "subject": plan.subject,
+        "blur": blur.name,
         "exact_blur": blur.is_exact,
         "grid": list(blur.cells) if blur.cells != (1, 1) else None,
         "own_colours": True if blur.colours is not None else None,
         "voxel": plan.voxel and [float(size) for size in plan.voxel],
         "depth_scale": plan.depth_scale,
+        "reference_depth": plan.reference_depth,
         "margins": plan.margins,
         "mask": None if plan.mask is None else f"{np.count_nonzero(plan.mask)} pixels",
         "channels": plan.channels,

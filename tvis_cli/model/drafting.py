@@ -49,6 +49,7 @@ def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
         verdict = "a formula's or a lens's" if blur.is_exact else "a measured shake"
         reasons["exact_blur"] = Reason("measured", f"the table looks like {verdict}")
     return Plan(
+        subject=s.SUBJECTS.get(settings.subject),
         blur=blur,
         camera=Camera(
             noise=_noise(settings, blur.is_3d),
@@ -128,6 +129,7 @@ def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) 
         draft = drafted(settings, blur, saved.mask if mask is None else mask)
     except SettingsError as error:
         raise SettingsError(f"with what the plan holds, {error}") from None
+    draft = replace(draft, subject=draft.subject or saved.subject)
     if "curve" in given:
         return draft
     return replace(draft, camera=replace(draft.camera, curve=saved.camera.curve))
@@ -158,6 +160,7 @@ def overruled(saved: Plan, settings: s.Settings, blur: Blur | None, mask: Array 
         signals=saved.signals,
         map_lams=saved.map_lams,
         depth_scale=None if changed & {"voxel", "blur"} else saved.depth_scale,
+        reference_depth=None if blur else saved.reference_depth,
         keeps_holes=draft.keeps_holes if "lam" in given else saved.keeps_holes,
         strengths=() if changed - {"refine"} else saved.strengths,
         tiling=None if changed - {"lam"} else saved.tiling,

@@ -58,6 +58,10 @@ class Observation:
         return not self.storage.is_float and self.storage.bits <= 8
 
     @property
+    def is_from_camera(self) -> bool:
+        return bool(self.iso) or self.blurred_as_light
+
+    @property
     def whole(self) -> Window:
         return tuple(slice(0, length) for length in self.shape)
 

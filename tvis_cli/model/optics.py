@@ -18,6 +18,7 @@ _MOST_TERMS = 1_000_000  # that are held at a time
 _EXCITATION_SHARE = 0.93  # of the emission's wavelength, as for most dyes
 # How far a confocal PSF is drawn, in Airy units and in depths of focus.
 _CONFOCAL_REACH = 2, 3
+_REFERENCE_DEPTHS_OF_FIELD = 30
 
 
 def _intensity(optics: Optics, focus: Array, radii: Array, depth: float) -> Array:
@@ -77,6 +78,11 @@ def widefield(optics: Optics, voxel: Voxel, planes: int) -> Array:
     depth = planes * voxel.z / 2 * optics.sample / optics.immersion
     fine = _planes(optics, heights, voxel.xy / parts, reach * parts + parts // 2, depth)
     return _in_pixels(fine, parts)
+
+
+def reference_depth(optics: Optics) -> float:
+    """Every plane of a widefield PSF holds as much light, so its sum needs a depth to be over."""
+    return _REFERENCE_DEPTHS_OF_FIELD * optics.wavelength * optics.immersion / optics.aperture**2
 
 
 def confocal(optics: Optics, voxel: Voxel) -> Array:

@@ -15,7 +15,7 @@ from tvis_cli.model.camera import Camera
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.survey import Survey
-from tvis_cli.settings import Voxel
+from tvis_cli.settings import MEASURED, Voxel
 
 PATCH = 6  # the side of the second stage's patches
 
@@ -98,12 +98,15 @@ class Fingerprint(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
+    subject: str | None = None  # None if a blur was named, and nothing says what the picture is
     blur: Blur
     camera: Camera
     is_uniform: bool = False  # a blur that is still to be found must not vary over the frame
     is_judged: bool = False  # its blur and lambda were tried on crops of this very picture
     voxel: Voxel | None
     depth_scale: float | None = None  # a volume's pixel size over its plane spacing
+    # In micrometres. A widefield result is as bright as if the PSF's light over this depth were 1.
+    reference_depth: float | None = None
     margins: str
     mask: Array | None  # True where a pixel is to be ignored and filled in
     channels: str  # opponent or separate; auto until the picture is seen
@@ -134,6 +137,14 @@ class Plan:
     def only_converts(self) -> bool:
         is_unblurred = self.blur.is_known and self.kernel.size == 1
         return self.keeps_holes and is_unblurred and not any(self.lams)
+
+    @property
+    def changes_pixels(self) -> bool:
+        return not self.only_converts or self.mask is not None or self.nonnegative
+
+    @property
+    def is_for_measuring(self) -> bool:
+        return self.subject in MEASURED
 
     @property
     def is_plain(self) -> bool:

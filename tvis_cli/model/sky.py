@@ -10,15 +10,20 @@ from tvis_cli.model.arrays import Array, Window
 
 # The sky is smoothed over this many cells.
 SKY_SMOOTHING = 8.0
+# Light up to this many times a cell's noise above the sky gets the sky's weight in the prior, or
+# noise would sharpen into stars.
+RIPPLES = 1.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sky:
     cell: int  # pixels a side
-    level: Array  # in the middle of each cell
+    level: Array  # in the middle of each cell, with the ripples
     floor: Array  # a little lower, and lower still wherever the picture dips
     signal: float  # the picture's mean light above the level, or a cell's noise if that is more
-    noise: float  # of a cell
+    noise: float  # of a cell, with the sources that are too faint or crowded to tell apart
+    dark_noise: float  # of a cell between the sources
+    has_points: bool
     corner: tuple[int, int] = (0, 0)  # of a crop, in the whole picture
 
     def cropped(self, window: Window) -> "Sky":

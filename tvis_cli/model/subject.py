@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.plan import Reason
 from tvis_cli.model.spec import ANY_BLUR, BlurSpec
-from tvis_cli.settings import Settings
+from tvis_cli.settings import STACK, Settings
 
-PHOTOGRAPH, DRAWING, SKY = "photograph", "drawing or document", "sky frame"
-MEASUREMENT, STACK = "measurement", "z-stack"
 _ASKING_FOR_CHANGE = {"lam", "noise_sigma", "noise", "gain", "offset", "nonnegative", "refine"}
 
 
@@ -18,7 +16,6 @@ class Subject:
     reason: Reason
     blurs: tuple[BlurSpec, ...] = (ANY_BLUR,)  # one, or one for each channel
     options: tuple[tuple[str, str], ...] = ()  # fields of `Settings`, with their values
-    wants_floats: bool = False  # since sharpened points outgrow any integers
     spares_clean: bool = False  # a picture with no blur and next to no noise stays as it is
 
     def beside(self, given: Settings, has_mask: bool) -> "Subject":

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.plan import Plan, Tiling
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.posing import problem_for
@@ -14,7 +14,7 @@ from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import Units, normalised
 from tvis_cli.pipeline.finish import finished
 from tvis_cli.pipeline.fringes import add_to_channels, calm_colours, share_sharpness
-from tvis_cli.pipeline.photometry import with_true_light
+from tvis_cli.pipeline.photometry import restore_light
 from tvis_cli.pipeline.refining import UNMIXING, ThroughCurve, refined
 from tvis_cli.pipeline.result import Iteration, Progress
 from tvis_cli.pipeline.stopping import photograph_tolerance, share_done
@@ -54,6 +54,7 @@ class _Solving:
     # Colour differences are faint, and need settling only as far as the brightness beside them.
     reference_contrast: float = 0.0
     refiner: Refiner | None = None
+    window: Window = ()  # of the tile at hand
 
     def _controls(self, index: int, contrast: float, reference: float) -> Controls:
         """For a plane of that `contrast`, whose steps are judged by the `reference` contrast."""
@@ -164,9 +165,13 @@ class _Solving:
             dark = solution.frame.spread(problem.dark)
             solution.estimate[...] = dark + (solution.estimate - dark) / solution.frame.kept_light
         if self.planes.survey.skies and not self.plan.camera.has_impulses:
-            sky = self.planes.survey.skies[index]
-            return with_true_light(problem, solution, sky.cell, sky.noise / units.contrast)
-        if self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
+            restore_light(
+                problem,
+                solution,
+                self.planes.survey.skies[index].cropped(self.window),
+                units.contrast,
+            )
+        elif self.refiner and self.plan.strengths and (strength := self.plan.strengths[index]):
             with stage("refining", _SOLVING_SHARE[self.plan.refine], 1):
                 return refined(self.refiner, problem, units, solution, strength)
         return solution
@@ -190,6 +195,7 @@ class _Solving:
 
     def restore_tile(self, tile: Tile, image: Array) -> None:
         planes, clips = self.planes, self.plan.camera.clipped
+        self.window = tuple(slice(start, None) for start in tile.corner)
         margins = planes.survey.margins
         if margins is not None and margins[tile.core].all():
             return

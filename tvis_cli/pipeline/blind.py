@@ -4,18 +4,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from tvis_cli.estimate.blur.find import blur_of, find_blurs
+from tvis_cli.estimate.blur.find import blur_of, blurs_of_measurement, find_blurs
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
 from tvis_cli.estimate.gauge.crops import Shown
 from tvis_cli.estimate.gauge.judging import verdict_on
+from tvis_cli.estimate.scene import is_glow
+from tvis_cli.estimate.weight.sampling import crops_of, trials_on
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.plan import GIVEN, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.camera import with_curve
 from tvis_cli.runtime.stages import stage
+from tvis_cli.settings import DEFAULT_TOL
 
 Completion = Callable[[Plan], Plan]  # fills in the noise and lambda, once the blur is known
 
@@ -25,6 +28,7 @@ _MIN_GAIN = 0.15
 _MIN_GAIN_IF_SMOOTHER = 1.0
 _MIN_GAIN_IF_SURPRISING = 1.2
 _SMOOTHER = (1, 4, 16, 64)  # times the lambda. Only a blur that zeros fix gets the last two
+_MAX_CHANGE_OF_LIGHT = 0.01
 _LOUD_NOISE = 0.03  # of white
 
 _DOUBTFUL = Notice(
@@ -51,11 +55,34 @@ def _adopted(observation: Observation, plan: Plan, found: FoundBlur) -> Plan:
     return plan.because("measured", reason, "blur")
 
 
-def _with_automatic_lambda(plan: Plan) -> Plan:
-    """The blur is judged at its best, whatever lambda and method were given."""
+def _under_tv(plan: Plan) -> Plan:
+    solver = plan.solver
+    if plan.prior != "tv" and solver.stops_early:
+        solver = replace(solver, tol=DEFAULT_TOL[solver.method])
+    return replace(plan, prior="tv", solver=solver, signals=(), survey=None)
+
+
+def _for_judging(plan: Plan) -> Plan:
+    """The blur is judged at its best, whatever lambda, prior and method were given."""
     camera = replace(plan.camera, planes=(), given=plan.camera.given._replace(sigma=None))
     solver = replace(plan.solver, method="split", wavelet=None)
-    return replace(plan, lam_rule="auto", lams=(), map_lams=(), camera=camera, solver=solver)
+    plan = replace(plan, lam_rule="auto", lams=(), map_lams=(), camera=camera, solver=solver)
+    return plan if plan.prior == "tv" else _under_tv(plan)
+
+
+def _if_edged(observation: Observation, plan: Plan, completed: Completion) -> Plan | None:
+    """A measurement's whole plan, if undoing its blur leaves edges.
+
+    A smooth glow passes for a blurred picture too, but stays smooth.
+    """
+    is_open = plan.prior == "hessian" and plan.reasons["prior"] != GIVEN
+    if is_open:
+        plan = _under_tv(plan).because("measured", "it has edges", "prior")
+    plan = completed(plan)
+    trial = plan if is_open else completed(_for_judging(plan))
+    planes = trial.planes_of(observation).interior
+    (crop,) = trials_on(planes, trial, 0, crops_of(planes, trial.kernel)[-1:])
+    return None if is_glow(crop.picture(trial.lams[0])) else plan
 
 
 def _gain_of_denoising(planes: Planes, plan: Plan) -> float:
@@ -68,9 +95,25 @@ def _gain_of_denoising(planes: Planes, plan: Plan) -> float:
     return max(verdict_on(planes, plain).gain, 0.0)
 
 
+def _burns_light_away(planes: Planes, plan: Plan) -> bool:
+    """Grey data from no camera may be measured. Sharpening must not take their light past white."""
+    observation, camera = planes.observation, plan.camera
+    may_be_measured = (
+        planes.count == 1 and observation.is_finished and not observation.is_from_camera
+    )
+    if not may_be_measured or camera.curve or camera.clipped:
+        return False
+    trials = trials_on(planes, plan, 0, crops_of(planes, plan.kernel))
+    parts = [(trial.share, trial.picture(plan.lams[0])) for trial in trials]
+    whole = sum(share * part.mean() for share, part in parts)
+    kept = sum(share * part.clip(0, 1).mean() for share, part in parts)
+    return bool(abs(kept - whole) > _MAX_CHANGE_OF_LIGHT * whole)
+
+
 def _judged(observation: Observation, plan: Plan, trial: Plan, least_gain: float) -> _Judged:
     """By its `trial`. A kernel that fits only roughly may pass under a larger lambda."""
     planes = trial.planes_of(observation).interior
+    is_own = plan is trial
     rival, spec = _gain_of_denoising(planes, trial), plan.blur.spec
     is_sure = (plan.blur.confidence or 0) >= DECIDED
     has_zeros = is_sure and spec and spec.family in ("disk", "motion")
@@ -79,13 +122,13 @@ def _judged(observation: Observation, plan: Plan, trial: Plan, least_gain: float
         verdict = verdict_on(planes, attempt)
         verdict = verdict._replace(gain=verdict.gain - rival)
         needed = max(least_gain, _MIN_GAIN_IF_SMOOTHER if factor > 1 else 0)
-        if not verdict.clears(needed):
+        if not verdict.clears(needed) or _burns_light_away(planes, attempt):
             continue
-        if plan is trial and factor > 1:
+        if is_own and factor > 1:
             account = f"{plan.reasons['lambda'].text}; crops rang, so it is {factor} times that"
             plan = attempt.because("retry", account, "lambda")
         account = f"{plan.reasons['blur'].text}; on crops it {verdict}"
-        plan = replace(plan, is_judged=plan.lam_rule == "auto")
+        plan = replace(plan, is_judged=is_own)
         return _Judged(plan.because("measured", account, "blur"), True, verdict.gain - needed)
     return _Judged(plan, False)
 
@@ -96,14 +139,22 @@ def with_found_blur(observation: Observation, draft: Plan, completed: Completion
     family, planes = draft.blur.spec.family, draft.planes_of(observation).interior
     is_asked_to_mix = draft.channels == "opponent" and "channels" in draft.reasons
     proposals = find_blurs(planes, family, not draft.is_uniform, not is_asked_to_mix)
+    if is_cautious := family == "auto" and draft.is_for_measuring:
+        proposals = blurs_of_measurement(planes)
 
     def tried(found: FoundBlur) -> _Judged:
         with stage("finding the blur", 0, 0):
             plan = _adopted(observation, draft, found)
-        plan = completed(plan)
+        if is_cautious and (edged := _if_edged(observation, plan, completed)):
+            plan = edged
+        elif is_cautious and found.spec != NO_BLUR:
+            return _Judged(plan, False)
+        else:
+            plan = completed(plan)
         if found.spec == NO_BLUR or found.stars or family not in ("auto", "shake"):
             return _Judged(plan, True)
-        trial = plan if plan.lam_rule == "auto" else completed(_with_automatic_lambda(plan))
+        is_own_trial = plan.lam_rule == "auto" and not (is_cautious and plan.prior != "tv")
+        trial = plan if is_own_trial else completed(_for_judging(plan))
         least_gain = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
         with stage("trying the blur", 0, 0):
             return _judged(observation, plan, trial, least_gain)

@@ -51,7 +51,8 @@ def _choice(observation: Observation, plan: Plan, finish: Finish | None) -> _Cho
         return _Choice(SRGB, Reason("file", "it holds a sensor's light"))
     planes, is_asked = plan.planes_of(observation).interior, "curve" in plan.reasons
     has_other_channels = observation.channel_count > 1 and not observation.is_rgb
-    is_measurement = observation.scale.is_physical or plan.blur.stars or has_other_channels
+    is_measurement = plan.is_for_measuring if plan.subject else observation.scale.is_physical
+    is_measurement |= bool(plan.blur.stars) or has_other_channels
     if not planes.has_white_at_one or (is_measurement and not is_asked):
         return _Choice(None, Reason("file", "it holds measurements"))
     if plan.blur.spec and plan.blur.spec.family == "gaussian" and not is_asked:

@@ -18,9 +18,11 @@ from tvis_cli.model.arrays import size_text
 from tvis_cli.model.frame import require_solvable
 from tvis_cli.model.grids import GRID_SHAPE
 from tvis_cli.model.kernels import require_plausible
+from tvis_cli.model.microscope import WIDEFIELD
 from tvis_cli.model.observation import Levels, Observation
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.planes import Planes
+from tvis_cli.model.spec import optics_of
 from tvis_cli.model.survey import Survey
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.camera import with_ceiling, with_clipping, with_curve
@@ -88,7 +90,11 @@ def _from_file(observation: Observation, plan: Plan) -> Plan:
         return plan
     if observation.unlike_channels:
         plan = plan.because("file", "its colours were exposed apart", "channels")
-    is_unlike = observation.unlike_channels or plan.blur.colours is not None
+    elif plan.is_for_measuring:
+        plan = plan.because("measured", "each channel is a measurement of its own", "channels")
+    is_unlike = (
+        observation.unlike_channels or plan.is_for_measuring or plan.blur.colours is not None
+    )
     is_mixed = plan.is_plain and not (is_unlike or plan.camera.curve)
     return replace(plan, channels="opponent" if is_mixed else "separate")
 
@@ -112,12 +118,16 @@ def with_margins(observation: Observation, plan: Plan) -> Plan:
 
 
 def _in_voxels(observation: Observation, plan: Plan) -> Plan:
+    from tvis_cli.model.optics import reference_depth
     from tvis_cli.model.volume_blur import in_voxels, with_optics
 
     blur, origins = with_optics(plan.blur, observation.microscope)
     if origins:
         plan = plan.because("file", origins, "blur")
     plan = replace(plan, blur=in_voxels(blur, plan.voxel, observation.shape[0]))
+    if blur.spec and blur.spec.family == WIDEFIELD and not plan.fingerprint:
+        plan = replace(plan, reference_depth=reference_depth(optics_of(blur.spec)))
+        plan = plan.because("measured", "from the optics", "reference_depth")
     if plan.depth_scale is not None:
         return plan
     plan = replace(plan, depth_scale=depth_scale(plan.kernel, plan.voxel))

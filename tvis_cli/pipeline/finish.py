@@ -30,13 +30,18 @@ def _keep_flux(planes: Planes, index: int, restored: Array, floor: float) -> Non
 
 
 def _keep_blank_regions(stored: Array, restored: Array) -> None:
+    """Wide holes were never covered, nor were those at a side of the frame, but for lone pixels."""
     blank = ~np.isfinite(stored)
     if blank.any():
         from scipy import ndimage
 
         side = [min(_WIDEST_FILLED_HOLE + 1, length) for length in blank.shape]
-        wide = blank & ndimage.maximum_filter(ndimage.minimum_filter(blank, side), side)
-        restored[wide] = stored[wide]
+        wide = ndimage.maximum_filter(ndimage.minimum_filter(blank, side), side)
+        square = np.ones((1,) * (blank.ndim - 2) + (3, 3))
+        at_side = blank & (ndimage.correlate(blank.view(np.uint8), square, mode="constant") > 1)
+        at_side[..., 1:-1, 1:-1] = False
+        uncovered = blank & (wide | ndimage.binary_propagation(at_side, mask=blank))
+        restored[uncovered] = stored[uncovered]
 
 
 def _gather_burnt_stars(planes: Planes, plan: Plan, index: int, restored: Array) -> None:
@@ -66,6 +71,12 @@ def finished(planes: Planes, plan: Plan, light: Array) -> Array:
     keeps_flux = camera.counts_photons and not (camera.clipped or survey.skies or survey.darkness)
     for index in range(planes.count):
         restored, floor = light[..., index], least_value(planes, plan, index)
+        if plan.reference_depth and plan.voxel:
+            focal_share = float(plan.kernel[len(plan.kernel) // 2].sum())
+            dark = max(survey.darkness[index], -np.inf if floor is None else floor)
+            restored -= dark
+            restored *= focal_share * plan.reference_depth / plan.voxel.z
+            restored += dark
         if floor is not None:
             if keeps_flux:
                 _keep_flux(planes, index, restored, floor)

@@ -11,10 +11,10 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.drafting import drafted, left_alone, overruled
 from tvis_cli.model.frame import require_solvable
 from tvis_cli.model.plan import Place, Plan
-from tvis_cli.model.spec import ANY_BLUR
+from tvis_cli.model.spec import ANY_BLUR, NO_BLUR
 from tvis_cli.model.subject import Subject
 from tvis_cli.notice import Notice
-from tvis_cli.settings import Settings
+from tvis_cli.settings import MAP, SUBJECTS, Settings
 
 
 class Layout(NamedTuple):
@@ -53,11 +53,20 @@ class Request:
         return is_automatic and not (self.saved or self.subject)
 
     def for_subject(self, subject: Subject) -> "Request":
+        if subject.name == MAP:
+            copying = Settings(lam=0.0)
+            return Request(blurs=(Blur.described(NO_BLUR),), settings=copying, subject=subject)
         subject = subject.beside(self.settings, self.mask is not None)
         blurs = tuple(map(Blur.described, subject.blurs))
         return replace(
             self, blurs=blurs, settings=subject.applied_to(self.settings), subject=subject
         )
+
+    @property
+    def subject_name(self) -> str | None:
+        """As it was recognised, given or saved."""
+        saved = self.saved[0][1].subject if self.saved else None
+        return self.subject.name if self.subject else SUBJECTS.get(self.settings.subject, saved)
 
     @property
     def _every_blur(self) -> list[Blur]:
@@ -81,7 +90,8 @@ class Request:
         draft = drafted(settings, blur, self.mask)
         if not (subject := self.subject):
             return draft
-        draft = replace(draft, spares_clean=subject.spares_clean)
+        draft = replace(draft, subject=subject.name, spares_clean=subject.spares_clean)
+        draft = draft.because(*subject.reason, "subject")
         return draft.because(
             subject.reason.source, f"it suits a {subject.name}", *dict(subject.options)
         )

@@ -34,6 +34,11 @@ class Tile:
     cell: tuple[int, int] = (0, 0)  # whose kernel it is solved with
     shares: tuple[Array, Array] | None = None  # of the core's rows and columns, if cores overlap
 
+    @property
+    def corner(self) -> list[int]:
+        """Where its source starts in the image."""
+        return [(s.start or 0) if isinstance(s, slice) else int(s.flat[0]) for s in self.source]
+
 
 def _margin_for(kernel: Array) -> int:
     if kernel.ndim == 3:

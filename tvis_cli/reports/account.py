@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.plan import Plan
-from tvis_cli.model.subject import DRAWING, PHOTOGRAPH, Subject
+from tvis_cli.settings import MAP
 
 # Sigma over the picture's contrast.
 _MODERATE_NOISE = 0.1
@@ -44,6 +44,10 @@ def _on_noise(plan: Plan) -> str | None:
 
 
 def _why_unchanged(plan: Plan) -> str:
+    if plan.subject == MAP:
+        return f"it is a {MAP}; if it is a picture, give --subject"
+    if plan.is_for_measuring and plan.lam_rule != "fixed":
+        return "it has no noise, and nothing shows its blur"
     if plan.lam_rule == "fixed" and not plan.spares_clean:
         return "there is no blur, and lambda is 0"
     if plan.blur.confidence == 0:
@@ -51,9 +55,9 @@ def _why_unchanged(plan: Plan) -> str:
     return "it is sharp and clean"
 
 
-def account_of(plans: Sequence[Plan], subject: Subject | None, is_stretched: bool) -> str:
+def account_of(plans: Sequence[Plan], is_stretched: bool) -> str:
     """Of a file's plans, the first that does anything speaks for all."""
-    plan = next((plan for plan in plans if not plan.only_converts), plans[0])
+    plan = next((plan for plan in plans if plan.changes_pixels), plans[0])
     deeds = [
         _on_blur(plan.blur),
         _on_noise(plan),
@@ -62,10 +66,6 @@ def account_of(plans: Sequence[Plan], subject: Subject | None, is_stretched: boo
         is_stretched and "stretched its range",
     ]
     if not any(deeds):
-        return f"left unchanged: {_why_unchanged(plan)}" if plan.only_converts else "copied it"
+        return f"left unchanged: {_why_unchanged(plan)}"
     done = "; ".join(deed for deed in deeds if deed)
-    return (
-        done
-        if not subject or subject.name in (PHOTOGRAPH, DRAWING)
-        else f"{done}, as a {subject.name}"
-    )
+    return f"{done}, as a {plan.subject}" if plan.is_for_measuring else done

@@ -1,35 +1,46 @@
 """What follows for a job from its file's subject."""
 
 from dataclasses import replace
+from typing import Any
 
+from tvis_cli.files.picture import Picture
+from tvis_cli.model.spec import ANY_BLUR
+from tvis_cli.settings import MAP, MEASURED, MEASUREMENT, SKY, SUBJECTS, is_given
 from tvis_cli.tasks.job import Job, Target
-from tvis_cli.tasks.record import is_changed
 from tvis_cli.tasks.runs import Runs
 from tvis_cli.tasks.storing import output_picture
 
 
+def may_need_floats(runs: Runs, output: Picture[Any], target: Target, stretch: bool) -> bool:
+    """Whether it is a measurement in integers, and nothing asks for those."""
+    is_measured = runs.recipe.request.is_3d or runs.picture.pages[0].scale.is_physical
+    has_integers = not all(page.storage.is_float for page in output.pages)
+    is_free = "float32" in output.format.holds.types and not (target.depth or stretch)
+    return is_measured and has_integers and is_free and runs.may_change
+
+
 def target_for_subject(runs: Runs, job: Job, stretch: bool) -> Target:
-    """In floating point where that is wanted, and the format has room for it."""
-    subject, target = runs.recipe.request.subject, job.target
-    if not (subject and subject.wants_floats) or target.depth or stretch:
+    """Sharpened stars outgrow any integers, so a sky gets floating point where it can."""
+    target = job.target
+    if runs.recipe.request.subject_name != SKY:
         return target
     output = output_picture(runs.picture, job.input, target)
-    has_floats = all(page.storage.is_float for page in output.pages)
-    if has_floats or "float32" not in output.format.holds.types:
-        return target
-    return replace(target, depth="32")
+    return replace(target, depth="32") if may_need_floats(runs, output, target, stretch) else target
 
 
 def is_spared(runs: Runs) -> bool:
     """Whether tvis chose to leave the file as it is. Once every plan is settled."""
     subject = runs.recipe.request.subject
-    return bool(subject and subject.spares_clean and not is_changed(runs))
+    return bool(subject and (subject.spares_clean or subject.name == MAP) and not runs.may_change)
 
 
-def chosen_flags(runs: Runs, chose_floats: bool) -> tuple[str, ...]:
-    subject = runs.recipe.request.subject
-    if not subject or is_spared(runs):
+def chosen_flags(runs: Runs) -> tuple[str, ...]:
+    request = runs.recipe.request
+    if not (subject := request.subject) or is_spared(runs):
         return ()
-    options = [*(("blur", str(spec)) for spec in subject.blurs), *subject.options]
-    options += [("depth", "32")] * chose_floats
+    options = [("blur", str(spec)) for spec in subject.blurs]
+    if subject.name not in MEASURED or subject.blurs != (ANY_BLUR,):  # which settles the prior
+        options += subject.options
+    if subject.name in (MEASUREMENT, SKY) and not is_given(request.settings.subject):
+        options += [("subject", word) for word, name in SUBJECTS.items() if name == subject.name]
     return tuple(word for name, value in options for word in (f"--{name}", value))

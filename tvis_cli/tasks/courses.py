@@ -21,15 +21,30 @@ from tvis_cli.tasks.pieces import (
     spooled_page,
     spooled_pages,
 )
+from tvis_cli.tasks.record import deed_of
 from tvis_cli.tasks.runs import Runs
-from tvis_cli.tasks.storing import Processed, Ranges, encoded, on_overflow, store, unclipped, widen
+from tvis_cli.tasks.storing import (
+    Processed,
+    Ranges,
+    encoded,
+    in_floats_if_needed,
+    on_overflow,
+    store,
+    widen,
+)
 from tvis_cli.tasks.tally import Tally
 
 _WRITING_SHARE = 0.05
 _MOST_SHARES = 500  # of the pages, for workers to write
 
 
-def streamed(tally: Tally) -> Iterator[Processed]:
+def _note_history(runs: Runs, output: Picture[Any], page: int) -> None:
+    plans = (runs.plan_for(runs.parts[number]) for number, _ in runs.places.get(page, ()))
+    if deeds := tuple(deed_of(plan) for plan in plans if plan.changes_pixels):
+        output.history[page] = deeds
+
+
+def streamed(tally: Tally, output: Picture[Any]) -> Iterator[Processed]:
     """Restores the pages as the writer asks for them."""
     runs = tally.runs
 
@@ -43,6 +58,7 @@ def streamed(tally: Tally) -> Iterator[Processed]:
         return solved.image
 
     for index, colours in enumerate(page_by_page(runs.picture, runs.parts, restored)):
+        _note_history(runs, output, index)
         if tally.parts_done == len(runs.parts):
             announce("writing", 1)
         yield Processed(colours, runs.pages.passing_through(index))
@@ -82,7 +98,13 @@ def _write_folder(crew: Crew, spool: Spool, draft: FolderDraft, output: Picture[
 
 
 def spread(
-    crew: Crew, tally: Tally, spool: Spool, draft: Output, output: Picture[Any], stretch: bool
+    crew: Crew,
+    tally: Tally,
+    spool: Spool,
+    draft: Output,
+    output: Picture[Any],
+    stretch: bool,
+    chooses_depth: bool,
 ) -> Picture[Any]:
     """Returns the output as it was written."""
     runs, job, ranges = crew.runs, tally.job, Ranges()
@@ -93,11 +115,23 @@ def spread(
         if tally.needs_pixels_of(part):
             tally.look_at(part, *before_and_after(runs, spool, number))
         widen(ranges, runs.pages.page(part), *report.range)
-    if runs.recipe.request.is_3d and not (stretch or job.target.depth):
-        output = unclipped(runs.picture, output, ranges, job.input)
+    if chooses_depth and runs.may_change:
+        is_biased = any(report.is_biased for report in reports)
+        output = in_floats_if_needed(
+            runs.picture, output, ranges, is_biased, runs.recipe.request.is_3d, job.input
+        )
+    for index in runs.places:
+        _note_history(runs, output, index)
     with stage("writing", 1 - _WRITING_SHARE, 1):
         if isinstance(draft, FolderDraft) and crew.workers and not stretch:
             _write_folder(crew, spool, draft, output)
         else:
-            store(draft, runs.picture, output, spooled_pages(runs, spool), stretch)
+            store(
+                draft,
+                runs.picture,
+                output,
+                spooled_pages(runs, spool),
+                stretch,
+                keeps_means=not chooses_depth,
+            )
     return output

@@ -16,6 +16,7 @@ from tvis_cli.files.faults import while_writing
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
 from tvis_cli.model.plan import Plan
+from tvis_cli.model.rounding import rounding_biases
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.apply import Solved, summed
 from tvis_cli.pipeline.decide import levels_of
@@ -37,6 +38,7 @@ class Report(NamedTuple):
     converged: bool
     warnings: tuple[Notice, ...]
     range: tuple[float, float]
+    is_biased: bool  # if it is rounded as its input was
 
 
 class _Piece(NamedTuple):
@@ -69,8 +71,9 @@ def _kept(
     runs: Runs, spool: Spool, piece: _Piece, solved: Solved, said: tuple[Notice, ...]
 ) -> Report:
     spool.save(piece, solved.image)
-    extremes = range_of(runs.pages.page(runs.parts[piece.part]), solved.image)
-    return Report(solved.history, solved.converged, said, extremes)
+    page = runs.pages.page(runs.parts[piece.part])
+    is_biased = page.scale.is_physical and rounding_biases(solved.image, page.storage)
+    return Report(solved.history, solved.converged, said, range_of(page, solved.image), is_biased)
 
 
 def _settle(runs: Runs, spool: Spool, cohort: int) -> tuple[Settled, Report | None]:
@@ -118,6 +121,7 @@ def _together(reports: list[Report]) -> Report:
         all(report.converged for report in reports),
         tuple(warning for report in reports for warning in report.warnings),
         (min(lows), max(highs)),
+        any(report.is_biased for report in reports),
     )
 
 

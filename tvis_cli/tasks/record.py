@@ -49,11 +49,9 @@ def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
     return record | {"decisions": [decision._asdict() for decision in decisions]}
 
 
-def is_changed(runs: Runs) -> bool:
-    return any(
-        not plan.only_converts or plan.mask is not None or plan.nonnegative
-        for plan in runs.plans.values()
-    )
+def deed_of(plan: Plan) -> str:
+    """For the output's own metadata. It names no file."""
+    return f"blur {plan.blur.name}, lambda {','.join(f'{lam:.3g}' for lam in plan.lams)}"
 
 
 def with_warnings(record: dict[str, Any], warnings: Iterable[Notice]) -> dict[str, Any]:
@@ -66,11 +64,9 @@ def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
         {"page": place.page + 1, "channel": place.channel + 1} | _summary(plan, runs.findings[n])
         for n, (place, plan) in enumerate(runs.placed_plans)
     ]
-    record: dict[str, Any] = {"changed": is_changed(runs)} | _summary(
+    record: dict[str, Any] = {"changed": runs.may_change} | _summary(
         runs.plans[0], runs.findings[0]
     )
-    if subject := runs.recipe.request.subject:
-        record["decisions"].insert(0, Decision("subject", subject.name, *subject.reason)._asdict())
     record["lambda_planes"] = [lam for part in parts for lam in part["lambda_planes"]]
     if saved_kernel and not is_stream(saved_kernel):
         record["blur"] = saved_as(saved_kernel, runs.plans[0].blur)

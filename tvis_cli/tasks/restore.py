@@ -16,7 +16,7 @@ from tvis_cli.notice import Notice
 from tvis_cli.reports import chart, log
 from tvis_cli.reports.account import account_of
 from tvis_cli.runtime.stages import announce, stage
-from tvis_cli.tasks.choices import chosen_flags, is_spared, target_for_subject
+from tvis_cli.tasks.choices import chosen_flags, is_spared, may_need_floats, target_for_subject
 from tvis_cli.tasks.courses import spread, streamed
 from tvis_cli.tasks.crew import Crew, Workers
 from tvis_cli.tasks.failures import failure_of
@@ -52,7 +52,8 @@ def _restore(
         output = output_picture(runs.picture, job.input, target, stretch)
         if job.save_kernel and request.is_3d:
             require_room_for_planes(job.save_kernel)
-        is_spread = workers or request.is_3d
+        chooses_depth = may_need_floats(runs, output, target, stretch)
+        is_spread = workers or request.is_3d or chooses_depth
         if not is_spread:
             with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
                 runs.decide_first()
@@ -71,10 +72,12 @@ def _restore(
             with while_writing(job.target.path):
                 spool = Spool(drafts.scratch_in(image.folder), job.target.path)
             crew = Crew(runs, os.path.abspath(job.input), workers)
-            output = spread(crew, tally, spool, image, output, stretch)
+            output = spread(crew, tally, spool, image, output, stretch, chooses_depth)
         else:
             with stage("", _DECIDING_SHARE / len(runs.parts), 1):
-                store(image, runs.picture, output, streamed(tally), stretch)
+                store(
+                    image, runs.picture, output, streamed(tally, output), stretch, keeps_means=True
+                )
         is_copy = is_spared(runs) and keeps_encoding(runs.picture, output, target, stretch)
         if is_copy and runs.picture.source and isinstance(image, Draft):
             copy_over(image, runs.picture.source)  # a JPEG would lose a little by being encoded
@@ -112,8 +115,8 @@ def _restore(
         job=job,
         record=with_warnings(record, said),
         warnings=said,
-        account=account_of(list(runs.plans.values()), request.subject, stretch),
-        chosen_flags=chosen_flags(runs, target.depth != job.target.depth),
+        account=account_of(list(runs.plans.values()), stretch),
+        chosen_flags=chosen_flags(runs),
         exhibit=tally.exhibit,
     )
 

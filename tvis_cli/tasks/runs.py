@@ -27,7 +27,7 @@ from tvis_cli.tasks.dividing import Division, for_window
 from tvis_cli.tasks.job import Recipe
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part, channel_count, cohorts_in, layout_of, parts_of
-from tvis_cli.tasks.subjects import for_any_stack, subject_of
+from tvis_cli.tasks.subjects import for_any_map, for_any_stack, subject_of, with_meaning
 
 _MEGABYTE = 2**20
 _MOST_NAMED_RANGES = 8
@@ -92,6 +92,7 @@ class Runs:
             request = request.for_subject(subject_of(self.pages, self.main(0), request))
             recipe = replace(recipe, request=request)
         self.recipe = recipe
+        self.picture = self.pages.picture = with_meaning(picture, request.subject_name)
         self._number = {part: n for n, cohort in enumerate(self.cohorts) for part in cohort}
         self._drafts = request.drafts(layout_of(picture, self.cohorts))
         is_one_lens = len(request.blurs) == 1 and not request.is_3d
@@ -128,6 +129,11 @@ class Runs:
         """Finds what is wrong with the pixels, the mask or the blur before anything is written."""
         draft = self._drafts[0]
         self._drafts[0] = decide(self.observation(self.main(0), draft), draft, self._budget())
+
+    @property
+    def may_change(self) -> bool:
+        """False only once it is known that every part is copied."""
+        return any(self.plans.get(n, draft).changes_pixels for n, draft in enumerate(self._drafts))
 
     def plan_for(self, part: Part) -> Plan:
         return self.plans[self._number[part]]
@@ -256,7 +262,7 @@ class Runs:
 def open_runs(path: str, recipe: Recipe) -> Iterator[Runs]:
     """Whatever goes wrong inside the context is said of this file."""
     with while_working_on(path), open_picture(path, recipe.max_pixels, recipe.series) as picture:
-        runs = Runs(picture, recipe)
+        runs = Runs(picture, replace(recipe, request=for_any_map(picture, path, recipe.request)))
         try:
             yield runs
         finally:

@@ -11,15 +11,16 @@ import numpy as np
 from tvis_cli.files.conversion import converted
 from tvis_cli.files.formats import tiff
 from tvis_cli.files.names import display_name, format_for_results, format_named, format_of
-from tvis_cli.files.picture import Page, Picture
+from tvis_cli.files.picture import Page, Picture, started
 from tvis_cli.files.publishing import Output
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.rounding import diffused, is_dim, rounding_biases
 from tvis_cli.model.samples import Scale, Storage
 from tvis_cli.notice import Notice
 from tvis_cli.tasks.job import Target
 
-# Rounding a result that spans fewer whole numbers than this would undo the denoising.
+# Rounding a volume that spans fewer whole numbers than this would undo the denoising.
 _FEWEST_LEVELS = 64
 
 
@@ -52,7 +53,7 @@ def keeps_encoding(
 ) -> bool:
     """Whether the input's own bytes would do for a result with the same pixels."""
     is_recoded = stretch or target.depth or target.quality or output.is_ome != picture.is_ome
-    is_same = output.format is picture.format and not picture.format.may_be_gzipped
+    is_same = output.format is picture.format and not picture.format.may_be_packed
     return is_same and not (is_recoded or picture.notes)
 
 
@@ -111,8 +112,18 @@ def _as_meant(page: Page, written: Page, processed: Processed) -> Array:
     return colours
 
 
+def _needs_diffusion(page: Page, storage: Storage, colours: Array) -> bool:
+    """A dark picture may be a measurement that was not recognised."""
+    may_matter = colours.size > 0 and (page.scale.is_physical or is_dim(colours))
+    return may_matter and rounding_biases(colours, storage)
+
+
 def _frame(
-    page: Page, written: Page, processed: Processed, stretched: tuple[float, float] | None
+    page: Page,
+    written: Page,
+    processed: Processed,
+    stretched: tuple[float, float] | None,
+    keeps_means: bool = False,
 ) -> Array:
     storage, (colours, rest) = written.storage, processed
     gain, offset = page.scale.gain_to(written.scale), 0.0
@@ -120,6 +131,8 @@ def _frame(
         gain = storage.range.span / (stretched[1] - stretched[0])
         offset = storage.range.lowest - stretched[0] * gain
     frame = storage.store(colours, gain, offset)
+    if keeps_means and gain == 1 and not stretched and _needs_diffusion(page, storage, colours):
+        frame = storage.store(diffused(colours))
     if page.nodata is not None:
         _mark_nodata(frame, colours == page.nodata, page.nodata, storage)
     if written.shape[2] > page.colours:
@@ -168,7 +181,9 @@ def store(
     output: Picture[Any],
     pages: Iterable[Processed],
     stretch: bool = False,
+    keeps_means: bool = False,
 ) -> None:
+    """With `keeps_means`, faint regions are rounded so that they keep their mean light."""
     ranges: Ranges = {}
     clipped = 0
     pages = (
@@ -182,18 +197,21 @@ def store(
         nonlocal clipped
         for page, written, processed in zip(picture.pages, output.pages, pages, strict=True):
             clipped += 0 if stretch else _overflow(page, written, processed.colours)
-            yield _frame(page, written, processed, ranges.get(page.group))
+            yield _frame(page, written, processed, ranges.get(page.group), keeps_means)
 
-    write_picture(draft, output, frames())
+    write_picture(draft, output, started(frames()))
     output.notes.extend(on_overflow(output, clipped))
 
 
-def unclipped(
-    picture: Picture[Any], output: Picture[Any], ranges: Ranges, path: str
+def in_floats_if_needed(
+    picture: Picture[Any],
+    output: Picture[Any],
+    ranges: Ranges,
+    is_biased: bool,
+    is_volume: bool,
+    path: str,
 ) -> Picture[Any]:
     """`output` if its integers hold the result, and else the same in floating point."""
-    if "float32" not in output.format.holds.types:
-        return output
     storages = {
         page.group: written.storage
         for page, written in zip(picture.pages, output.pages, strict=True)
@@ -201,7 +219,9 @@ def unclipped(
     for group, (low, high) in ranges.items():
         storage = storages[group]
         fits = storage.range.lowest - 0.5 <= low and high <= storage.range.highest + 0.5
-        if not storage.is_float and (not fits or 0 < high - low < _FEWEST_LEVELS):
+        is_needed = is_biased or high > storage.range.highest + 0.5
+        is_needed |= is_volume and (not fits or 0 < high - low < _FEWEST_LEVELS)
+        if is_needed and not storage.is_float:
             wider = converted(
                 picture, display_name(path), output.format, "32", False, output.is_ome
             )

@@ -1,22 +1,25 @@
 """What a file holds, under --blur auto: a z-stack, or pictures of some kind."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tvis_cli.errors import InputError
+from tvis_cli.estimate.maps import is_named_as_map
 from tvis_cli.estimate.scene import is_ink_on_paper, thumbnail_of
 from tvis_cli.files.formats import fits
-from tvis_cli.files.names import one_or_another
+from tvis_cli.files.names import one_or_another, split_name
 from tvis_cli.files.picture import Page, Picture, Stack
 from tvis_cli.files.volumes import as_volumes, stack_of, volumes_in
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.plan import Reason
 from tvis_cli.model.spec import OPTICAL, BlurSpec
-from tvis_cli.model.subject import STACK, Subject
+from tvis_cli.model.subject import Subject
 from tvis_cli.pipeline.recognition import MICROSCOPE, SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
-from tvis_cli.settings import Voxel
+from tvis_cli.settings import MAP, MEASURED, STACK, Voxel, is_given
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part
 
@@ -81,6 +84,8 @@ def for_any_stack(picture: Picture[Any], request: Request) -> Request:
     if not request.is_open:
         return request
     voxel = request.settings.voxel
+    if request.settings.subject not in ("auto", "measurement") and not voxel:
+        return request
     try:
         volumes = volumes_in(picture := as_volumes(picture))
     except InputError:
@@ -101,6 +106,23 @@ def for_any_stack(picture: Picture[Any], request: Request) -> Request:
     blurs = tuple(BlurSpec(str(stack.microscope.kind)) for stack in stacks)
     blurs = blurs if len(set(blurs)) > 1 else blurs[:1]
     return request.for_subject(Subject(name=STACK, reason=reason, blurs=blurs))
+
+
+def for_any_map(picture: Picture[Any], path: str, request: Request) -> Request:
+    """Whatever the blur, a FITS file is copied if its name or its header says that it is a map."""
+    is_named = picture.format is fits.FORMAT and is_named_as_map(split_name(Path(path))[0])
+    if is_given(request.settings.subject) or not (is_named or picture.is_map):
+        return request
+    reason = Reason("file", "its header says so" if picture.is_map else "its name says so")
+    return request.for_subject(Subject(name=MAP, reason=reason))
+
+
+def with_meaning(picture: Picture[Any], subject: str | None) -> Picture[Any]:
+    """A measurement's values are counts, whatever its file says."""
+    if subject not in MEASURED:
+        return picture
+    pages = [replace(page, scale=replace(page.scale, is_physical=True)) for page in picture.pages]
+    return replace(picture, pages=pages)
 
 
 def subject_of(pages: Pages, part: Part, request: Request) -> Subject:

@@ -42,7 +42,7 @@ def test_shake_finds_what_auto_found_on_any_number_of_threads():
 def test_units_and_missing_pixels_do_not_matter():
     counts = 1e6 + 3e4 * SHAKEN
     counts[20:30, 40:60] = np.nan
-    assert correlation(kernel_in(counts), hook()) > 0.93
+    assert correlation(kernel_in(counts, subject="photo"), hook()) > 0.93
 
 
 @pytest.mark.parametrize("path", data_files("shake/im1_k[46]_blurred.png"))

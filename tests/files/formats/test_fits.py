@@ -25,7 +25,7 @@ def test_fits_scaling_cubes_and_other_extensions(tvis, name):
     tvis("restore", name, "-o", f"new{name}", *QUICKLY)
     with fits.open(name) as old, fits.open(f"new{name}") as new:
         assert np.mean(new[0].data) == pytest.approx(np.nanmean(old[0].data), abs=1)
-        assert new[1].data.dtype == np.uint16
+        assert new[1].data.max() > 65535  # which takes floating point
         assert not np.array_equal(new[1].data, old[1].data)
         assert np.array_equal(new[2].data, old[2].data)
         assert list(new[3].data["x"]) == [1, 2]
@@ -176,7 +176,8 @@ def test_a_full_header_gets_its_sum_renewed(tvis, alone):
     Path("a.fits").write_bytes(hdu.header.tostring().encode() + hdu.data.astype(">f8").tobytes())
     tvis("restore", "a.fits", "-o", "b.fits", *QUICKLY)
     words = np.frombuffer(Path("b.fits").read_bytes(), ">u4").tolist()
-    header, data = (sum(part) % (2**32 - 1) for part in (words[:720], words[720:]))
+    end = 2 * 720  # the history takes the header into a second block
+    header, data = (sum(part) % (2**32 - 1) for part in (words[:end], words[end:]))
     assert (
         data == int(fits.getval("b.fits", alone))
         if alone == "DATASUM"

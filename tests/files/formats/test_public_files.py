@@ -1,5 +1,7 @@
 """Every public test file comes back whole, as seen by readers that are not ours."""
 
+import re
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -75,7 +77,17 @@ def contents(path):
     return {".tif": _tiff, ".tiff": _tiff, ".fits": _fits}.get(path.suffix, _pillow)(path)
 
 
-def restored_in_memory(page):
+def without_history(facts):
+    if 305 in facts:
+        software = re.sub(r"(; )?Restored by tvis [^'\"]*", "", facts[305])
+        return facts | {305: "None" if software == "''" else software}
+    if "header" in facts:
+        return {"header": [c for c in facts["header"] if any(c) and "by tvis" not in str(c[1])]}
+    is_ours = (facts["comment"] or b"").startswith(b"Restored by tvis")
+    return facts | {"comment": None} if is_ours else facts
+
+
+def restored_in_memory(page, storage):
     """What two steps should give, by a way that passes through no writer."""
     pixels = page.upright(page.load())[..., : page.colours] / page.scale.unit
     options = {"lam": 0.002, "tol": 0, "max_iter": 2, "channel_axis": 2, "margins": "restore"}
@@ -84,7 +96,7 @@ def restored_in_memory(page):
         restore(pixels, "gaussian:1", channels=channels, noise_sigma=0.01, **options).image
         * page.scale.unit
     )
-    return page.as_stored(image if page.storage.is_float else image.clip(*page.storage.range))
+    return page.as_stored(image if storage.is_float else image.clip(*storage.range))
 
 
 @pytest.mark.filterwarnings("error:.*[Cc]hecksum")
@@ -108,7 +120,7 @@ def test_comes_back_whole_and_survives_a_restoration(path, tvis, tmp_path):
     if path.suffix == ".png":
         assert same.read_bytes()[16:26] == path.read_bytes()[16:26]  # size, depth and colour type
 
-    tvis(
+    ran = tvis(
         "restore",
         path,
         "-o",
@@ -120,15 +132,16 @@ def test_comes_back_whole_and_survives_a_restoration(path, tvis, tmp_path):
         "--margins",
         "restore",
     )
-    assert contents(restored)[1] == facts
+    assert without_history(contents(restored)[1]) == without_history(facts)
     with open_picture(path) as source, open_picture(restored) as result:
         for old, new in zip(source.pages, result.pages, strict=True):
-            assert (new.shape, new.storage) == (old.shape, old.storage)
+            assert new.shape == old.shape
+            assert new.storage == old.storage or "written as floating point" in ran.err
             a, b = new.load(), old.load()
             assert np.array_equal(a[..., old.colours :], b[..., old.colours :])
             if old.colours:
                 shown = b[..., -1] > 0 if old.has_alpha else np.s_[:]
-                expected = restored_in_memory(old)[shown]
+                expected = restored_in_memory(old, new.storage)[shown]
                 error = np.abs(a[..., : old.colours][shown] - expected)
                 if path.suffix in (".jpg", ".mpo", ".gif"):
                     assert error.mean() < (6 if path.suffix == ".gif" else 2)

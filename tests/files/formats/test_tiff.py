@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -46,7 +47,9 @@ def test_a_hyperstack_has_one_lambda_a_channel_and_keeps_its_calibration(tvis, k
     assert lams[0] * 3 < lams[1] < lams[2] / 2
     with tifffile.TiffFile("a.tif") as old, tifffile.TiffFile("a_restored.tif") as new:
         assert (new.series[0].axes, new.series[0].shape) == ("ZCYX", stack.shape)
-        assert (new.imagej_metadata, new.ome_metadata) == (old.imagej_metadata, old.ome_metadata)
+        ours = r"<AnnotationRef [^>]*tvis.*?>|<StructuredAnnotations>.*</StructuredAnnotations>"
+        assert new.imagej_metadata == old.imagej_metadata
+        assert re.sub(ours, "", new.ome_metadata or "") == (old.ome_metadata or "")
         assert kind == "ome" or new.series[0].dataoffset  # ImageJ reads the planes end to end
     tvis(
         "restore",

@@ -106,6 +106,14 @@ def _of_any_kind(
         )
 
 
+def blurs_of_measurement(planes: Planes) -> Iterator[FoundBlur]:
+    """Only a formula that the spectrum shows. A free kernel would take on the objects' shapes."""
+    reading = read(planes) if min(planes.shape) >= SMALLEST_SIDE else None
+    if reading and reading.blurred > _SURELY_BLURRED:
+        yield replace(_of_family(planes, "auto"), is_surprising=True, runner_up=None)
+    yield _none("neither stars nor edges show its blur")
+
+
 def find_blurs(planes: Planes, family: str, may_vary: bool, by_colour: bool) -> Iterator[FoundBlur]:
     """The likeliest first. For `auto` the last is no blur or the stars', and else there is one.
 

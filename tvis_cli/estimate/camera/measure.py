@@ -25,6 +25,8 @@ _SHARE_IF_HIDDEN = 0.35
 # Flat patches with this many times the gauge's noise hold a dither, print or texture.
 _MAX_OVER_GAUGE = 5
 _MAX_OVER_GAUGE_IF_COLOURED = 2.5
+_DARK_SKY = 0.1  # a quantile
+_MAX_VARIANCE_OVER_WHITE = 2  # of that sky
 
 
 def noise_model(planes: Planes) -> str:
@@ -76,7 +78,9 @@ def _at_level(spectrum: Spectrum, sigma: float) -> Spectrum:
     )
 
 
-def _photon_noise(planes: Planes, blocks: Array, sample: Array, spectrum: Spectrum) -> Noise:
+def _photon_noise(
+    planes: Planes, index: int, blocks: Array, sample: Array, spectrum: Spectrum
+) -> Noise:
     unit, given, white = planes.observation.scale.unit, planes.camera.given, spectrum.white_sigma
     gain, offset = (None if value is None else value / unit for value in (given.gain, given.offset))
     if gain is not None and white:  # which then stands for all frequencies
@@ -86,6 +90,10 @@ def _photon_noise(planes: Planes, blocks: Array, sample: Array, spectrum: Spectr
     gain, offset = fit_photons(blocks, float(values.min()), gain, offset)
     signal = max(float(values.mean(dtype=float)) - offset, 0.0)
     gain = gain or (white**2 / signal if signal else 0.0)
+    if planes.survey.skies and given.gain is None and white:
+        # Narrow stars pass for noise in all but the darkest blocks.
+        sky = float(np.quantile(planes.survey.skies[index].level, _DARK_SKY)) - offset
+        gain = min(gain, _MAX_VARIANCE_OVER_WHITE * white**2 / sky) if sky > 0 else gain
     return Noise(sigma=math.sqrt(gain * signal), gain=gain, offset=offset, spectrum=spectrum)
 
 
@@ -104,7 +112,7 @@ def measure_noise(
     if not is_white:
         spectrum = _coloured(planes, kernel, index, spectrum)
     if camera.counts_photons:
-        return _photon_noise(planes, blocks, sample, spectrum)
+        return _photon_noise(planes, index, blocks, sample, spectrum)
     if given is not None:
         return Noise(sigma=given, spectrum=_at_level(spectrum, given))
     grain = spectrum.grain.variances.mean() if spectrum.grain and spectrum.grain.is_coarse else 0.0

@@ -20,6 +20,7 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera, Noise, Spectrum
 from tvis_cli.model.kernels import energy, full_width
 from tvis_cli.model.sky import Sky
+from tvis_cli.solvers.split.priors.hessian import hessian_weight
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,18 +143,23 @@ def _grain(lam: float, known: Evidence) -> float:
     return max(lam, _MIN_OF_GRAIN * grain.roughness * grain.dominance) if grain else lam
 
 
-# Lambda >= this * the sky's noise * the stars' FWHM.
-_MIN_OF_SKY_NOISE = 0.06
+# Lambda >= this * the sky's noise * the stars' FWHM, over the prior's weight for a faint star...
+_MIN_OF_SKY_NOISE = 0.022
+_FAINT_STAR = 3  # in deviations of that noise
+# ...and at most this many times as much, whatever the PSF's errors on bright stars ask for.
+_MAX_OVER_LEAST_FOR_STARS = 2.5
 
 
-def _false_stars(lam: float, known: Evidence) -> float:
+def _stars(lam: float, known: Evidence) -> float:
     sky, kernel = known.sky, known.blur.taps
     if not sky or known.camera.has_impulses or kernel.size == 1 or not is_points(known.sample):
         return lam
-    least = _MIN_OF_SKY_NOISE * sky.noise * sky.cell * full_width(kernel)
+    noise = sky.dark_noise * sky.cell
+    weight = hessian_weight(_FAINT_STAR * noise / (sky.signal or 1))
+    least = _MIN_OF_SKY_NOISE * noise * full_width(kernel) / weight
     if known.camera.counts_photons:  # whose misfit is about a squared error over the light
         least /= max(float(np.median(sky.level)) - known.noise.offset, sky.noise, 1e-30)
-    return max(lam, least)
+    return min(max(lam, least), _MAX_OVER_LEAST_FOR_STARS * least) if least else lam
 
 
 # A kernel's errors show twice: they raise lambda past this share of sigma...
@@ -255,7 +261,7 @@ BOUNDS = (
     Bound("found shake", "it was fitted to the same data, which hides its errors", _found_shake),
     Bound("faint noise", "it cannot be told from the picture's own grain", _faint_noise),
     Bound("grain", "the gauge sees noise that flat patches understate", _grain),
-    Bound("false stars", "the sky's noise would be sharpened into points", _false_stars),
+    Bound("stars", "the sky's noise must not turn into stars, nor stars into sky", _stars),
     Bound("kernel errors", "they show in the residual", _kernel_errors),
     Bound(
         "processed picture",

@@ -56,7 +56,7 @@ class Format:
     yields_its_name: bool = False  # where another input's result would have the same
     lends_its_extension: bool = False  # to a result in the other format, if that is asked for
     keeps_appended: bool = False  # bytes after its end
-    may_be_gzipped: bool = False
+    may_be_packed: bool = False
     # Extensions that a result does not take over unasked, and the one that it gets.
     written_as: dict[str, str] = field(default_factory=dict)
 

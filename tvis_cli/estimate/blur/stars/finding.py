@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from tvis_cli.estimate.blur.stars.shapes import shapes_of
 from tvis_cli.estimate.sky import background
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.sky import binned, unbinned
@@ -16,7 +17,7 @@ _WIDTHS, _VOTERS = (0.7, 1.1, 1.7, 2.6, 4.0, 6.0), 40
 # In deviations of the filtered noise: a neighbour, and a star worth measuring. That is the
 # lower figure if there are few stars, and the higher if that leaves this many.
 _DETECTED, _MEASURABLE, _AMPLE = 4.0, (5.5, 10.0), 40
-# A pixel this far above the noise, whose neighbours have less than this share of it, is a defect.
+# A pixel this far above the noise, between two with less than this share of it, is a defect.
 _HOT, _SKIRT = 5.0, 0.1
 # No peak above this share of a star may lie within this many of its sigmas.
 _RIVAL, _ALONE = 0.15, 6.0
@@ -24,6 +25,14 @@ _RIVAL, _ALONE = 0.15, 6.0
 # this factor of that width.
 _NARROW_SHARE, _ALIKE = 0.3, 1.2
 _MOST_STARS = 400
+_MOST_COUNTED = 100  # of the peaks, since fainter ones seldom measure alike
+_BRIGHTEST = 25  # among which stars are common, even where a galaxy's knots outnumber them
+_TWIN_WIDTHS = 0.06  # the logarithm of their ratio
+FEWEST_STARS = 3
+_THINNEST_STAR = 0.47  # a sigma
+_THINNEST_POINT = 0.45  # across its length, over the brightest stars
+_WIDEST_POINT = 2  # over the stars' sigma. Wider peaks lie on an edge, such as an overscan's
+_MAX_AXIS_RATIO_OVER_USUAL = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +55,8 @@ def above_sky(brightness: Array) -> Array:
     level, _ = background(binned(brightness, _SKY_CELL))
     sky = unbinned(level, _SKY_CELL, [np.arange(length) for length in brightness.shape])
     light = np.nan_to_num(brightness - sky).astype(np.float32)
-    beside = ndimage.maximum_filter(light, footprint=[[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    pairs = ([[1, 0, 1]], [[1], [0], [1]])
+    beside = np.minimum(*(ndimage.maximum_filter(light, footprint=pair) for pair in pairs))
     noise = deviation(light)
     is_hot = (light > _HOT * noise) & (beside < _SKIRT * light + 2 * noise)
     return np.where(is_hot & (beside < 3 * _SKIRT * light), beside, light)
@@ -72,21 +82,21 @@ def cut_out(light: Array, places: Array, reach: int) -> Array:
     return np.asarray(squares * (inside & ((across >= 0) & (across < light.shape[1]))[:, None]))
 
 
-def _moments(light: Array, places: Array, sigma: float) -> tuple[Array, Array]:
-    """Each point's centre, and the sigma of the Gaussian window that fits it."""
-    reach = math.ceil(4 * sigma) + 2
-    squares, steps = cut_out(light, places, reach), np.arange(-reach, reach + 1)
-    shifts, widths = np.zeros((2, len(places), 1)), np.full((len(places), 1), sigma)
-    for _ in range(12):
-        offsets = steps - shifts
-        down, across = np.exp(-0.5 * (offsets / widths) ** 2)
-        seen = squares * down[:, :, None] * across[:, None]
-        profiles = np.array([seen.sum(axis=2), seen.sum(axis=1)])
-        profiles /= np.maximum(profiles.sum(axis=2, keepdims=True), 1e-30)
-        shifts = np.clip(shifts + 1.5 * np.sum(profiles * offsets, 2, keepdims=True), -reach, reach)
-        spread = np.sum(profiles * offsets**2, axis=(0, 2))[:, None]
-        widths = np.sqrt(spread.clip(0.4**2, reach**2 / 4))
-    return places + shifts[..., 0].T, widths[:, 0]
+def _star_width(shapes: Array) -> float:
+    """The sigma of the narrowest common kind of point, of those with these shapes.
+
+    Hot pixels and cosmic rays are passed over, unless most points are as thin as they are.
+    """
+    lengthening = np.hypot(shapes[:, 1], shapes[:, 2])
+    usual = np.quantile(lengthening[:_BRIGHTEST], _NARROW_SHARE)
+    is_round = lengthening <= usual + math.log(_MAX_AXIS_RATIO_OVER_USUAL) / 2
+    widths = np.exp(shapes[is_round, 0])
+    is_thin = widths / np.exp(lengthening[is_round]) < _THINNEST_STAR
+    widths = widths if is_thin.mean() > 1 / 2 else widths[~is_thin]
+    narrow, brightest = np.quantile(widths, _NARROW_SHARE), widths[:_BRIGHTEST]
+    twins = np.sum(np.abs(np.log(brightest / brightest[:, None])) < _TWIN_WIDTHS, axis=1)
+    narrower = brightest[(twins >= FEWEST_STARS) & (_ALIKE * brightest < narrow)]
+    return float(np.quantile(narrower, _NARROW_SHARE) if narrower.size else narrow)
 
 
 def _is_alone(places: Array, heights: Array, chosen: Array, distance: float) -> Array:
@@ -112,17 +122,15 @@ def find_stars(brightness: Array, unusable: Array) -> Stars:
     chosen = chosen[~cut_out(spoiled, places[chosen], math.ceil(2 * sigma)).any(axis=(1, 2))]
     chosen = chosen[:_MOST_STARS]
     if not len(chosen):
-        return Stars(
-            light=light,
-            noise=noise,
-            places=places[:0],
-            points=places[:0],
-            sigma=sigma,
-            candidates=0,
-        )
-    centres, widths = _moments(light, places[chosen], sigma)
-    sigma = float(np.quantile(widths, _NARROW_SHARE))
-    is_alike = np.abs(np.log(widths / sigma)) < math.log(_ALIKE)
+        none = places[:0]
+        return Stars(light=light, noise=noise, places=none, points=none, sigma=sigma, candidates=0)
+    shapes = shapes_of(cut_out(light, places[chosen], round(6 * sigma) + 2), noise, sigma).values
+    centres, sigma = places[chosen] + 2 * sigma * shapes[:, 3:], _star_width(shapes)
+    is_alike = np.abs(shapes[:, 0] - math.log(sigma)) < math.log(_ALIKE)
+    across = np.exp(shapes[:, 0] - np.hypot(shapes[:, 1], shapes[:, 2]))
+    is_real = across > _THINNEST_POINT * np.max(across[is_alike][:FEWEST_STARS], initial=0)
+    is_real &= across < _WIDEST_POINT * sigma
+    chosen, centres, is_alike = chosen[is_real], centres[is_real], is_alike[is_real]
     is_inside = np.minimum(centres, np.subtract(light.shape, 1) - centres).min(axis=1) > 4 * sigma
     is_point = is_inside & _is_alone(places, heights, chosen, _ALONE * sigma)
     return Stars(
@@ -131,5 +139,5 @@ def find_stars(brightness: Array, unusable: Array) -> Stars:
         places=centres[is_point & is_alike],
         points=centres[is_point],
         sigma=sigma,
-        candidates=len(chosen),
+        candidates=min(int(is_inside.sum()), _MOST_COUNTED),
     )

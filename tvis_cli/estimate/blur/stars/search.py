@@ -5,9 +5,17 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
 from tvis_cli.estimate.blur.stars.field import Field, Points, field_of
-from tvis_cli.estimate.blur.stars.finding import Stars, above_sky, cut_out, deviation, find_stars
+from tvis_cli.estimate.blur.stars.finding import (
+    FEWEST_STARS,
+    Stars,
+    above_sky,
+    cut_out,
+    deviation,
+    find_stars,
+)
 from tvis_cli.estimate.blur.stars.stacking import REACH, stacked
 from tvis_cli.estimate.blur.verdict import FoundBlur, clearance
 from tvis_cli.model.arrays import Window
@@ -18,7 +26,7 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR, STARS
 from tvis_cli.notice import Notice
 
-_FEWEST, _ENOUGH = 3, 8
+_ENOUGH = 8
 # In a star field at least this share of the peaks are stars, and they differ by less than this.
 _OF_ALL_PEAKS, _UNLIKE = 0.25, 0.1
 # Narrow stars differ more, by where they fall on the pixels. This much, for a sigma of 1.
@@ -32,8 +40,13 @@ _MOST_COLOURS = 4
 
 
 def _stars_in(planes: Planes, window: Window) -> Stars:
-    burnt = np.asarray(planes.saturated(planes.pixels[window]).any(axis=2))
-    return find_stars(planes.brightness(window), burnt)
+    brightness, stored = planes.brightness(window), planes.pixels[window]
+    burnt, flat = (
+        planes.saturated(stored, exactly).any(axis=2) & ~np.isnan(brightness)
+        for exactly in (False, True)
+    )
+    is_cut = np.count_nonzero(flat) > 1 or ndimage.label(burnt)[1] > 1  # some star is the brightest
+    return find_stars(brightness, burnt & is_cut)
 
 
 def _spread_windows(shape: tuple[int, ...]) -> list[Window]:
@@ -74,7 +87,7 @@ def _field(
     in_colour, found = by_colour and 1 < planes.count <= _MOST_COLOURS, [(window, stars)]
     if may_vary and stars.light.shape != planes.shape:
         found = [(own, _stars_in(planes, own)) for own in _spread_windows(planes.shape)]
-    if not (may_vary or in_colour) or sum(len(own.points) for _, own in found) < _FEWEST:
+    if not (may_vary or in_colour) or sum(len(own.points) for _, own in found) < FEWEST_STARS:
         return None
     sigma = float(np.median([own.sigma for _, own in found if len(own.points)]))
     return field_of(_points(planes, found, sigma, in_colour), may_vary)
@@ -91,8 +104,8 @@ def measure_stars(planes: Planes, window: Window, may_vary: bool, by_colour: boo
     The confidence is 0 unless the picture is a field of stars.
     """
     stars = _stars_in(planes, window)
-    stack = stacked(stars) if len(stars.places) >= _FEWEST else None
-    if stack is None or stack.used < _FEWEST or not np.isfinite(stack.kernel).all():
+    stack = stacked(stars) if len(stars.places) >= FEWEST_STARS else None
+    if stack is None or stack.used < FEWEST_STARS or not np.isfinite(stack.kernel).all():
         return _refusal(
             f"only {stack.used if stack else len(stars.places)} isolated, unsaturated stars were "
             "found, too few to measure the blur"
@@ -105,7 +118,7 @@ def measure_stars(planes: Planes, window: Window, may_vary: bool, by_colour: boo
     is_common = not is_rare or field.used >= _OF_ALL_PEAKS * stars.candidates
     is_alike = min(stack.misfit, field.misfit) < _UNLIKE + _OF_SAMPLING / stars.sigma**2
     warnings = []
-    if not (is_common and is_alike):
+    if not is_alike:
         warnings.append(
             Notice(
                 "stars-uncertain",

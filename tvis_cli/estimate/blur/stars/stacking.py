@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, optimize
 
-from tvis_cli.estimate.blur.stars.finding import Stars, cut_out
+from tvis_cli.estimate.blur.stars.finding import FEWEST_STARS, Stars, cut_out
 from tvis_cli.estimate.camera.white_noise import MEDIAN_OF_ABS_NORMAL
 from tvis_cli.model.arrays import Array
 
@@ -100,7 +100,8 @@ def mean_of(squares: Array, noise: float, sigma: float) -> Mean:
         errors = squares - heights * mean
         variances = noise**2 + (_UNEVENNESS * heights) ** 2 * (np.abs(mean) + 1e-3)
         misshapen = np.sqrt(np.mean((errors**2 / variances)[:, core], axis=1))
-        is_star = misshapen <= _MISSHAPEN * np.median(misshapen)
+        best = np.sort(misshapen)[:FEWEST_STARS]
+        is_star = misshapen <= max(_MISSHAPEN * np.median(misshapen), best[-1])
         stray = ndimage.maximum_filter(errors > _STRAY * np.sqrt(variances), (1, 3, 3)) & ~core
         weights = heights / variances * is_star[:, None, None] * np.where(stray, 1e-6, 1)
         total = np.sum(weights * heights, axis=0)

@@ -5,7 +5,16 @@ from tvis_cli.files.formats.record import ALL_COLOURS, ALL_TYPES, Capacity, Form
 FORMAT = Format(
     name="fits",
     label="FITS",
-    extensions=(".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fits.fz"),
+    extensions=(
+        ".fits",
+        ".fit",
+        ".fts",
+        ".fits.gz",
+        ".fit.gz",
+        ".fits.bz2",
+        ".fit.bz2",
+        ".fits.fz",
+    ),
     signature=rb"SIMPLE  =",
     holds=Capacity(
         types=ALL_TYPES,
@@ -15,6 +24,6 @@ FORMAT = Format(
         extra_channels=True,
         pages=True,
     ),
-    may_be_gzipped=True,
+    may_be_packed=True,
     written_as={".fits.fz": ".fits"},
 )

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,7 +25,7 @@ from tvis_cli.files.formats.fits.units import (
 from tvis_cli.files.lengths import micrometres
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture, Stack, Steps
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.samples import FLOAT64, Scale, Storage
 from tvis_cli.notice import Notice
 
@@ -38,6 +39,8 @@ _MAP = re.compile(
     r"|EXPTIME|EXPMAP|SEGMAP|WCSDVARR|D2IMARR)(?![A-Z])"
     r"|^(CON|AREA|SAMP|TIME|EXP|EXPOSURE)$|PSF|BKG|BACKGROUND"
 )
+_ERRORS = re.compile(r"ERR|VAR|WHT|WGT|WEIGHT|UNC|SIGMA|STAT|STDDEV|RMS|NOISE")
+_MAP_PRODUCTS = ("DQMASK", "WTMAP", "EXPMAP")
 # Names that are known to mean a picture: words, and a detector's or a filter's letters and number.
 _PICTURE = re.compile(
     r"(?<![A-Z])(PRIMARY|SCI|SCIENCE|IMAGE|IMG|DATA|FLUX|SIGNAL|INTENSITY|RED|GREEN|BLUE|LUMINANCE)"
@@ -55,6 +58,7 @@ class Unit:
     planes: int = 0
     storage: Storage = FLOAT64
     is_packed: bool = False
+    holds_errors: bool = False  # which are no longer those of a restored image
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,15 +121,38 @@ def _stack(header: Any) -> Stack:
     return Stack(along=along, steps=Steps(*(_step(header, axis) for axis in (1, 2, 3))))
 
 
+def _section(text: object, shape: Sequence[int]) -> list[range] | None:
+    """Rows and columns, from IRAF's [x1:x2,y1:y2]. One that does not fit was cut away already."""
+    match = re.fullmatch(r"\[(\d+):(\d+),(\d+):(\d+)\]", str(text).replace(" ", ""))
+    if not match:
+        return None
+    ends = [sorted(map(int, match.group(*pair))) for pair in ((3, 4), (1, 2))]
+    fits = all(first > 0 and last <= n for (first, last), n in zip(ends, shape, strict=True))
+    return [range(first - 1, last) for first, last in ends] if fits else None
+
+
+def _exposed(header: Any, shape: Sequence[int]) -> Window | None:
+    """The frame without its overscan."""
+    if cards := [header[name] for name in ("TRIMSEC", "DATASEC") if name in header]:
+        section = _section(cards[0], shape)
+    elif section := _section(header.get("BIASSEC"), shape):
+        axis = int(np.argmin([len(side) / n for side, n in zip(section, shape, strict=True)]))
+        beside = range(section[axis].start), range(section[axis].stop, shape[axis])
+        section = [max(beside, key=len) if n == axis else range(shape[n]) for n in (0, 1)]
+    return tuple(slice(side.start, side.stop) for side in section) if section else None
+
+
 def _pages(hdu: Any, header: Any, number: int) -> list[Page]:
     is_colour, oversampling = _is_colour(header), header.get("OVERSAMP")
     shape, stack = (hdu.shape[-2], hdu.shape[-1], 3 if is_colour else 1), _stack(header)
+    exposed = _exposed(header, shape[:2])
     return [
         replace(
             Page.plain(shape, _storage(header), partial(_load, hdu, header, at)),
             scale=Scale.measured(_storage(header)),
             is_packed=_storage(header).is_float
             and (header["BITPIX"] > 0 or scaling(header) != (1, 0)),
+            exposed=exposed,
             group=number,
             stands_alone=not at,
             is_bottom_up=str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP",
@@ -174,6 +201,8 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
             )
         elif hdu in images:
             maps += _pages(hdu, unit.header, number)
+            is_error = hdu.header.get("HDUCLAS2") == "ERROR" or _ERRORS.search(hdu.name.upper())
+            unit = replace(unit, holds_errors=bool(is_error))
         units.append(unit)
     restored, copied = (", ".join(dict.fromkeys(p.name for p in own)) for own in (pages, maps))
     return Picture(
@@ -184,6 +213,8 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         if len(units) > len(pictures) + 1 or maps
         else ("FITS header",),
         unrestored=tuple(maps),
+        is_map=_is_a_map(pictures[0])
+        or str(hdus[0].header.get("PRODTYPE")).upper() in _MAP_PRODUCTS,
         stack_shape=() if _is_colour(pictures[-1].header) else pictures[-1].shape[:-2],
         notes=[Notice("part-copied", f"the extensions {copied} are not restored, only {restored}")]
         if maps

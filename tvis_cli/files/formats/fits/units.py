@@ -1,18 +1,19 @@
 """Where a FITS file's headers and data lie, and how its numbers are stored."""
 
-import gzip
 import math
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from io import BufferedIOBase
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from tvis_cli.errors import MissingExtraError
 from tvis_cli.files.limits import Limits
+from tvis_cli.files.packing import unpacked
 from tvis_cli.files.scratch import scratch_folder
 from tvis_cli.model.arrays import Array
 
@@ -40,7 +41,7 @@ class Span:
     data_size: int
 
 
-def _next_header(stream: IO[bytes] | gzip.GzipFile, is_first: bool) -> bytes | None:
+def _next_header(stream: BufferedIOBase, is_first: bool) -> bytes | None:
     block = stream.read(BLOCK)
     if not is_first and not (block and b"XTENSION".startswith(block[:8])):
         return None  # padding or stray bytes
@@ -68,7 +69,7 @@ def _data_size(text: bytes, limits: Limits) -> int:
     return abs(header["BITPIX"]) // 8 * header.get("GCOUNT", 1) * (header.get("PCOUNT", 0) + count)
 
 
-def chunks(stream: IO[bytes] | gzip.GzipFile, size: int) -> Iterator[bytes]:
+def chunks(stream: BufferedIOBase, size: int) -> Iterator[bytes]:
     while size:
         chunk = stream.read(min(size, _CHUNK))
         if not chunk:
@@ -77,8 +78,8 @@ def chunks(stream: IO[bytes] | gzip.GzipFile, size: int) -> Iterator[bytes]:
         yield chunk
 
 
-def _mended(source: IO[bytes] | gzip.GzipFile, resources: ExitStack, limits: Limits) -> Path:
-    """A plain, padded copy. Reading planes from a gzip stream would unpack it again for each."""
+def _mended(source: BufferedIOBase, resources: ExitStack, limits: Limits) -> Path:
+    """A plain, padded copy. Reading planes from a packed stream would unpack it again for each."""
     path = scratch_folder(resources) / "input"
     with path.open("wb") as copy:
         while header := _next_header(source, not copy.tell()):
@@ -107,11 +108,10 @@ def _spans(path: Path, limits: Limits) -> tuple[list[Span], bool]:
 
 
 def regular_file(path: Path, resources: ExitStack, limits: Limits) -> tuple[Path, list[Span]]:
-    """The file itself, or a copy without gzip, a ragged end, or tabs in its cards."""
-    with path.open("rb") as stream:
-        if stream.read(6) != b"SIMPLE":
-            with gzip.open(path) as unpacked:
-                path = _mended(unpacked, resources, limits)
+    """The file itself, or a copy without packing, a ragged end, or tabs in its cards."""
+    if contents := unpacked(path):
+        with contents:
+            path = _mended(contents, resources, limits)
     spans, is_regular = _spans(path, limits)
     if not is_regular:
         with path.open("rb") as stream:

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import textwrap
 import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -21,13 +22,16 @@ from tvis_cli.files.formats.fits.units import (
     scaling,
     with_top_bit_flipped,
 )
-from tvis_cli.files.picture import Frames, Page, Picture
+from tvis_cli.files.picture import Frames, Page, Picture, started
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
 from tvis_cli.notice import Notice
 
 # True only while the values are in the input's units.
 _UNIT_CARDS = ("BUNIT", "SATURATE", "GAIN", "EGAIN", "MAGZP", "PHOTFLAM", "PEDESTAL")
+
+
+_HISTORY_WIDTH = 72
 
 
 def _declare(header: Any, storage: Storage) -> None:
@@ -142,7 +146,11 @@ def _is_close(card: object, value: float) -> bool:
     return isinstance(card, int | float) and math.isclose(card, value, rel_tol=1e-6)
 
 
-def _write_image(stream: BinaryIO, header: Any, frames: Iterable[Array]) -> None:
+def _write_image(
+    stream: BinaryIO, header: Any, frames: Iterable[Array], history: str | None
+) -> None:
+    for line in textwrap.wrap(history or "", _HISTORY_WIDTH):
+        header.add_history(line)
     start, extremes = stream.tell(), (math.inf, -math.inf)
     stream.write(header.tostring().encode("ascii"))
     for frame in frames:
@@ -159,35 +167,49 @@ def _write_image(stream: BinaryIO, header: Any, frames: Iterable[Array]) -> None
         stream.seek(0, 2)
 
 
+def _copied_header(unit: Unit, is_beside_result: bool) -> bytes:
+    if not (unit.holds_errors and is_beside_result):
+        return unit.span.header
+    header = astropy().Header.fromstring(unit.span.header)
+    header.add_history("These errors or weights describe the input of tvis, not its result")
+    if header.get("ZIMAGE"):  # whose sum Astropy would take of the unpacked image
+        header.remove("CHECKSUM", ignore_missing=True)
+    return bytes(header.tostring().encode("ascii"))
+
+
 def _write_units(
     stream: BinaryIO, picture: Picture[Native], native: Native, frames: Frames
 ) -> None:
-    pages = iter(picture.pages)
+    first = 0
     for unit in native.units:
         if not unit.planes:
-            stream.write(unit.span.header)
+            stream.write(_copied_header(unit, bool(picture.history)))
             with native.path.open("rb") as source:
                 source.seek(unit.span.data_start)
                 stream.writelines(
                     chunks(source, unit.span.data_size + -unit.span.data_size % BLOCK)
                 )
             continue
-        page, *_ = islice(pages, unit.planes)
+        page, pages = picture.pages[first], range(first, first + unit.planes)
+        first = pages.stop
         header = _header_for(unit, page, not stream.tell(), picture.notes)
-        own: Iterable[Array] = islice(frames, unit.planes)
+        own: Iterable[Array] = started(islice(frames, unit.planes))
         with ExitStack() as resources:
             if page.is_packed and header["BITPIX"] > 0:
                 spool = resources.enter_context(
                     tempfile.TemporaryFile(dir=Path(stream.name).parent)
                 )
                 own = _repacked(header, own, spool, picture.notes)
-            _write_image(stream, header, own)
+            _write_image(stream, header, own, picture.provenance(pages))
 
 
 def _renew_checksums(stream: BinaryIO, units: list[Unit]) -> None:
     stream.flush()
     for number, unit in enumerate(units):
-        if not unit.planes or not ("CHECKSUM" in unit.header or "DATASUM" in unit.header):
+        is_marked = unit.holds_errors and b"ZIMAGE  =" not in unit.span.header
+        if not (unit.planes or is_marked) or not (
+            "CHECKSUM" in unit.header or "DATASUM" in unit.header
+        ):
             continue
         with astropy().open(stream.name, memmap=True, do_not_scale_image_data=True) as hdus:
             hdu, location = hdus[number], hdus.fileinfo(number)
@@ -207,7 +229,7 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the input's own non-standard cards
         if picture.native is None:
-            _write_image(stream, _fresh_header(picture), frames)
+            _write_image(stream, _fresh_header(picture), frames, picture.provenance())
         else:
             _write_units(stream, picture, picture.native, frames)
             _renew_checksums(stream, picture.native.units)

@@ -38,8 +38,13 @@ _PILLOWS_DPI_IF_MISSING = (72, 72)
 class Native:
     path: Path
     segments: bytes
+    comments: list[bytes]
     progressive: bool
     appended: bytes
+
+
+def _segment(marker: int, data: bytes) -> bytes:
+    return struct.pack(">BBH", 0xFF, marker, len(data) + 2) + data
 
 
 def _segments(image: Any, keeps_appended: bool) -> bytes:
@@ -47,9 +52,8 @@ def _segments(image: Any, keeps_appended: bool) -> bytes:
     for name, data in image.applist:
         if data.startswith(_XMP) and not keeps_appended:
             data = xmp.without_attachments(data)
-        if not data.startswith(stale):
-            marker = _COMMENT if name == "COM" else _FIRST_APPLICATION + int(name[len("APP") :])
-            kept += struct.pack(">BBH", 0xFF, marker, len(data) + 2) + data
+        if name != "COM" and not data.startswith(stale):
+            kept += _segment(_FIRST_APPLICATION + int(name[len("APP") :]), data)
     return kept
 
 
@@ -117,6 +121,7 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         native=Native(
             path=path,
             segments=_segments(image, bool(appended)),
+            comments=[data for name, data in image.applist if name == "COM"],
             progressive=bool(image.info.get("progressive")),
             appended=appended,
         ),
@@ -133,6 +138,10 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
             "extra": native.segments,
             "progressive": native.progressive,
         }
+    # Many programs show only the last comment, so the input's own come after ours.
+    comments = [(picture.provenance() or "").encode(), *(native.comments if native else ())]
+    segments = (_segment(_COMMENT, comment) for comment in comments if comment)
+    options["extra"] = options.get("extra", b"") + b"".join(segments)
     options |= {"quality": picture.quality or _QUALITY, "subsampling": "4:4:4"}
     if not (native and native.appended):
         pillow.save(stream, picture, frames, options)

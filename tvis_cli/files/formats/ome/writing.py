@@ -4,6 +4,7 @@ import re
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
+from xml.sax.saxutils import escape
 
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats.ome import PINHOLE
@@ -106,6 +107,24 @@ class _Document:
         self.root[:0] = [self._instrument] if len(self._instrument) else []
         self.root.extend([self._annotations] if len(self._annotations) else [])
         return bytes(ElementTree.tostring(self.root, "UTF-8", xml_declaration=True))
+
+
+def annotated(ome: bytes, comment: str) -> bytes:
+    """With a comment on each image. Everything else stays as it was written."""
+    if not (end := re.search(rb"(?s).*</(\w+:)?Image>", ome)):
+        return ome
+    prefix, name = end[1] or b"", b"Annotation:tvis:%d" % ome.count(b"Restored by tvis")
+    note = b'<?CommentAnnotation ID="%b"><?Value>%b</?Value></?CommentAnnotation>'
+    note = note.replace(b"?", prefix) % (name, escape(comment).encode())
+    rest = re.sub(rb"<(\w+:)?StructuredAnnotations\s*/>", b"", ome[end.end() :])
+    if closing := re.search(rb"</(\w+:)?StructuredAnnotations>", rest):
+        rest = rest[: closing.start()] + note + rest[closing.start() :]
+    else:
+        rest = (
+            b"<%bStructuredAnnotations>%b</%bStructuredAnnotations>" % (prefix, note, prefix) + rest
+        )
+    image = b"</%bImage>" % prefix
+    return end[0].replace(image, b'<%bAnnotationRef ID="%b"/>' % (prefix, name) + image) + rest
 
 
 def description(picture: Picture[Any], in_tiff: bool) -> bytes:

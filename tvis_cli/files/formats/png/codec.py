@@ -266,6 +266,8 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
             samples = _packed(frame, bits)
         encoded = memoryview(imagecodecs.png_encode(np.ascontiguousarray(samples), level=4))
         header = _HEADER.pack(frame.shape[1], frame.shape[0], bits, colour_type, 0, 0, 0)
+    if history := picture.provenance():
+        chunks = [*chunks, (b"tEXt", b"Software\0" + history.encode())]
     stream.write(SIGNATURE)
     for kind, data in [(b"IHDR", header), *chunks]:
         checksum = zlib.crc32(kind + data)

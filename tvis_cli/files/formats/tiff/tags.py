@@ -22,6 +22,7 @@ def _codes(names: str) -> tuple[int, ...]:
 
 
 DESCRIPTION, XMP, ICC, _SOFTWARE = _codes("ImageDescription XMP InterColorProfile Software")
+COLOUR_MAP = _codes("ColorMap")[0]
 _EXIF, _GPS, _INTEROPERABILITY = _codes("ExifTag GPSTag InteroperabilityTag")
 _WRITTEN_ANEW = _codes(
     "NewSubfileType ImageWidth ImageLength BitsPerSample Compression PhotometricInterpretation "
@@ -189,6 +190,14 @@ def tags_from(metadata: Metadata) -> list[Tag]:
     if exif.ORIENTATION in source:
         tags.append((exif.ORIENTATION, DATATYPE.SHORT, 1, exif.orientation_of(metadata.exif), True))
     return tags
+
+
+def with_software(tags: list[Tag], text: str) -> list[Tag]:
+    """After the programs that the tags name already."""
+    earlier = [tag[3].rstrip(b"\0") for tag in tags if tag[0] == _SOFTWARE]
+    software = b"; ".join([*filter(None, earlier), text.encode()])
+    others = [tag for tag in tags if tag[0] != _SOFTWARE]
+    return [*others, (_SOFTWARE, DATATYPE.ASCII, 0, software, True)]
 
 
 def directory_placeholders(metadata: Metadata) -> list[Tag]:

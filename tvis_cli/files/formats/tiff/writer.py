@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PLANARCONFIG, PREDICTOR
+from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, FILETYPE, PLANARCONFIG, PREDICTOR
 
 from tvis_cli.files.formats import exif
-from tvis_cli.files.formats.ome.writing import description
+from tvis_cli.files.formats.ome.writing import annotated, description
 from tvis_cli.files.formats.palette import PALETTE_NOTE, palette_indices
 from tvis_cli.files.formats.tiff import tags
 from tvis_cli.files.formats.tiff.reader import Native, Source
@@ -131,8 +131,13 @@ def _imitating_options(picture: Picture[Native], page: Page, source: Source) -> 
     if directory.planarconfig == PLANARCONFIG.SEPARATE and page.shape[2] > 1:
         options["planarconfig"] = "separate"
     if directory.parent.is_imagej:  # which reads stacks only as plain bytes, end to end
-        if directory.colormap is not None and page.storage == source.storage:
-            options |= {"photometric": "palette", "colormap": directory.colormap}
+        if (table := directory.colormap) is not None:
+            if table.shape[1] == 2**page.storage.bits:
+                options |= {"photometric": "palette", "colormap": table}
+            else:  # ImageJ spreads its 256 colours over the range of deeper samples
+                options["extratags"].append(
+                    (tags.COLOUR_MAP, DATATYPE.SHORT, table.size, table.ravel(), True)
+                )
         return options
     kept = directory.compression in _KEPT
     options["compression"] = directory.compression if kept else COMPRESSION.ADOBE_DEFLATE
@@ -228,6 +233,10 @@ def write(stream: BinaryIO, picture: Picture[Native], frames: Frames) -> None:
             if index == 0:
                 options |= calibration
                 options["extratags"] += tags.directory_placeholders(picture.metadata)
+            if history := picture.provenance([index] if index else None):
+                options["extratags"] = tags.with_software(options["extratags"], history)
+                if picture.is_ome and not index and options.get("description"):
+                    options["description"] = annotated(options["description"], history)
             if imagej or one_directory:
                 planes = chain([samples], (plane for plane, _ in encoded))
                 shape = (len(picture.pages), *samples.shape)

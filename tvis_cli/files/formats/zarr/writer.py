@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.files.formats.ome.writing import description
+from tvis_cli.files.formats.ome.writing import annotated, description
 from tvis_cli.files.formats.zarr import FORMAT
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.series import Image, images_of
@@ -110,8 +110,6 @@ class Writer:
 
     def begin(self) -> None:
         self._annotate(self._folder / "OME", {})
-        text = description(self._picture, in_tiff=False)
-        (self._folder / "OME" / "METADATA.ome.xml").write_bytes(text)
         for number, image in enumerate(self._images):
             (rows, columns, samples), storage = image.channels[0].shape, image.channels[0].storage
             for level, sides in enumerate(_levels(rows, columns)):
@@ -141,6 +139,9 @@ class Writer:
     def finish(self, ranges: Sequence[Range]) -> None:
         for chunk in self._folder.rglob("*.partial"):  # of a worker that was killed
             chunk.unlink(missing_ok=True)
+        text, history = description(self._picture, in_tiff=False), self._picture.provenance()
+        text = annotated(text, history) if history else text
+        (self._folder / "OME" / "METADATA.ome.xml").write_bytes(text)
         for number, image in enumerate(self._images):
             described = {"multiscales": [_multiscales(image)], "omero": _display(image, ranges)}
             self._annotate(self._group(number), described)

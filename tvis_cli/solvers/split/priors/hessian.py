@@ -31,14 +31,20 @@ _CLOSING_STEPS, _CLOSING = (340, 430), 0.07
 # Under a missing cone: what is this many FWHM across, and so many pixels, is a wide body...
 _WIDE_IN_WIDTHS = 5
 _LEAST_WIDE_PIXELS = 7
-# ...whose light counts up to so many mean signals.
-_MOST_WIDE_LIGHT = 8
+# ...whose light counts up to so many mean signals, at these FWHM in pixels. Coarse pixels lose the
+# fine detail that tells how thick a body is.
+_MOST_WIDE_LIGHT = ((1.2, 2), (3.5, 8))
 # A second-order prior rounds a flat top into a narrower peak, so light in the body counts less.
 _LEAN_TO_THICK = 0.8
 # Light itself costs this * W^2 there, so that the background is left to the stray light.
 _COST_OF_LIGHT = 0.05
 # The result is far brighter than such data, so its steps are measured by this * the signal.
 _BRIGHTER_IF_MISSING_CONE = 2.5
+
+
+def hessian_weight(light: float) -> float:
+    """For light above the sky, in mean signals."""
+    return float((light + _FAINT) ** _POWER)
 
 
 class Hessian:
@@ -57,6 +63,7 @@ class Hessian:
         if problem.has_missing_cone:
             across = round(_WIDE_IN_WIDTHS * full_width(problem.kernel))
             self._wide = max(across, _LEAST_WIDE_PIXELS) | 1
+            self._most_wide_light = float(np.interp(full_width(problem.kernel), *_MOST_WIDE_LIGHT))
             self.cost_of_light = (_COST_OF_LIGHT, self.weights)
             self._scale *= _BRIGHTER_IF_MISSING_CONE
 
@@ -72,9 +79,9 @@ class Hessian:
         )
         widest = np.maximum.reduce(wide)
         for plane, body in zip(light, wide, strict=True):
-            plane /= np.maximum(body / _MOST_WIDE_LIGHT, 1)
-            np.maximum(plane, np.minimum(widest, _MOST_WIDE_LIGHT), out=plane)
-            plane *= 1 - _LEAN_TO_THICK * body / (widest + _MOST_WIDE_LIGHT)
+            plane /= np.maximum(body / self._most_wide_light, 1)
+            np.maximum(plane, np.minimum(widest, self._most_wide_light), out=plane)
+            plane *= 1 - _LEAN_TO_THICK * body / (widest + self._most_wide_light)
 
     def _weigh(self, estimate: Array) -> None:
         from scipy import ndimage
