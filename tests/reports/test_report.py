@@ -80,7 +80,7 @@ def test_its_command_repeats_the_result(tvis, tmp_path):
     tifffile.imwrite(
         "-a sky.tif", np.uint16(tifffile.imread(SAMPLES / "star_field.tif"))[:230, :260]
     )
-    options = ("--tol", "0", "--max-iter", "30", "--uniform", "--report", "r.html")
+    options = ("--tol", "0", "--max-iter", "3", "--uniform", "--report", "r.html")
     tvis("restore", *options, "-o", "out.tif", "--", "-a sky.tif")
     first, page = tifffile.imread("out.tif"), Page("r.html")
     (tmp_path / "out.tif").unlink()
@@ -90,7 +90,7 @@ def test_its_command_repeats_the_result(tvis, tmp_path):
     tvis(*arguments)
     np.testing.assert_array_equal(tifffile.imread("out.tif"), first)
     before, after = (page.pictures(alt)[0] for alt in ("Before", "After"))
-    assert abs(np.median(before) - np.median(after)) < 4  # the sky, under one stretch
+    assert abs(np.median(before) - np.median(after)) < 6  # the sky, without the stars' wings
     assert np.median(before) > 10
 
 

@@ -8,7 +8,7 @@ from tvis_cli.estimate.blur.find import blur_of, blurs_of_measurement, find_blur
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
 from tvis_cli.estimate.gauge.crops import Shown
 from tvis_cli.estimate.gauge.judging import verdict_on
-from tvis_cli.estimate.scene import is_glow
+from tvis_cli.estimate.scene import is_dark, is_glow, is_marks_on_ground, thumbnail_of
 from tvis_cli.estimate.weight.sampling import crops_of, trials_on
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.observation import Observation
@@ -28,7 +28,7 @@ _MIN_GAIN = 0.15
 _MIN_GAIN_IF_SMOOTHER = 1.0
 _MIN_GAIN_IF_SURPRISING = 1.2
 _SMOOTHER = (1, 4, 16, 64)  # times the lambda. Only a blur that zeros fix gets the last two
-_MAX_CHANGE_OF_LIGHT = 0.01
+_MAX_CHANGE_OF_LIGHT = 0.02
 _LOUD_NOISE = 0.03  # of white
 
 _DOUBTFUL = Notice(
@@ -95,14 +95,18 @@ def _gain_of_denoising(planes: Planes, plan: Plan) -> float:
     return max(verdict_on(planes, plain).gain, 0.0)
 
 
-def _burns_light_away(planes: Planes, plan: Plan) -> bool:
-    """Grey data from no camera may be measured. Sharpening must not take their light past white."""
+def _may_move_light(planes: Planes, plan: Plan) -> bool:
+    """Grey data from no camera may be measured. Their light must not pass white, and bright objects
+    on a dark ground must not lend their shape to a free kernel."""
     observation, camera = planes.observation, plan.camera
     may_be_measured = (
         planes.count == 1 and observation.is_finished and not observation.is_from_camera
     )
     if not may_be_measured or camera.curve or camera.clipped:
         return False
+    thumbnail = thumbnail_of(planes.brightness(observation.whole))
+    if plan.blur.is_found_shake and is_marks_on_ground(thumbnail) and is_dark(thumbnail):
+        return True
     trials = trials_on(planes, plan, 0, crops_of(planes, plan.kernel))
     parts = [(trial.share, trial.picture(plan.lams[0])) for trial in trials]
     whole = sum(share * part.mean() for share, part in parts)
@@ -122,7 +126,7 @@ def _judged(observation: Observation, plan: Plan, trial: Plan, least_gain: float
         verdict = verdict_on(planes, attempt)
         verdict = verdict._replace(gain=verdict.gain - rival)
         needed = max(least_gain, _MIN_GAIN_IF_SMOOTHER if factor > 1 else 0)
-        if not verdict.clears(needed) or _burns_light_away(planes, attempt):
+        if not verdict.clears(needed) or _may_move_light(planes, attempt):
             continue
         if is_own and factor > 1:
             account = f"{plan.reasons['lambda'].text}; crops rang, so it is {factor} times that"
