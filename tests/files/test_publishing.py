@@ -65,12 +65,12 @@ def test_an_interrupt_leaves_nothing_behind(old_output, jobs, number, status):
 
 
 def test_an_interrupt_just_as_a_draft_is_created(tmp_path, monkeypatch):
-    def interrupted(path, mode):
-        path.touch()
+    def interrupted(path, flags, mode):
+        Path(path).write_text("")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Path, "open", interrupted)
-    with pytest.raises(KeyboardInterrupt), Drafts() as drafts:
+    monkeypatch.setattr(os, "open", interrupted)
+    with pytest.raises(KeyboardInterrupt), Drafts([]) as drafts:
         drafts.open(str(tmp_path / "a.png"))
     assert os.listdir(tmp_path) == []
 

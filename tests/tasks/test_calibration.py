@@ -52,7 +52,7 @@ def test_the_medium_that_was_used_comes_before_the_objectives_own(tvis):
     used = '<ObjectiveSettings ID="O" Medium="Water"/><Pixels'
     light = {"EmissionWavelength": [5200] * 2, "EmissionWavelengthUnit": ["Å"] * 2}
     ome("a.tif", lambda text: text.replace("<Image", lens).replace("<Pixels", used), Channel=light)
-    _, *facts, _ = stack_in("a.tif").microscope
+    facts = stack_in("a.tif").microscope[1:4]
     assert [fact.value for fact in facts] == [1.2, 1.333, 520]
     flags = ("--blur", "confocal:1.1,600", "--voxel", "0.1,0.3", *QUICKLY, "--json")
     assert tvis("restore", "a.tif", *flags).records[0]["blur"] == "confocal:1.1,600,1.333"

@@ -28,7 +28,7 @@ def size_of(job: Job, recipe: Recipe) -> Size:
     if is_stream(job.input):  # which can be read only once
         return Size()
     try:
-        with open_picture(job.input, recipe.max_pixels, recipe.series) as opened:
+        with open_picture(job.input, recipe.max_pixels, recipe.series, recipe.max_memory) as opened:
             request = for_any_stack(opened, recipe.request)
             picture = as_volumes(opened) if request.is_3d else opened
             parts = parts_of(picture, request.is_3d, request.parts_channels)

@@ -19,7 +19,7 @@ from tvis_cli.errors import InputError, MissingExtraError, SettingsError, TvisEr
 from tvis_cli.files.publishing import remove_leftovers
 from tvis_cli.files.scratch import keep_scratch_in
 from tvis_cli.files.streams import descriptor_of
-from tvis_cli.tasks.job import COMPANIONS, Job, Outcome, Recipe
+from tvis_cli.tasks.job import COMPANIONS, Job, Outcome, Recipe, as_named
 
 Item = TypeVar("Item")
 
@@ -128,7 +128,7 @@ def _answer(future: Any, seconds: float) -> Any:
 def _outcome(answer: Outcome | _Failed, job: Job) -> Outcome:
     if isinstance(answer, _Failed):
         return Outcome.failure(job, f"{job.input}: {answer}")
-    outcome = replace(answer, job=job)
+    outcome = replace(answer, job=job, error=answer.error and as_named(answer.error, job))
     if not outcome.error and not os.path.exists(job.target.path):
         with suppress(OSError):
             os.listdir(Path(job.target.path).parent)  # makes NFS drop its memory of the absence

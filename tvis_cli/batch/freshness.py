@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 
+from tvis_cli.files.names import last_change
 from tvis_cli.files.streams import is_stream
 from tvis_cli.tasks.job import Job
 
@@ -15,7 +16,7 @@ def _modified(path: str | None) -> int:
     """0 for what is no file."""
     with suppress(OSError):
         if path and not is_stream(path):
-            return os.stat(path).st_mtime_ns
+            return last_change(path)
     return 0
 
 

@@ -9,8 +9,10 @@ from pathlib import Path
 
 from tvis_cli.batch.walking import files_under, is_excluded, is_hidden, matches, split_pattern
 from tvis_cli.errors import InputError, SettingsError
+from tvis_cli.files.formats.record import Format
 from tvis_cli.files.names import FORMAT_LABELS, STREAM, format_of, format_of_folder, split_name
 from tvis_cli.files.own_marks import has_mark, is_sheet
+from tvis_cli.files.streams import descriptor_of
 
 RESTORED = "_restored"
 LOG_SUFFIX = ".log.csv"
@@ -18,6 +20,18 @@ KERNEL_SUFFIX = ".kernel.txt"  # a table, which no later search for images picks
 PLAN_SUFFIX = ".plan.json"
 _MOST_REASONS = 5
 _EARLIER, _SHEETS, _EXCLUDED = "earlier results", "sheets and charts", "excluded"
+_NO_FILES = "pipes and devices"
+
+
+def _is_pipe_or_device(path: Path) -> bool:
+    return path.exists() and not (path.is_file() or path.is_dir())
+
+
+def _is_meant(form: Format, path: Path) -> bool:
+    try:
+        return form.is_meant(path)
+    except OSError:
+        return True  # so that its job reports the fault
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +54,10 @@ class Inputs:
         form, (stem, extension) = format_of(path), split_name(path)
         if form is None:
             self.passed_over.append(extension.lower() or "no extension")
+        elif _is_pipe_or_device(path):
+            self.passed_over.append(_NO_FILES)
+        elif not _is_meant(form, path):
+            self.passed_over.append(f"{extension.lower()} without a picture")
         elif stem.endswith(RESTORED) or os.path.exists(f"{path}{LOG_SUFFIX}"):
             self.passed_over.append(_EARLIER)
         elif is_sheet(path):
@@ -99,6 +117,9 @@ class _Search:
             return []
         if not is_alone and has_mark(Path(argument)):
             self.inputs.passed_over.append(_SHEETS)
+            return []
+        if not is_alone and _is_pipe_or_device(Path(argument)) and descriptor_of(argument) is None:
+            self.inputs.passed_over.append(_NO_FILES)
             return []
         return [Found(path=argument)]
 

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, closing
 from functools import partial
 
 from tvis_cli.batch.budget import jobs_to_spread, worker_count, workers_for_pieces
+from tvis_cli.files.publishing import remove_leftovers
 from tvis_cli.tasks.job import Job, Outcome, Recipe
 
 # Shows the progress of a job that this process leads.
@@ -26,8 +27,11 @@ def run_locally(
         fitting = partial(workers_for_pieces, recipe)
         pool = PoolForOneFile(job, asked or 1, recipe.batch, on_compile, fitting)
         pool.limit_to(size.bytes_a_part)
-        with closing(pool), watch(job):
-            outcome = run_job(job, recipe, workers=pool)
+        try:
+            with closing(pool), watch(job):
+                outcome = run_job(job, recipe, workers=pool)
+        finally:  # workers may have written into the drafts while those were being removed
+            remove_leftovers(job.outputs, recipe.batch)
         yield outcome
     rest = [job for job in jobs if job not in spread]
     if (workers := worker_count(rest, recipe, asked)) > 1:

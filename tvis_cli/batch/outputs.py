@@ -22,7 +22,7 @@ from tvis_cli.files.names import (
 )
 from tvis_cli.files.streams import descriptor_of, is_stream
 from tvis_cli.notice import Notice
-from tvis_cli.tasks.job import Job, Target
+from tvis_cli.tasks.job import COMPANIONS, Job, Target
 
 _OME = (".ome.tif", ".ome.tiff")
 _HTML = (".html", ".htm")
@@ -75,7 +75,7 @@ class Companions:
 
 def _is_a_picture_folder(path: str) -> bool:
     form = format_of(Path(path))
-    return bool(form and form.is_folder)
+    return bool(form and form.is_folder) or bool(format_of_folder(path))
 
 
 def _names_a_folder(output: str) -> bool:
@@ -125,12 +125,12 @@ def target_for(found: Found, wanted: Destination, many: bool, suffix: str = REST
         ):
             raise SettingsError(f"{output}: several inputs need a folder; give -o FOLDER")
         stem, extension = split_name(source)
-        stem += f"_{extension[1:]}" if found.shares_its_name else ""
+        stem += extension.replace(".", "_") if found.shares_its_name else ""
         if form := format_of(source):
             usual = format_for_results(form).extensions[0] if form.written_instead else extension
             extension = form.written_as.get(extension.lower(), usual)
         elif format_of_folder(source):
-            stem, extension = source.resolve().name, _OME[0]
+            stem, extension = source.resolve().name + "_zarr" * found.shares_its_name, _OME[0]
         folder = source.parent if output is None else Path(output, found.within or "")
         if os.path.realpath(folder) == os.path.realpath(source.parent):
             stem += suffix
@@ -189,6 +189,29 @@ def _refuse_nesting(paths: Sequence[str], jobs: Sequence[Job]) -> None:
             )
 
 
+def _refuse_writing_into(inputs: Iterable[str], outputs: Sequence[str]) -> None:
+    folders = {Path(os.path.realpath(path)): path for path in inputs if format_of_folder(path)}
+    for path in outputs if folders else ():
+        for parent in folders.keys() & Path(os.path.realpath(path)).parents:
+            raise SettingsError(
+                f"{path}: it lies inside the input {folders[parent]}; choose another place"
+            )
+
+
+def _refuse_replacing_pictures(job: Job) -> None:
+    """After a shell has expanded `--log *.png`, the first picture is no input any more."""
+    for name in COMPANIONS:
+        path = getattr(job, name)
+        if path and not is_stream(path) and os.path.isfile(path):
+            from tvis_cli.files.replacing import is_picture_to_keep
+
+            if is_picture_to_keep(Path(path), name == "save_kernel"):
+                flag = f"--{name.replace('_', '-')}"
+                raise SettingsError(
+                    f"{path}: {flag} would replace this picture; give {flag} a name of its own"
+                )
+
+
 def refuse_collisions(jobs: Sequence[Job], other_inputs: Iterable[str | None] = ()) -> None:
     sources = (*(job.input for job in jobs), *other_inputs)
     inputs = {_identity(path): path for path in sources if path and path != STREAM}
@@ -210,6 +233,9 @@ def refuse_collisions(jobs: Sequence[Job], other_inputs: Iterable[str | None] = 
             )
         owners[key] = job
     _refuse_nesting([*inputs.values(), *(path for _, path in outputs)], jobs)
+    _refuse_writing_into(inputs.values(), [path for _, path in outputs])
+    for job in jobs:
+        _refuse_replacing_pictures(job)
 
 
 def refuse_overwriting(source: str, output: str, other_inputs: Iterable[str | None] = ()) -> None:
@@ -238,13 +264,19 @@ def _are_many(found: Sequence[Found]) -> bool:
     return len(found) > 1 or any(one.within is not None and not one.from_pattern for one in found)
 
 
+def _keeps_its_name(path: Path) -> bool:
+    form, extension = format_of(path), split_name(path)[1].lower()
+    if not form:
+        return not format_of_folder(path)
+    return form.keeps_its_name and extension not in form.written_as
+
+
 def _yielding(jobs: Sequence[Job]) -> list[bool]:
-    """A camera saves IMG_1.dng beside IMG_1.jpg, and the JPEG's result keeps the plain name."""
+    """Beside IMG_1.jpg or cells.ome.tif, the result of IMG_1.dng or cells.czi names its format."""
     counts = Counter(os.path.normcase(job.target.path) for job in jobs)
-    forms = (format_of(Path(job.input)) for job in jobs)
     return [
-        counts[os.path.normcase(job.target.path)] > 1 and bool(form and form.yields_its_name)
-        for job, form in zip(jobs, forms, strict=True)
+        counts[os.path.normcase(job.target.path)] > 1 and not _keeps_its_name(Path(job.input))
+        for job in jobs
     ]
 
 

@@ -15,7 +15,7 @@ from tvis_cli.files.streams import descriptor_of
 from tvis_cli.reports.words import explained, star_note
 
 
-def _as_text(record: dict[str, Any]) -> str:
+def _as_lines(record: dict[str, Any]) -> list[str]:
     confidence = record.get("blur_confidence")
     lines = {
         "input": record["input"],
@@ -31,7 +31,7 @@ def _as_text(record: dict[str, Any]) -> str:
         lines["curve"] = "auto" if record["curve"] == "camera" else record["curve"]
     if record["clipped"]:
         lines["clipped"] = "yes"
-    return "\n".join(f"{key + ':':<13}{value}" for key, value in lines.items())
+    return [f"{key + ':':<13}{value}" for key, value in lines.items()]
 
 
 @click.command("estimate", cls=GroupedCommand)
@@ -86,7 +86,7 @@ def command(
                 emit_json(record)
             elif "error" not in record:
                 takes_stdout = any(path and descriptor_of(path) == 1 for path in saved)
-                (say if takes_stdout else emit)(_as_text(record))
+                (say if takes_stdout else emit)(*_as_lines(record))
             if verbose and "error" not in record:
-                say(explained(record))
+                say(*explained(record))
     return status

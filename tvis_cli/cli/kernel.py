@@ -56,7 +56,7 @@ def command(*, spec: BlurSpec, output: str | None, voxel: Voxel | None, as_json:
     kernel, voxel = blur.kernel, voxel or blur.voxel
     warn(blur.warnings, spec.path)
     if output:
-        warn(write_blur(output, blur, voxel), output)
+        warn(write_blur(output, blur, voxel, spec.file), output)
     (*planes, height, width), condition = kernel.shape, condition_number(kernel)
     facts = {"blur": str(spec), "width": width, "height": height, "condition_number": condition}
     number = f"{condition:.1f}" if math.isfinite(condition) else "infinite"

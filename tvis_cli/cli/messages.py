@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -11,16 +12,22 @@ from typing import Any, TextIO
 from tvis_cli.notice import Notice
 from tvis_cli.runtime.stages import listening
 
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
 
 def _printable(text: str, stream: TextIO) -> str:
-    encoding = stream.encoding or "utf-8"
+    """A file's name or a plan's words must not move the cursor, or forge a line."""
+    text, encoding = (
+        _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text),
+        stream.encoding or "utf-8",
+    )
     if "utf" not in encoding.lower():
         text = text.replace("σ", "sigma").replace("λ", "lambda")  # noqa: RUF001
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def _print(text: str, stream: TextIO) -> None:
-    text = _printable(text, stream)
+def _print(lines: Iterable[str], stream: TextIO) -> None:
+    text = "\n".join(_printable(line, stream) for line in lines)
     if "tqdm" in sys.modules:  # a bar may be showing, and has to make room
         sys.modules["tqdm"].tqdm.write(text, file=stream)
     else:
@@ -28,8 +35,8 @@ def _print(text: str, stream: TextIO) -> None:
     stream.flush()
 
 
-def emit(text: str) -> None:
-    _print(text, sys.stdout)
+def emit(*lines: str) -> None:
+    _print(lines, sys.stdout)
 
 
 def emit_json(record: dict[str, Any]) -> None:
@@ -40,13 +47,13 @@ def emit_json(record: dict[str, Any]) -> None:
     emit(json.dumps(finite))
 
 
-def say(text: str) -> None:
+def say(*lines: str) -> None:
     with suppress(OSError):
-        _print(text, sys.stderr)
+        _print(lines, sys.stderr)
 
 
 def complain(text: str) -> None:
-    say(f"tvis: error: {' '.join(text.splitlines())}")
+    say(f"tvis: error: {text}")
 
 
 def warn(warnings: Iterable[Notice], name: str | None = None) -> None:
@@ -89,7 +96,14 @@ def progress_bar(quiet: bool, **options: Any) -> Iterator[Any]:
 def stage_bar(quiet: bool, name: str) -> Iterator[None]:
     """Shows the stage of one file, the share that is done and the time that remains."""
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-    with progress_bar(quiet, total=1, desc=name, bar_format=layout, smoothing=0, miniters=0) as bar:
+    with progress_bar(
+        quiet,
+        total=1,
+        desc=_printable(name, sys.stderr),
+        bar_format=layout,
+        smoothing=0,
+        miniters=0,
+    ) as bar:
         if isinstance(bar, _NoBar):
             yield
             return

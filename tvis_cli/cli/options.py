@@ -23,7 +23,8 @@ PATH = click.Path(readable=False, allow_dash=True)
 BLUR_HELP = (
     "gaussian:SIGMA, gaussian:SX,SY[,ANGLE], motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, "
     "moffat:FWHM[,BETA], airy:RADIUS, none, or a kernel file. Pixels, and degrees anticlockwise. "
-    "For z-stacks: widefield:NA,NM[,IMMERSION[,SAMPLE]], confocal:NA,NM[,IMMERSION[,PINHOLE]], "
+    "For z-stacks: widefield:NA,NM[,IMMERSION[,SAMPLE]], "
+    "confocal:NA,NM[,IMMERSION[,PINHOLE[,EXCITATION]]], multiphoton:NA,EXCITATION[,IMMERSION], "
     "gaussian3d:SXY,SZ, or a kernel file with several planes."
 )
 
@@ -105,14 +106,14 @@ class Model:
     def files(self) -> list[str | None]:
         return [*(blur.file for blur in self.blurs), self.mask, self.plan]
 
-    def recipe(self) -> Recipe:
+    def recipe(self, max_memory: int | None = None) -> Recipe:
         """Check everything that does not depend on an image, so that a mistake is said once."""
         from tvis_cli.files.kernel_file import load_blurs
         from tvis_cli.files.mask_file import read_mask
         from tvis_cli.files.plan_file import load_plan
         from tvis_cli.pipeline.request import Request
 
-        loaded = [(spec, blur) for spec in self.blurs for blur in load_blurs(spec)]
+        loaded = [(spec, blur) for spec in self.blurs for blur in load_blurs(spec, max_memory)]
         request = Request(
             blurs=tuple(blur for _, blur in loaded),
             settings=self.settings,
@@ -123,7 +124,9 @@ class Model:
             request = replace(request, mask=read_mask(self.mask, self.max_pixels, may_be_3d))
         for spec, blur in loaded:
             warn(blur.warnings, spec.path)
-        return Recipe(request=request, max_pixels=self.max_pixels, series=self.series)
+        return Recipe(
+            request=request, max_pixels=self.max_pixels, series=self.series, max_memory=max_memory
+        )
 
 
 def _is_default(context: click.Context, option: click.Parameter) -> bool:

@@ -19,9 +19,12 @@ def allowance_for(count: int) -> int:
 
 
 class Report:
-    def __init__(self, path: str, flags: list[str], resources: ExitStack) -> None:
+    def __init__(
+        self, path: str, flags: list[str], jobs: Sequence[Job], resources: ExitStack
+    ) -> None:
         """It is opened now, so that an unwritable place shows before any work."""
-        self._draft, self._flags = resources.enter_context(Drafts()).open(path), flags
+        drafts = resources.enter_context(Drafts([job.input for job in jobs]))
+        self._draft, self._flags = drafts.open(path), flags
 
     def write(self, outcomes: Sequence[Outcome], skipped: Iterable[Job]) -> None:
         from tvis_cli.reports.page import writing as page

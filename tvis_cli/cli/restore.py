@@ -105,7 +105,7 @@ def _tell(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None:
     if not quiet:
         say(f"{job.input} -> {job.target.path}: {outcome.summary}")
     if verbose:
-        say(f"{explained(record)}\n  converged: {record['converged']}\n  log: {job.log}")
+        say(*explained(record), f"  converged: {record['converged']}", f"  log: {job.log}")
 
 
 @click.command("restore", cls=GroupedCommand)
@@ -201,7 +201,7 @@ def command(
         raise SettingsError("standard input has no time to keep; leave out --keep-times")
     wanted = _still_to_do(jobs, model.files, update) if skip_existing or update else jobs
     budget = running.memory_budget()
-    recipe = replace(model.recipe(), normalize=normalize, max_memory=budget, keeps_times=keep_times)
+    recipe = replace(model.recipe(budget), normalize=normalize, keeps_times=keep_times)
     if [job.target.path for job in jobs] == [destination.output] and STREAM not in inputs:
         warn(destination.warnings, jobs[0].input)
     if wanted:
@@ -227,7 +227,7 @@ def command(
     noted, unchanged = [], 0
     with ExitStack() as resources:
         flags = given_flags(model, destination, normalize, running.max_memory)
-        report = Report(report_path, flags, resources) if report_path else None
+        report = Report(report_path, flags, wanted, resources) if report_path else None
         with (
             closing(outcomes),
             progress_bar(quiet or len(wanted) < 2, total=len(wanted), unit=" files") as bar,

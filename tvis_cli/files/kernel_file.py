@@ -11,6 +11,7 @@ import numpy as np
 from tvis_cli.errors import InputError
 from tvis_cli.files.faults import while_reading, while_working_on
 from tvis_cli.files.formats import npy
+from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.reading import format_in, read_picture, seekable
 from tvis_cli.files.tables import parse_table
@@ -24,9 +25,10 @@ from tvis_cli.notice import Notice
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
 
 _LARGEST_TABLE = 1 << 27
+_BYTES_A_VALUE = 32  # while a kernel is read and cleaned
 
 
-def load_blurs(blur: Any) -> list[Blur]:
+def load_blurs(blur: Any, max_memory: int | None = None) -> list[Blur]:
     """From a SPEC, a path or an array. A stack with a channel axis gives one for each."""
     if isinstance(blur, os.PathLike):
         blur = BlurSpec("file", path=os.fspath(blur))
@@ -36,7 +38,8 @@ def load_blurs(blur: Any) -> list[Blur]:
     if not spec.is_read:
         return [Blur.described(spec)]
     with while_working_on(spec.path):
-        kernels, voxel = _read_values(spec.path, spec.family == "grid")
+        limits = Limits(max_pixels=DEFAULT_MAX_PIXELS, max_memory=max_memory)
+        kernels, voxel = _read_values(spec.path, spec.family == "grid", limits)
         return [_blur_of(values, spec, voxel) for values in kernels]
 
 
@@ -101,7 +104,7 @@ def _grid_in(picture: Picture[Any], pages: list[Page]) -> Array:
     return np.reshape(planes, shape)
 
 
-def _read_values(named: str, is_grid: bool) -> tuple[list[Array], Voxel | None]:
+def _read_values(named: str, is_grid: bool, limits: Limits) -> tuple[list[Array], Voxel | None]:
     path, part = file_and_part(named)
     with ExitStack() as resources:
         source = seekable(path, resources)
@@ -112,7 +115,10 @@ def _read_values(named: str, is_grid: bool) -> tuple[list[Array], Voxel | None]:
                         "the kernel file is too large; crop it around the blurred point"
                     )
                 return [parse_table(source.read_bytes())], None
-        picture = read_picture(source, path, resources, DEFAULT_MAX_PIXELS)
+        picture = read_picture(source, path, resources, limits)
+        with while_reading(path):
+            count = sum(math.prod(page.shape) for page in picture.pages)
+            limits.require_room(_BYTES_A_VALUE * count, f"its {count} values")
         page, *others = _chosen_pages(picture, path, part)
         if page.oversampling > 1:
             raise InputError(

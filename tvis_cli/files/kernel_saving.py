@@ -10,7 +10,8 @@ from tvis_cli.files.faults import while_writing
 from tvis_cli.files.formats import tiff
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.names import STREAM, WRITTEN, format_of
-from tvis_cli.files.picture import Page, Picture, Stack, Steps
+from tvis_cli.files.own_marks import KERNEL, marked_exif
+from tvis_cli.files.picture import Metadata, Page, Picture, Stack, Steps
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
@@ -81,6 +82,10 @@ def store_kernel(draft: Draft, kernel: Array, voxel: Voxel | None = None) -> Non
         steps = Steps(voxel.xy, voxel.xy, voxel.z) if voxel else Steps()
         pages = [replace(page, stack=Stack(steps=steps))] * len(frames)
         picture: Picture[Any] = Picture(format=form, pages=pages, stack_shape=kernel.shape[:-2])
+        if "exif" in form.holds.metadata and frames.dtype.kind != "f":
+            picture = replace(
+                picture, metadata=Metadata(exif=marked_exif(KERNEL).removeprefix(b"Exif\0\0"))
+            )
         if kernel.ndim == 4:
             picture = replace(picture, stack_axes="QQ")
         write_picture(draft, picture, iter(frames))
@@ -104,7 +109,7 @@ def saved_as(path: str, blur: Blur) -> str:
     return f"grid:{path}" if blur.cells != (1, 1) and _holds_planes(path) else path
 
 
-def write_blur(path: str, blur: Blur, voxel: Voxel | None) -> list[Notice]:
+def write_blur(path: str, blur: Blur, voxel: Voxel | None, source: str) -> list[Notice]:
     kernel_format(path)
-    with Drafts() as drafts:
+    with Drafts([source]) as drafts:
         return store_blur(drafts.open(path), blur, voxel)

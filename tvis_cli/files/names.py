@@ -1,6 +1,8 @@
 """File names: which extension means which format. No numerical imports."""
 
+import os
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path, PurePath
 
 from tvis_cli.files.formats import FORMATS
@@ -44,6 +46,12 @@ def format_of_folder(path: str | PurePath) -> Format | None:
         )
     except OSError:
         return None
+
+
+def last_change(path: str) -> int:
+    """In nanoseconds. A picture that is a folder changes with anything in it."""
+    inner = (os.path.join(at, name) for at, *names in os.walk(path) for name in chain(*names))
+    return max([os.stat(path).st_mtime_ns, *(os.lstat(one).st_mtime_ns for one in inner)])
 
 
 def format_named(name: str) -> Format:

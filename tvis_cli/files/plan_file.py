@@ -47,7 +47,12 @@ def _parsed(path: str) -> object:
         source = seekable(path, resources)
         with while_reading(path), source.open("rb") as stream:
             start = stream.read(_START_BYTES)
-            if not decoded(start).lstrip("\ufeff \t\r\n").startswith("{"):
+            opening = decoded(start).lstrip("\ufeff \t\r\n")
+            if opening.startswith(("#", "//", "/*")):
+                raise InputError(
+                    "the plan starts with a comment, which JSON does not allow; delete it"
+                )
+            if not opening.startswith("{"):
                 return None
             if source.stat().st_size > _LARGEST_BYTES:
                 raise InputError("it is over 1 GB, too large for a plan; crop its kernel")

@@ -29,6 +29,7 @@ _FROM_PLAN = "the plan says so"
 REMEDY = "mend it, or save the plan again"
 _MOST_TILES_A_SIDE = 1000
 _MOST_OVERLAP = 20_000
+_LARGEST_NUMBER = 1e150
 _PLAIN_OPTIONS = ("margins", "channels", "noise", "boundary", "prior", "refine", "method")
 _OPTIONAL = ("subject", "reference_depth")  # decisions that are left out where they do not apply
 _SWITCHES = ("linear", "clipped", "nonnegative")
@@ -133,7 +134,7 @@ def _of_type(kind: type[_Value]) -> Callable[[Any], _Value]:
 
 def _number(value: Any, least: float = 0.0, most: float = math.inf) -> float:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    if not (is_number and math.isfinite(value) and least <= value <= most):
+    if not (is_number and abs(value) < _LARGEST_NUMBER and least <= value <= most):
         raise ValueError
     return float(value)
 

@@ -7,9 +7,11 @@ import stat
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,7 +27,14 @@ def _temporary_prefix(process: int | str, batch: str) -> str:
 
 def _remove(temporary: Path) -> None:
     with suppress(OSError):
-        shutil.rmtree(temporary) if temporary.is_dir() else temporary.unlink()
+        if not temporary.is_dir():
+            temporary.unlink()
+            return
+        temporary.chmod(stat.S_IRWXU)
+        for parent, folders, _ in os.walk(temporary):  # nothing can go from a read-only one
+            for folder in filterfalse(Path.is_symlink, (Path(parent, name) for name in folders)):
+                folder.chmod(stat.S_IRWXU)
+        shutil.rmtree(temporary)
 
 
 def remove_leftovers(outputs: Iterable[str], batch: str, process: int | str = "*") -> None:
@@ -35,13 +44,32 @@ def remove_leftovers(outputs: Iterable[str], batch: str, process: int | str = "*
             _remove(leftover)
 
 
-def _inherit_permissions(new: str, old: Path) -> None:
+def _allowed_mode(sources: Iterable[str], group: int) -> int:
+    """The most that an output in that group may permit, to be no more readable than its sources."""
+    allowed = 0o7777
+    for source in sources:
+        with suppress(OSError):
+            status = os.stat(source)
+            is_public = status.st_mode & stat.S_IROTH
+            is_shared = status.st_mode & stat.S_IRGRP and (is_public or status.st_gid == group)
+            if not is_stream(source):
+                allowed &= ~(
+                    (0 if is_shared else stat.S_IRWXG) | (0 if is_public else stat.S_IRWXO)
+                )
+    return allowed
+
+
+def _set_permissions(new: str, old: Path, sources: Iterable[str]) -> None:
+    """Those of the file that it replaces, or else the usual ones, as far as its sources allow."""
+    mode = stat.S_IMODE(os.stat(new).st_mode)
     with suppress(OSError):  # there may be no old file, or no permissions on this file system
         status = old.stat()
-        os.chmod(new, stat.S_IMODE(status.st_mode))
+        mode = stat.S_IMODE(status.st_mode)
         if hasattr(os, "chown"):
             os.chown(new, -1, status.st_gid)
             os.chown(new, status.st_uid, -1)
+    with suppress(OSError):
+        os.chmod(new, mode & _allowed_mode(sources, os.stat(new).st_gid))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,10 +91,10 @@ class Draft:
         if self.renamed_to:
             os.fsync(self.stream.fileno())  # a full disk may show only now
 
-    def _publish(self) -> None:
+    def _publish(self, sources: Sequence[str]) -> None:
         if self.renamed_to:
             self.stream.close()
-            _inherit_permissions(self.stream.name, self.renamed_to)
+            _set_permissions(self.stream.name, self.renamed_to, sources)
             if self.modified is not None:
                 os.utime(self.stream.name, ns=(time.time_ns(), self.modified))
             os.replace(self.stream.name, self.renamed_to)
@@ -104,10 +132,10 @@ class FolderDraft:
                 self.path, "it holds what tvis did not write; remove it, or choose another name"
             )
 
-    def _publish(self) -> None:
+    def _publish(self, sources: Sequence[str]) -> None:
         """No rename replaces a folder, so the old one steps aside first."""
         final, aside = self.renamed_to, self.temporary.with_suffix(".old")
-        _inherit_permissions(str(self.temporary), final)
+        _set_permissions(str(self.temporary), final, sources)
         if self.modified is not None:
             os.utime(self.temporary, ns=(time.time_ns(), self.modified))
         try:
@@ -127,9 +155,14 @@ Output = Draft | FolderDraft
 class Drafts:
     """The files of one job. They are published together, the first one opened last."""
 
-    def __init__(self, batch: str = "", is_wanted: Callable[[], bool] = lambda: True) -> None:
-        """`is_wanted` is asked at the last moment, for a job that cannot be stopped."""
-        self._is_wanted = is_wanted
+    def __init__(
+        self, sources: Sequence[str], batch: str = "", is_wanted: Callable[[], bool] = lambda: True
+    ) -> None:
+        """They are no more readable than the `sources` that they are made from.
+
+        `is_wanted` is asked at the last moment, for a job that cannot be stopped.
+        """
+        self._sources, self._is_wanted = sources, is_wanted
         self._prefix = _temporary_prefix(os.getpid(), batch)
         self._drafts: list[Output] = []
         self._temporaries: list[Path] = []
@@ -146,7 +179,9 @@ class Drafts:
             if final:
                 with suppress(FileNotFoundError):
                     final.stat()  # fails for a name that the file system cannot hold
-            stream = self._temporary_in(folder).open("x+b")
+            mode = 0o666 & self._mode_in(folder) if final else 0o600
+            opener = partial(os.open, mode=mode)
+            stream = open(self._temporary_in(folder), "x+b", opener=opener)  # noqa: SIM115
             draft = Draft(path=path, stream=stream, renamed_to=final, modified=modified)
             self._drafts.append(draft)
         return draft
@@ -170,6 +205,11 @@ class Drafts:
         self._drafts.append(draft)
         return draft
 
+    def _mode_in(self, folder: Path) -> int:
+        status = folder.stat()
+        inherits_group = status.st_mode & stat.S_ISGID or not hasattr(os, "getegid")
+        return _allowed_mode(self._sources, status.st_gid if inherits_group else os.getegid())
+
     def _temporary_in(self, folder: Path) -> Path:
         """Listed before it exists, or an interrupt in between would leave it behind."""
         self._temporaries.append(folder / f"{self._prefix}{secrets.token_hex(6)}.tmp")
@@ -178,7 +218,7 @@ class Drafts:
     def scratch_in(self, folder: Path) -> Path:
         """A new folder, which goes when the job ends."""
         scratch = self._temporary_in(folder)
-        scratch.mkdir()
+        scratch.mkdir(0o777 & self._mode_in(folder))
         return scratch
 
     def _each(self, stage: Callable[[Output], None]) -> None:
@@ -195,7 +235,7 @@ class Drafts:
                 self._each(lambda draft: draft._finish())
                 if not self._is_wanted():
                     raise OutputError("the job was cancelled")
-                self._each(lambda draft: draft._publish())
+                self._each(lambda draft: draft._publish(self._sources))
         finally:
             for draft in self._drafts:
                 if isinstance(draft, Draft):

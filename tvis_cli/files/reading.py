@@ -90,13 +90,12 @@ def _naming_dicom(path: Path) -> Iterator[None]:
         raise
 
 
-def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -> Picture[Any]:
+def read_picture(path: Path, name: str, resources: ExitStack, limits: Limits) -> Picture[Any]:
     with while_reading(name), _naming_dicom(path):
         form = format_in(path)
         if form is None:
             cause = "is empty" if path.stat().st_size == 0 else "is not an image that tvis knows"
             raise UnsupportedError(f"the file {cause}; give {FORMAT_LABELS}")
-        limits = Limits(max_pixels=max_pixels)
         pieces, stray = pieces_in(path, form)
         if len(pieces) > 1:
             limits.check(1, 1, len(pieces))
@@ -112,8 +111,8 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
             )
         for rows, columns, _ in {page.shape for page in picture.pages}:
             limits.check(rows, columns, len(picture.pages))
-        if not all(math.prod(page.shape) for page in picture.pages):
-            raise ValueError("it has no pixels")
+        if not (picture.pages and all(math.prod(page.shape) for page in picture.pages)):
+            raise UnsupportedError("it has no pixels; export it again")
     extra = max((page.shape[2] - page.colours for page in picture.pages if page.colours), default=0)
     if extra > 1:
         picture.notes.append(
@@ -124,9 +123,13 @@ def read_picture(path: Path, name: str, resources: ExitStack, max_pixels: int) -
 
 @contextmanager
 def open_picture(
-    path: str | Path, max_pixels: int = DEFAULT_MAX_PIXELS, series: int | None = None
+    path: str | Path,
+    max_pixels: int = DEFAULT_MAX_PIXELS,
+    series: int | None = None,
+    max_memory: int | None = None,
 ) -> Iterator[Picture[Any]]:
     """Read the header now. Pixels are decoded page by page, while the context lasts."""
     with ExitStack() as resources:
         source = seekable(path, resources)
-        yield only_series(read_picture(source, display_name(path), resources, max_pixels), series)
+        limits = Limits(max_pixels=max_pixels, max_memory=max_memory)
+        yield only_series(read_picture(source, display_name(path), resources, limits), series)

@@ -5,6 +5,8 @@ import os
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
+from typing import IO, Any
 
 _root: str | None = None
 
@@ -13,6 +15,13 @@ def keep_scratch_in(folder: str) -> None:
     """For a worker, whose files someone else must be able to find if it is killed."""
     global _root
     _root = folder
+
+
+def save_array(stream: IO[bytes], values: Any) -> None:
+    """As `numpy.save`, whose own error on a full disk does not say so."""
+    import numpy as np
+
+    np.save(SimpleNamespace(write=stream.write), values)
 
 
 def scratch_folder(resources: ExitStack) -> Path:

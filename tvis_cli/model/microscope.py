@@ -3,7 +3,17 @@
 import math
 from typing import Any, NamedTuple
 
-WIDEFIELD, CONFOCAL, LIGHT_SHEET = "widefield", "confocal", "light-sheet"
+WIDEFIELD, CONFOCAL, MULTIPHOTON = "widefield", "confocal", "multiphoton"
+SPINNING_DISK, LIGHT_SHEET = "spinning-disk", "light-sheet"
+STED, TIRF, SIM, AIRYSCAN = "STED", "TIRF", "SIM", "Airyscan"
+# The family of blurs for each kind that has one.
+FAMILIES = {
+    WIDEFIELD: WIDEFIELD,
+    CONFOCAL: CONFOCAL,
+    SPINNING_DISK: CONFOCAL,
+    MULTIPHOTON: MULTIPHOTON,
+}
+_MIN_TWO_PHOTON = 1.15
 
 
 class Stated(NamedTuple):
@@ -17,6 +27,23 @@ class Microscope(NamedTuple):
     immersion: Stated | None = None  # its refractive index
     emission: Stated | None = None  # in nanometres
     pinhole: Stated | None = None  # in Airy units
+    excitation: Stated | None = None  # in nanometres
+
+    @property
+    def wavelength(self) -> Stated | None:
+        """The one without which its PSF cannot be drawn."""
+        return self.excitation if self.kind == MULTIPHOTON else self.emission
+
+    def excited_at(self, nanometres: Any, origin: str) -> "Microscope":
+        """Light that is much redder than the emission excites it only by two photons at once."""
+        excitation, kind = stated(nanometres, origin), self.kind
+        if (
+            excitation
+            and self.emission
+            and excitation.value > _MIN_TWO_PHOTON * self.emission.value
+        ):
+            kind = MULTIPHOTON if kind in (None, CONFOCAL) else kind
+        return self._replace(kind=kind, excitation=excitation)
 
 
 def number_in(text: Any) -> float | None:

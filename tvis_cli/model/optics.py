@@ -85,18 +85,34 @@ def reference_depth(optics: Optics) -> float:
     return _REFERENCE_DEPTHS_OF_FIELD * optics.wavelength * optics.immersion / optics.aperture**2
 
 
+def _scanned(optics: Optics, voxel: Voxel, openness: float) -> tuple[Array, float, int, int]:
+    """A scanning microscope's planes, their pitch and reach, and how many samples a pixel has."""
+    rise = optics.immersion - math.sqrt(optics.immersion**2 - optics.aperture**2)
+    deep = _CONFOCAL_REACH[1] * optics.wavelength / rise * openness
+    planes = min(math.ceil(deep / voxel.z), _FARTHEST)
+    reach = min(math.ceil(_CONFOCAL_REACH[0] * _airy_unit(optics) / voxel.xy), _FARTHEST)
+    parts = max(_subdivision(optics, voxel), 3)
+    heights = np.arange(-planes, planes + 1) * voxel.z
+    return heights, voxel.xy / parts, reach * parts + parts // 2, parts
+
+
+def _airy_unit(optics: Optics) -> float:
+    return 1.22 * optics.wavelength / optics.aperture
+
+
 def confocal(optics: Optics, voxel: Voxel) -> Array:
     """The excitation's PSF times the emission's, as seen through the pinhole."""
-    airy = 1.22 * optics.wavelength / optics.aperture
-    rise = optics.immersion - math.sqrt(optics.immersion**2 - optics.aperture**2)
-    deep = _CONFOCAL_REACH[1] * optics.wavelength / rise * max(optics.pinhole, 1)
-    planes = min(math.ceil(deep / voxel.z), _FARTHEST)
-    reach = min(math.ceil(_CONFOCAL_REACH[0] * airy / voxel.xy), _FARTHEST)
-    parts = max(_subdivision(optics, voxel), 3)
-    pitch, heights = voxel.xy / parts, np.arange(-planes, planes + 1) * voxel.z
-    fine = reach * parts + parts // 2
-    pinhole = disk(min(optics.pinhole * airy / 2 / pitch, fine))
+    heights, pitch, fine, parts = _scanned(optics, voxel, max(optics.pinhole, 1))
+    pinhole = disk(min(optics.pinhole * _airy_unit(optics) / 2 / pitch, fine))
     emission = _planes(optics, heights, pitch, fine + len(pinhole) // 2)
-    excitation = optics._replace(wavelength=_EXCITATION_SHARE * optics.wavelength)
+    exciting = optics._replace(
+        wavelength=optics.excitation or _EXCITATION_SHARE * optics.wavelength
+    )
     detected = (signal.fftconvolve(plane, pinhole, "valid").clip(0) for plane in emission)
-    return _in_pixels(map(np.multiply, _planes(excitation, heights, pitch, fine), detected), parts)
+    return _in_pixels(map(np.multiply, _planes(exciting, heights, pitch, fine), detected), parts)
+
+
+def multiphoton(optics: Optics, voxel: Voxel) -> Array:
+    """The square of the excitation's PSF, with no pinhole (Zipfel, Williams and Webb, 2003)."""
+    heights, pitch, fine, parts = _scanned(optics, voxel, 1)
+    return _in_pixels(map(np.square, _planes(optics, heights, pitch, fine)), parts)

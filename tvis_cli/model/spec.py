@@ -22,10 +22,12 @@ FORMS = {
     "airy": "airy:RADIUS, such as airy:2.5",
     "gaussian3d": "gaussian3d:SXY,SZ, such as gaussian3d:1.5,2",
     "widefield": "widefield:NA,WAVELENGTH[,IMMERSION[,SAMPLE]], such as widefield:1.4,520",
-    "confocal": "confocal:NA,WAVELENGTH[,IMMERSION[,PINHOLE]], such as confocal:1.4,520",
+    "confocal": "confocal:NA,WAVELENGTH[,IMMERSION[,PINHOLE[,EXCITATION]]], "
+    "such as confocal:1.4,520",
+    "multiphoton": "multiphoton:NA,EXCITATION[,IMMERSION], such as multiphoton:1.0,920,1.333",
 }
 ESTIMABLE = ("gaussian", "disk", "motion")
-OPTICAL = ("widefield", "confocal")
+OPTICAL = ("widefield", "confocal", "multiphoton")
 _OIL = 1.515
 _FOUND = ("shake", "stars")
 _ALIASES = {"defocus": "disk"}
@@ -38,7 +40,8 @@ _COUNTS = {
     "airy": (1,),
     "gaussian3d": (2,),
     "widefield": (2, 3, 4),
-    "confocal": (2, 3, 4),
+    "confocal": (2, 3, 4, 5),
+    "multiphoton": (2, 3),
 }
 _WIDTH_PER_UNIT = {
     "gaussian": 2 * GAUSSIAN_REACH,
@@ -52,16 +55,17 @@ _WIDTH_PER_UNIT = {
 _CHOICES = (
     "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, moffat:FWHM, airy:RADIUS, "
     "gaussian3d:SXY,SZ, widefield:NA,WAVELENGTH, confocal:NA,WAVELENGTH, "
-    "shake, stars, none, auto, a kernel file or grid:FILE"
+    "multiphoton:NA,EXCITATION, shake, stars, none, auto, a kernel file or grid:FILE"
 )
 
 
 class Optics(NamedTuple):
     aperture: float
-    wavelength: float  # of the emission, in micrometres
+    wavelength: float  # in micrometres: of the emission, or of the excitation by two photons
     immersion: float
     sample: float
     pinhole: float = 1.0  # in Airy units
+    excitation: float | None = None
 
 
 @dataclass(frozen=True)
@@ -147,7 +151,9 @@ def optics_of(spec: BlurSpec) -> Optics:
     aperture, nanometres, *more = spec.parameters
     immersion = more[0] if more else usual_immersion(aperture)
     optics = Optics(aperture, nanometres / 1000, immersion, immersion)
-    if len(more) == 2:
+    if more[2:]:
+        optics = optics._replace(excitation=more[2] / 1000)
+    if more[1:]:
         is_confocal = spec.family == "confocal"
         optics = (
             optics._replace(pinhole=more[1]) if is_confocal else optics._replace(sample=more[1])
@@ -155,7 +161,10 @@ def optics_of(spec: BlurSpec) -> Optics:
     for is_sound, rule in (
         (1 <= optics.immersion <= 2 and 1 <= optics.sample <= 2, "refractive indices from 1 to 2"),
         (0.01 <= aperture < immersion, f"an NA above 0 and under the immersion's {immersion:g}"),
-        (200 <= nanometres <= 2000, "the wavelength in nanometres, from 200 to 2000"),
+        (
+            all(200 <= one <= 2000 for one in (nanometres, *more[2:])),
+            "the wavelength in nanometres, from 200 to 2000",
+        ),
         (0 < optics.pinhole <= 10, "a pinhole above 0 and up to 10 Airy units"),
     ):
         if not is_sound:

@@ -8,8 +8,8 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import require_modest_size
-from tvis_cli.model.microscope import CONFOCAL, Microscope, Stated
-from tvis_cli.model.spec import OPTICAL, BlurSpec, optics_of, usual_immersion
+from tvis_cli.model.microscope import CONFOCAL, FAMILIES, MULTIPHOTON, Microscope, Stated
+from tvis_cli.model.spec import FORMS, BlurSpec, optics_of, usual_immersion
 from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
@@ -37,6 +37,8 @@ def _from_optics(spec: BlurSpec, voxel: Voxel | None, planes: int) -> Array:
         )
     if spec.family == "confocal":
         return optics.confocal(optics_of(spec), voxel)
+    if spec.family == MULTIPHOTON:
+        return optics.multiphoton(optics_of(spec), voxel)
     return optics.widefield(optics_of(spec), voxel, planes)
 
 
@@ -71,26 +73,32 @@ def _fact(name: str, given: Stated | None, assumed: float, unit: str = "") -> st
 
 
 def _as_stated(family: str, microscope: Microscope) -> tuple[BlurSpec, str]:
-    _, aperture, immersion, emission, pinhole = microscope
-    if not (aperture and emission):
-        needed = {"aperture": aperture, "emission wavelength": emission}
+    _, aperture, immersion, emission, pinhole, excitation = microscope
+    light, name = (excitation, "excitation") if family == MULTIPHOTON else (emission, "emission")
+    if not (aperture and light):
+        needed = {"aperture": aperture, f"{name} wavelength": light}
         raise InputError(
             f"--blur {family} finds no {' and '.join(n for n in needed if not needed[n])} in the "
-            f"file; give them, as {family}:1.4,520, or once for each channel"
+            f"file; give them, as {FORMS[family].split()[-1]}, or once for each channel"
         )
     medium = immersion.value if immersion else usual_immersion(aperture.value)
-    given = [aperture, emission, immersion, pinhole if family == CONFOCAL else None]
-    values = (aperture.value, emission.value, medium, pinhole.value if pinhole else 1)
-    spec = BlurSpec(family, values[: max(n for n, one in enumerate(given, 1) if one)])
+    if family != CONFOCAL or microscope.kind == MULTIPHOTON:
+        pinhole = excitation = None
+    given = [aperture, light, immersion, pinhole, excitation]
+    values = [
+        one.value if one else usual for one, usual in zip(given, (0, 0, medium, 1, 0), strict=True)
+    ]
+    spec = BlurSpec(family, tuple(values[: max(n for n, one in enumerate(given, 1) if one)]))
     try:
         optics_of(spec)
     except SettingsError as error:
         raise InputError(f"by the optics in the file, {error}") from error
     facts = [
         _fact("NA", aperture, 0),
-        _fact("emission", emission, 0, " nm"),
+        _fact(name, light, 0, " nm"),
         _fact("immersion", immersion, medium),
         *([_fact("pinhole", pinhole, 1, " AU")] if family == CONFOCAL else []),
+        *([_fact("excitation", excitation, 0, " nm")] if excitation else []),
         "the sample is assumed to match the immersion",
         f"the file says that it is {microscope.kind}"
         if microscope.kind
@@ -104,8 +112,10 @@ def with_optics(blur: Blur, microscope: Microscope) -> tuple[Blur, str | None]:
     if blur.is_known or not blur.spec:
         return blur, None
     family, given, kind = blur.spec.family, blur.spec.parameters, microscope.kind
-    if kind not in (None, family):
-        remedy = f"give --blur {kind}" if kind in OPTICAL else "a measured bead serves better"
+    if kind and FAMILIES.get(kind) != family:
+        remedy = (
+            f"give --blur {FAMILIES[kind]}" if kind in FAMILIES else "a measured bead serves better"
+        )
         note = Notice(
             "other-microscope",
             f"the file says that it is {kind}, but the blur is {family}; {remedy}",

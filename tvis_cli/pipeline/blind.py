@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from tvis_cli.estimate.blur.find import blur_of, blurs_of_measurement, find_blurs
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
 from tvis_cli.estimate.gauge.crops import Shown
@@ -28,7 +30,7 @@ _MIN_GAIN = 0.15
 _MIN_GAIN_IF_SMOOTHER = 1.0
 _MIN_GAIN_IF_SURPRISING = 1.2
 _SMOOTHER = (1, 4, 16, 64)  # times the lambda. Only a blur that zeros fix gets the last two
-_MAX_CHANGE_OF_LIGHT = 0.02
+_MAX_CHANGE_OF_LIGHT = 0.01  # on average. Some regions change twice as much
 _LOUD_NOISE = 0.03  # of white
 
 _DOUBTFUL = Notice(
@@ -110,8 +112,8 @@ def _may_move_light(planes: Planes, plan: Plan) -> bool:
     trials = trials_on(planes, plan, 0, crops_of(planes, plan.kernel))
     parts = [(trial.share, trial.picture(plan.lams[0])) for trial in trials]
     whole = sum(share * part.mean() for share, part in parts)
-    kept = sum(share * part.clip(0, 1).mean() for share, part in parts)
-    return bool(abs(kept - whole) > _MAX_CHANGE_OF_LIGHT * whole)
+    clipped = sum(share * np.abs(part - part.clip(0, 1)).mean() for share, part in parts)
+    return bool(clipped > _MAX_CHANGE_OF_LIGHT * whole)
 
 
 def _judged(observation: Observation, plan: Plan, trial: Plan, least_gain: float) -> _Judged:

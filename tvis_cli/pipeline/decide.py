@@ -31,6 +31,7 @@ from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import check_noise_sigma
 
 _SMALLEST_CELL = 8
+_LARGEST_VALUE = 1e145
 _UNSEEN_SHARE = 0.01  # of the contrast, for samples that are finer than 8 bits
 _ALONE = "restore it on its own, without a plan"
 
@@ -99,8 +100,18 @@ def _from_file(observation: Observation, plan: Plan) -> Plan:
     return replace(plan, channels="opponent" if is_mixed else "separate")
 
 
+def _require_usable_range(largest: float) -> None:
+    """Its square must be a number too."""
+    if largest and not 1 / _LARGEST_VALUE < largest < _LARGEST_VALUE:
+        raise InputError(
+            f"its values reach {largest:.3g}, which is too far from 1 to compute with; rescale them"
+        )
+
+
 def with_margins(observation: Observation, plan: Plan) -> Plan:
     margins, spikes, kinds = None, None, tuple[str, ...]()
+    if observation.storage.bits > 32 and not plan.only_converts:
+        _require_usable_range(max(map(abs, observation.extremes(observation.absent))))
     if plan.margins == "keep" and not plan.only_converts:
         kernel = plan.kernel if plan.blur.is_known else None
         # The fit for impulses fills specks in.

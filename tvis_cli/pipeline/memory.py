@@ -11,6 +11,7 @@ from tvis_cli.model.samples import Storage, working_dtype
 
 # Python, NumPy and Numba with its compiler at work, and the search for lambda.
 PROCESS_BYTES = 330 * 2**20
+BYTES_A_PAGE = 3000  # to list a page of a file, and to keep track of it
 _FFT_PADDING = 1.06
 # Bytes a pixel of the frame.
 _PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING, _SECOND_ORDER = 40, 64, 24, 76, 28

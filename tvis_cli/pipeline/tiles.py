@@ -48,6 +48,7 @@ def _margin_for(kernel: Array) -> int:
 
 def _spans(side: slice, count: int, margin: int, boundary: str) -> list[tuple[Array, slice, slice]]:
     length, spans = side.stop - side.start, []
+    margin = min(margin, length)
     for start, stop in pairwise(
         np.linspace(0, length, min(count, length) + 1).astype(int).tolist()
     ):

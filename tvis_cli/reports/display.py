@@ -24,9 +24,10 @@ class Stretch(NamedTuple):
 
 def _stretch(page: Page, pixels: Array) -> Stretch:
     """Full scale for ordinary pictures; the data's own range where that would show nothing."""
-    values = pixels[:: max(len(pixels) // 512, 1), :, : page.colours]
-    values = values[np.isfinite(values) & (values != page.nodata)].astype(float)
     black, white = page.storage.range
+    stride = max(len(pixels) // 512, 1)
+    values = pixels[::stride, ::stride, : page.colours]
+    values = values[np.isfinite(values) & (values != page.nodata)].astype(float)
     if not values.size or (page.storage.bits <= 8 and black == 0):
         return Stretch(black, white)
     low, dark, sky, high, peak = np.quantile(values, (0.001, 0.16, 0.5, 0.999, 0.9999)).tolist()
@@ -75,11 +76,14 @@ class Viewer:
         """A picture is one. A volume's are xy and xz, with a range of its own: its peaks grow."""
         if self._line is None:
             upright = pixels[::-1] if self._page.is_bottom_up else pixels
-            parts = run_all(
-                lambda band: _as_bytes(self._page, upright[band], self._stretch),
-                bands(*upright.shape[:2]),
-            )
-            return [np.concatenate(parts)]
+            first = _as_bytes(self._page, upright[:1], self._stretch)
+            shown = np.empty((len(upright), *first.shape[1:]), np.uint8)
+
+            def work(band: slice) -> None:
+                shown[band] = _as_bytes(self._page, upright[band], self._stretch)
+
+            run_all(work, bands(*upright.shape[:2]))
+            return [shown]
         plane, row = self._line
         heights = np.arange(0, len(pixels), max(self._depth_scale, 0.1)).astype(int)
         both = np.concatenate([pixels[plane], pixels[heights, row]]).astype(float)

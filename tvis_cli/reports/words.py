@@ -37,7 +37,7 @@ def value_in_words(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def explained(record: dict[str, Any]) -> str:
+def explained(record: dict[str, Any]) -> list[str]:
     """A line for each decision. Those that were left at their default share one."""
     lines = []
     for part in record.get("parts", [record]):
@@ -52,4 +52,4 @@ def explained(record: dict[str, Any]) -> str:
                 lines.append(f"{indent}{said}  [{decision['source']}: {decision['reason']}]")
         if defaults:
             lines.append(f"{indent}by default: {', '.join(defaults)}")
-    return "\n".join(lines)
+    return lines

@@ -113,7 +113,7 @@ def degrade_file(
     with (
         while_working_on(path),
         open_picture(path, wanted.max_pixels) as picture,
-        Drafts() as drafts,
+        Drafts([path]) as drafts,
     ):
         source = as_volumes(picture) if blur.is_3d else picture
         output, degrader = output_picture(source, path, target), _Degrader(source, blur, wanted)

@@ -20,7 +20,7 @@ def estimate_file(
     started = time.perf_counter()
     if kernel_path:
         kernel_format(kernel_path)
-    with open_runs(path, recipe) as runs, Drafts() as drafts:
+    with open_runs(path, recipe) as runs, Drafts([path]) as drafts:
         for number in range(len(runs.cohorts)):
             runs.settle(number, only_plan=True)
         warnings = runs.warnings

@@ -111,6 +111,13 @@ class Job:
         return [path for path in (self.target.path, *companions) if path]
 
 
+def as_named(message: str, job: Job) -> str:
+    """Workers get absolute paths, which would tell a report's readers where the files lie."""
+    for path in sorted([job.input, *job.outputs], key=len, reverse=True):
+        message = message.replace(os.path.abspath(path), path)
+    return message
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     job: Job

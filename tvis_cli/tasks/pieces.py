@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.files.faults import while_writing
+from tvis_cli.files.scratch import save_array
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
 from tvis_cli.model.plan import Plan
@@ -59,7 +60,7 @@ class Spool(NamedTuple):
         temporary = final.with_suffix(f".{os.urandom(4).hex()}")
         with while_writing(self.output):
             with temporary.open("wb") as stream:
-                np.save(stream, np.ascontiguousarray(image))
+                save_array(stream, image)
             temporary.replace(final)
 
     def load(self, part: int, tile: int = 0) -> Array:

@@ -5,14 +5,16 @@ import time
 from collections.abc import Callable
 
 from tvis_cli import __version__
+from tvis_cli.errors import InputError
 from tvis_cli.files.faults import while_reading, while_writing
 from tvis_cli.files.kernel_saving import require_room_for_planes
-from tvis_cli.files.names import display_name
+from tvis_cli.files.names import display_name, last_change
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.writing import copy_over, open_output
 from tvis_cli.model.arrays import Array
 from tvis_cli.notice import Notice
+from tvis_cli.pipeline.memory import resident_bytes
 from tvis_cli.reports import chart, log
 from tvis_cli.reports.account import account_of
 from tvis_cli.runtime.stages import announce, stage
@@ -20,15 +22,16 @@ from tvis_cli.tasks.choices import chosen_flags, is_spared, may_need_floats, tar
 from tvis_cli.tasks.courses import spread, streamed
 from tvis_cli.tasks.crew import Crew, Workers
 from tvis_cli.tasks.failures import failure_of
-from tvis_cli.tasks.job import Job, Outcome, Recipe
+from tvis_cli.tasks.job import Job, Outcome, Recipe, as_named
 from tvis_cli.tasks.pieces import Spool
 from tvis_cli.tasks.record import record_of, save_kernel, with_warnings
-from tvis_cli.tasks.runs import open_runs
+from tvis_cli.tasks.runs import Runs, open_runs
 from tvis_cli.tasks.storing import clips_in_silence, keeps_encoding, output_picture, store
 from tvis_cli.tasks.tally import Tally
 from tvis_cli.tasks.whitening import FEWEST_POINTS
 
 _DECIDING_SHARE = 0.2
+_PAIR_BYTES = 7  # a pixel, beyond what the solver has given back
 
 
 def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: Array) -> None:
@@ -39,6 +42,16 @@ def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: A
         write_sheet(draft.stream, draft.path, panels, 2)
 
 
+def _require_room_for_pair(runs: Runs, budget: int | None) -> None:
+    shape, storage = runs.parts[0].layout(runs.picture)
+    resident, pair = resident_bytes(shape, storage), _PAIR_BYTES * shape[0] * shape[1]
+    if budget and resident <= budget < resident + pair:
+        raise InputError(
+            f"with --side-by-side it needs {(resident + pair) >> 20} MB, which is more than is "
+            "allowed; raise --max-memory, or use --report"
+        )
+
+
 def _restore(
     job: Job, recipe: Recipe, is_wanted: Callable[[], bool], workers: Workers | None
 ) -> Outcome:
@@ -46,10 +59,15 @@ def _restore(
     stretch = recipe.normalize == "stretch"
     announce("reading", 0)
     with while_reading(name):  # before it is read, so that an edit meanwhile shows as newer
-        modified = os.stat(job.input).st_mtime_ns if recipe.keeps_times else None
-    with open_runs(job.input, recipe) as runs, Drafts(recipe.batch, is_wanted) as drafts:
+        modified = last_change(job.input) if recipe.keeps_times else None
+    with (
+        open_runs(job.input, recipe) as runs,
+        Drafts([job.input], recipe.batch, is_wanted) as drafts,
+    ):
         request, target = runs.recipe.request, target_for_subject(runs, job, stretch)
         output = output_picture(runs.picture, job.input, target, stretch)
+        if job.side_by_side and not request.is_3d:
+            _require_room_for_pair(runs, recipe.max_memory)
         if job.save_kernel and request.is_3d:
             require_room_for_planes(job.save_kernel)
         chooses_depth = may_need_floats(runs, output, target, stretch)
@@ -134,4 +152,5 @@ def run_job(
         raise
     except Exception as error:
         failure = failure_of(job.input, error)
-        return Outcome.failure(job, str(failure), failure.exit_code)
+        message = as_named(str(failure), job) if workers else str(failure)
+        return Outcome.failure(job, message, failure.exit_code)

@@ -19,7 +19,7 @@ from tvis_cli.model.plan import Place, Plan, Tiling
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import on_plan
 from tvis_cli.pipeline.decide import decide
-from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
+from tvis_cli.pipeline.memory import BYTES_A_PAGE, PROCESS_BYTES, resident_bytes
 from tvis_cli.pipeline.run import Run, run
 from tvis_cli.pipeline.tiles import Tile, tiles_in
 from tvis_cli.runtime.machine import free_memory, resident_memory
@@ -27,7 +27,13 @@ from tvis_cli.tasks.dividing import Division, for_window
 from tvis_cli.tasks.job import Recipe
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part, channel_count, cohorts_in, layout_of, parts_of
-from tvis_cli.tasks.subjects import for_any_map, for_any_stack, subject_of, with_meaning
+from tvis_cli.tasks.subjects import (
+    for_any_map,
+    for_any_stack,
+    on_unmodelled_microscopes,
+    subject_of,
+    with_meaning,
+)
 
 _MEGABYTE = 2**20
 _MOST_NAMED_RANGES = 8
@@ -86,6 +92,7 @@ class Runs:
             self._notes += on_oblong_pixels(picture)
         else:
             self._notes += _check_memory(picture, self.parts, recipe.max_memory)
+        self._notes += on_unmodelled_microscopes(picture, request)
         self.cohorts = cohorts_in(picture, self.parts)
         self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
         if request.is_open:
@@ -110,6 +117,7 @@ class Runs:
         return self.pages.observation(part)
 
     def _budget(self, held: int = 0) -> int:
+        held += BYTES_A_PAGE * len(self.picture.pages)
         held += sum(early.solved.image.nbytes for early in self._early.values() if early.solved)
         return max((self.recipe.max_memory or free_memory() + resident_memory()) - held, 1)
 
@@ -261,7 +269,10 @@ class Runs:
 @contextmanager
 def open_runs(path: str, recipe: Recipe) -> Iterator[Runs]:
     """Whatever goes wrong inside the context is said of this file."""
-    with while_working_on(path), open_picture(path, recipe.max_pixels, recipe.series) as picture:
+    with (
+        while_working_on(path),
+        open_picture(path, recipe.max_pixels, recipe.series, recipe.max_memory) as picture,
+    ):
         runs = Runs(picture, replace(recipe, request=for_any_map(picture, path, recipe.request)))
         try:
             yield runs

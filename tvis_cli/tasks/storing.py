@@ -13,6 +13,7 @@ from tvis_cli.files.formats import tiff
 from tvis_cli.files.names import display_name, format_for_results, format_named, format_of
 from tvis_cli.files.picture import Page, Picture, started
 from tvis_cli.files.publishing import Output
+from tvis_cli.files.scratch import save_array
 from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.rounding import diffused, is_dim, rounding_biases
@@ -86,7 +87,7 @@ def _with_ranges(
     with tempfile.TemporaryFile(dir=folder) as spool:
         for processed in measured():
             for part in processed:
-                np.save(spool, part)
+                save_array(spool, part)
         spool.seek(0)
         for _ in picture.pages:
             yield Processed(np.load(spool), np.load(spool))

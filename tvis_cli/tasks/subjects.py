@@ -13,10 +13,11 @@ from tvis_cli.files.formats import fits
 from tvis_cli.files.names import one_or_another, split_name
 from tvis_cli.files.picture import Page, Picture, Stack
 from tvis_cli.files.volumes import as_volumes, stack_of, volumes_in
-from tvis_cli.model.microscope import Microscope
+from tvis_cli.model.microscope import FAMILIES, MULTIPHOTON, Microscope
 from tvis_cli.model.plan import Reason
 from tvis_cli.model.spec import OPTICAL, BlurSpec
 from tvis_cli.model.subject import Subject
+from tvis_cli.notice import Notice
 from tvis_cli.pipeline.recognition import MICROSCOPE, SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
 from tvis_cli.settings import MAP, MEASURED, STACK, Voxel, is_given
@@ -57,20 +58,21 @@ def _sign_of_depth(picture: Picture[Any], volumes: list[tuple[int, ...]]) -> Rea
 
 def _require_optics(stacks: list[Stack], voxel: Voxel | None, is_sure: bool) -> None:
     microscopes, what = [stack.microscope for stack in stacks], "is" if is_sure else "seems to be"
-    if other := next((m.kind for m in microscopes if m.kind not in (None, *OPTICAL)), None):
+    if other := next((m.kind for m in microscopes if m.kind not in (None, *FAMILIES)), None):
         raise InputError(
-            f"it is a {other} z-stack, whose PSF tvis cannot draw; give a measured bead as "
-            f"--blur FILE, {_BY_PLANES}"
+            f"it is a z-stack of the {other} kind, whose PSF tvis cannot draw; give a "
+            f"measured bead as --blur FILE, {_BY_PLANES}"
         )
+    light = "excitation" if any(m.kind == MULTIPHOTON for m in microscopes) else "emission"
     known = {
         "kind of microscope": all(m.kind for m in microscopes),
         "aperture": all(m.aperture for m in microscopes),
-        "emission wavelength": all(m.emission for m in microscopes),
+        f"{light} wavelength": all(m.wavelength for m in microscopes),
         "voxel size": bool(voxel) or all(stack.voxel for stack in stacks),
     }
     if missing := [name for name, is_known in known.items() if not is_known]:
-        values = "" if known["aperture"] and known["emission wavelength"] else ":NA,NM"
-        kinds = {m.kind for m in microscopes if m.kind} or ("widefield", "confocal")
+        values = "" if known["aperture"] and known[f"{light} wavelength"] else ":NA,NM"
+        kinds = {FAMILIES[m.kind] for m in microscopes if m.kind} or ("widefield", "confocal")
         blurs = " or ".join(f"--blur {kind}{values}" for kind in kinds)
         raise InputError(
             f"it {what} a z-stack, but the file does not give the {one_or_another(missing)}; "
@@ -103,7 +105,7 @@ def for_any_stack(picture: Picture[Any], request: Request) -> Request:
         if voxel or not request.blurs:
             raise
         return request  # --blur auto was written out, which is the remedy that the refusal offers
-    blurs = tuple(BlurSpec(str(stack.microscope.kind)) for stack in stacks)
+    blurs = tuple(BlurSpec(FAMILIES[str(stack.microscope.kind)]) for stack in stacks)
     blurs = blurs if len(set(blurs)) > 1 else blurs[:1]
     return request.for_subject(Subject(name=STACK, reason=reason, blurs=blurs))
 
@@ -115,6 +117,15 @@ def for_any_map(picture: Picture[Any], path: str, request: Request) -> Request:
         return request
     reason = Reason("file", "its header says so" if picture.is_map else "its name says so")
     return request.for_subject(Subject(name=MAP, reason=reason))
+
+
+def on_unmodelled_microscopes(picture: Picture[Any], request: Request) -> list[Notice]:
+    """Under a formula. Optics have a warning of their own, and a measured bead needs none."""
+    specs = [blur.spec for blur in request.blurs if blur.spec and not blur.is_none]
+    spec = next((one for one in specs if one.is_drawn and one.family not in OPTICAL), None)
+    kinds = {stack_of(page).microscope.kind or "" for page in picture.pages} - {"", *FAMILIES}
+    said = "the file says that it is {}, but the blur is {}; a measured bead serves better"
+    return [Notice("other-microscope", said.format(k, spec.family)) for k in sorted(kinds) if spec]
 
 
 def with_meaning(picture: Picture[Any], subject: str | None) -> Picture[Any]:

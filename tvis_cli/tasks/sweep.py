@@ -178,7 +178,7 @@ def sweep_file(
     path: str, output: str, recipe: Recipe, sweep: Sweep, on_panel: Callable[[], None]
 ) -> tuple[int, tuple[Notice, ...]]:
     """Returns how many values the sheet shows, and any warnings."""
-    with open_runs(path, recipe) as runs, Drafts() as drafts:
+    with open_runs(path, recipe) as runs, Drafts([path]) as drafts:
         draft, panels = drafts.open(output), []
         for panel in _panels(runs, sweep, recipe.request.settings):
             panels.append(panel)

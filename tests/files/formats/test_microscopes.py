@@ -24,7 +24,7 @@ FILES = {
     "Leica*": (6878830, (2, 10, 11, 64, 64), 0.1048, 0.5, 1.3, 1.46, 550),
     "PR2729*": (12632064, (2, 2, 3, 64, 64), 3.968, 6.228, 0.22, 1.0, 537.5),
     "*.nd2": (4832891, (3, 2, 10, 31, 38), 0.1678, 0.5, 0.95, 1.0, 525),
-    "*.dv": (150923438, (2, 17, 128, 128), 0.1326, 0.3, 1.35, 0, 525),
+    "*.dv": (150923438, (2, 17, 128, 128), 0.1326, 0.3, 1.35, 1.515, 525),
     "*.lsm": (15242607, (28, 256, 256), 0.1318, 0, 1.4, 1.515, 423),
     "image-03*": (10024931.53, (2, 100, 100), 1, 1, 0, 0, 0),
     "xyz*": (4380918, (6, 263, 263), 0.0852, 3, 0, 0, 0),
@@ -116,8 +116,8 @@ def test_the_optics_come_from_the_file_and_survive_a_conversion(tvis, data):
         2,
     )
     assert ran.records[0]["blur_channels"] == [
-        "confocal:0.95,525,1,0.95",
-        "confocal:0.95,700,1,0.71",
+        "confocal:0.95,525,1,0.95,488",
+        "confocal:0.95,700,1,0.71,561",
     ]
     assert "NA 0.95 from the objective; emission 700 nm from the channel" in ran.err
     assert "warning" not in ran.err
@@ -148,8 +148,8 @@ def test_what_is_assumed_repeated_or_contradicted_is_said(tvis, data):
     ran = tvis(
         "restore", public(data, "*.dv"), "-o", "a.tif", "--blur", "widefield", *BRIEFLY, "-v"
     )
-    assert "NA 1.35 from the objective's name" in ran.err
-    assert "immersion 1.515 is assumed" in ran.err
+    assert "NA 1.35 from the table of objectives" in ran.err
+    assert "the sample is assumed" in ran.err
     assert "deconvolved already" in ran.err
     sheet = public(data, "LLS7*")
     assert (

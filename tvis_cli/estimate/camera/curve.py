@@ -50,10 +50,10 @@ _WEIGHT_OF_FIT = 0.5
 # Leads that prove nothing. A round blur has few zeros to tell curves apart by.
 _CHANCE_LEAD = 0.003
 _CHANCE_LEAD_IF_ROUND = 0.02
-# A camera that has a curve also colours the noise or compresses it, and burns lamps out. Else
-# software
-# probably made the blur. Such noise is up to this much louder at middle frequencies than at high.
+# A camera that has a curve also colours the noise or compresses it, and burns lamps out. Without
+# those signs, software probably made the blur.
 _CHANCE_LEAD_IF_UNPROCESSED = 0.03
+# Unprocessed noise is up to this much louder at middle frequencies than at high ones.
 _MAX_COLOUR_IF_UNPROCESSED = 1.35
 _MAX_THINNESS_IF_ROUND = 0.3  # the squared radius over the area, which is 0.16 for a disk
 _MAX_RADIUS_OF_SPOT = 2.5

@@ -51,9 +51,10 @@ class Format:
     holds: Capacity
     shares_codec_of: str | None = None  # the format whose package reads and writes this one too
     confirms: Callable[[Path], bool] = lambda path: True  # where the signature is not enough
+    is_meant: Callable[[Path], bool] = lambda path: True  # where other files have its extension
     written_instead: str | None = None  # the format for its results, if it is only read
     extra: tuple[str, str] | None = None  # the extra that it needs, and that one's module
-    yields_its_name: bool = False  # where another input's result would have the same
+    keeps_its_name: bool = False  # where another input's result would have the same
     lends_its_extension: bool = False  # to a result in the other format, if that is asked for
     keeps_appended: bool = False  # bytes after its end
     may_be_packed: bool = False

@@ -7,7 +7,6 @@ FORMAT = Format(
     label="AVIF",
     extensions=(".avif",),
     signature=rb"....ftyp(?:....)*?avi[fs]",
-    yields_its_name=True,
     holds=Capacity(
         quality=True,
         also_stores=lambda storage: storage.range in ((0, 1023), (0, 4095)),

@@ -7,5 +7,6 @@ FORMAT = Format(
     label="BMP",
     extensions=(".bmp",),
     signature=rb"BM",
+    keeps_its_name=True,
     holds=Capacity(metadata=("dpi",)),
 )

@@ -16,7 +16,7 @@ from tvis_cli.files.lengths import micrometres
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.microscope import LIGHT_SHEET, Microscope, number_in, stated
+from tvis_cli.model.microscope import AIRYSCAN, LIGHT_SHEET, Microscope, number_in, stated
 
 _TYPES = {
     "Gray8": ("uint8", 1),
@@ -51,7 +51,12 @@ def _objective(root: Element) -> Microscope:
 
 def _channel(root: Element, number: int) -> Channel:
     light = _one(root, f"{_IMAGE}/Dimensions/Channels/Channel[{number + 1}]")
-    kind = kind_in(light.findtext("AcquisitionMode"))
+    # Airyscan shows only in the channel's type or its detector.
+    words = (
+        light.findtext(name, "") for name in ("AcquisitionMode", "ChannelType", "IlluminationType")
+    )
+    kind = kind_in(" ".join([*words, _one(light, "DetectorSettings/Detector").get("Id", "")]))
+    kind = AIRYSCAN if light.find("AiryScanSettings") is not None else kind
     microscope = _objective(root)._replace(
         kind=kind,
         emission=stated(light.findtext("EmissionWavelength"), "the channel"),
@@ -59,14 +64,17 @@ def _channel(root: Element, number: int) -> Channel:
         if kind == LIGHT_SHEET
         else stated(light.findtext("PinholeSizeAiry"), "the channel"),
     )
-    return Channel(light.get("Name", ""), microscope)
+    excitation = light.findtext("ExcitationWavelength")
+    return Channel(light.get("Name", ""), microscope.excited_at(excitation, "the channel"))
 
 
 def _steps(root: Element) -> Steps:
     metres = (root.findtext(f".//Scaling/Items/Distance[@Id='{axis}']/Value") for axis in "XYZ")
     across, down, deep = (micrometres(number_in(size), "m") for size in metres)
     interval = root.findtext(f"{_IMAGE}/Dimensions/T/Positions/Interval/Increment")
-    return Steps(across, down, deep, number_in(interval))
+    offsets = root.findtext(f"{_IMAGE}/Dimensions/T/Positions/List/Offsets", "").split()
+    listed = (float(offsets[-1]) - float(offsets[0])) / (len(offsets) - 1) if offsets[1:] else None
+    return Steps(across, down, deep, number_in(interval) or number_in(listed))
 
 
 def _read(

@@ -16,6 +16,7 @@ FORMAT = Format(
         ".fits.fz",
     ),
     signature=rb"SIMPLE  =",
+    keeps_its_name=True,
     holds=Capacity(
         types=ALL_TYPES,
         also_stores=lambda storage: storage.fills_its_type and storage.dtype.kind in "iu",

@@ -23,6 +23,7 @@ from tvis_cli.files.formats.fits.units import (
     with_top_bit_flipped,
 )
 from tvis_cli.files.picture import Frames, Page, Picture, started
+from tvis_cli.files.scratch import save_array
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
 from tvis_cli.notice import Notice
@@ -108,7 +109,7 @@ def _repacked(
     extremes, count = (math.inf, -math.inf), 0
     for frame in frames:
         extremes, count = _extremes(frame, extremes), count + 1
-        np.save(spool, frame)
+        save_array(spool, frame)
     (scale, zero), stored = scaling(header), Storage.of(TYPES[header["BITPIX"]])
     low, high = sorted(np.rint((np.array(extremes) - zero) / scale))
     if math.isfinite(low) and not stored.range.lowest <= low <= high <= stored.range.highest:

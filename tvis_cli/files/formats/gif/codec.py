@@ -1,5 +1,6 @@
 """GIF, written frame by frame. Pillow's own writer merges equal frames and reduces colours."""
 
+import math
 import struct
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -20,6 +21,8 @@ from tvis_cli.notice import Notice
 _LEAVE_IN_PLACE, _CLEAR = 1, 2
 _EXTENSION, _IMAGE = b"!,"
 _HAS_PALETTE = 0x80
+_JITTER = 2  # levels, by which the solves of two frames may differ where the scene does not
+_SAMPLED_PIXELS = 1_000_000
 
 Comment = bytes
 
@@ -79,12 +82,40 @@ def _indexed(colours: Array, hidden: Array) -> tuple[Array, Array]:
     return indices, palette
 
 
+def _fits(frames: list[Array], builds_up: bool) -> bool:
+    """Whether each frame has few enough colours, among the pixels that it must store."""
+    for number, frame in enumerate(frames):
+        stored = frame[..., 3] >= 128
+        if builds_up and number:
+            stored = (frame != frames[number - 1]).any(axis=2)
+        line = Image.fromarray(frame[stored][None, :, :3])
+        if stored.any() and not line.getcolors(256 if stored.all() else 255):
+            return False
+    return True
+
+
+def _in_one_palette(frames: list[Array]) -> list[Array]:
+    """With a palette for each frame, what stands still would flicker."""
+    stride = math.ceil(len(frames) * frames[0][..., 0].size / _SAMPLED_PIXELS)
+    sample = np.concatenate([frame[frame[..., 3] >= 128][::stride, :3] for frame in frames])
+    palette = Image.fromarray(sample[None]).quantize(255, dither=Image.Dither.NONE)
+    held, reduced = frames[0][..., :3], []
+    for frame in frames:
+        moves = np.abs(frame[..., :3].astype(np.int16) - held).max(axis=2, keepdims=True) > _JITTER
+        held = np.where(moves, frame[..., :3], held)
+        colours = Image.fromarray(held).quantize(palette=palette, dither=Image.Dither.NONE)
+        reduced.append(np.dstack([np.asarray(colours.convert("RGB")), frame[..., 3]]))
+    return reduced
+
+
 def write(stream: BinaryIO, picture: Picture[Comment], frames: Frames) -> None:
     shown = [np.asarray(image.convert("RGBA")) for image in pillow.images(picture, frames)]
     metadata = picture.metadata
     # An opaque animation stores only what changes, which lets it show more than 256 colours.
     builds_up = all(frame[..., 3].min() == 255 for frame in shown)
-    exact, previous = True, None
+    exact, previous = _fits(shown, builds_up), None
+    if shown[1:] and not exact:
+        shown = _in_one_palette(shown)
     for index, frame in enumerate(shown):
         colours, hidden = frame[..., :3], frame[..., 3] < 128
         if builds_up and previous is not None:

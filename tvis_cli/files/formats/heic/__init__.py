@@ -7,7 +7,6 @@ FORMAT = Format(
     label="HEIC",
     extensions=(".heic", ".heif", ".hif"),
     signature=rb"....ftyp(?:hei[cxms]|hev[cx]|mif1)",
-    yields_its_name=True,
     holds=Capacity(),
     written_instead="png",
     extra=("heic", "pi_heif"),

@@ -7,7 +7,6 @@ FORMAT = Format(
     label="J2K",
     extensions=(".j2k", ".j2c", ".jpc"),
     signature=rb"\xff\x4f\xff\x51",
-    yields_its_name=True,
     holds=Capacity(types=("uint8", "uint16"), alpha=True),
     shares_codec_of="jp2",
 )

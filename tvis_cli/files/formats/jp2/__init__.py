@@ -7,6 +7,5 @@ FORMAT = Format(
     label="JPEG 2000",
     extensions=(".jp2", ".jpf", ".jpx"),
     signature=rb"\0\0\0\x0cjP  \r\n\x87\n",
-    yields_its_name=True,
     holds=Capacity(types=("uint8", "uint16"), alpha=True, metadata=("icc", "xmp")),
 )

@@ -61,6 +61,14 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     data = path.read_bytes()
     is_bare = data.startswith(_CODESTREAM)
     outer = [(b"jp2c", data)] if is_bare else list(boxes(data))
+    if data[-40:].startswith(b"LABORATORY IMAGING ND"):
+        raise UnsupportedError(
+            "it is an ND2 of the oldest kind; export it as OME-TIFF from NIS-Elements or Fiji"
+        )
+    if (count := sum(kind == b"jp2c" for kind, _ in outer)) > 1:
+        raise UnsupportedError(
+            f"it holds {count} pictures, and only one can be read; convert it to TIFF"
+        )
     header = list(boxes(dict(outer).get(b"jp2h", b"")))
     colour = next((body for kind, body in header if kind == b"colr"), _BY_NUMBER + _SRGB)
     icc = None if colour.startswith(_BY_NUMBER[:1]) else colour[3:]

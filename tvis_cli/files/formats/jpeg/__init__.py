@@ -8,6 +8,7 @@ FORMAT = Format(
     extensions=(".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
     signature=rb"\xff\xd8\xff",
     keeps_appended=True,
+    keeps_its_name=True,
     holds=Capacity(
         quality=True, colours=("grey", "rgb", "cmyk"), metadata=ALL_METADATA, longest_side=65500
     ),

@@ -7,7 +7,6 @@ FORMAT = Format(
     label="JPEG XL",
     extensions=(".jxl",),
     signature=rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
-    yields_its_name=True,
     holds=Capacity(
         quality=True,
         types=("uint8", "uint16", "float32"),

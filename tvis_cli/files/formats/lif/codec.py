@@ -1,6 +1,6 @@
 """LIF through liffile. A mosaic comes as its tiles."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -17,12 +17,12 @@ from tvis_cli.files.formats.acquisition import (
     plane_in,
 )
 from tvis_cli.files.formats.lif import FORMAT
-from tvis_cli.files.formats.objectives import kind_in, medium_in
+from tvis_cli.files.formats.objectives import kind_in, medium_in, with_lasers
 from tvis_cli.files.lengths import micrometres
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.microscope import Microscope, number_in, stated
+from tvis_cli.model.microscope import STED, Microscope, number_in, stated
 from tvis_cli.notice import Notice
 
 _NOTHING = Element("")
@@ -32,15 +32,19 @@ def _detectors(setting: Element, usual: Element) -> Iterator[Channel]:
     """Those that are on. The one for transmitted light has no band."""
     listed = setting.findall("Spectro/MultiBand") or usual.findall("Spectro/MultiBand")
     bands = {band.get("Channel"): band for band in listed}
+    lasers = setting.iterfind(".//LaserLineSetting")
+    lines = [
+        number_in(one.get("LaserLine")) or 0 for one in lasers if number_in(one.get("IntensityDev"))
+    ]
     for detector in setting.iterfind("DetectorList/Detector[@IsActive='1']"):
         band = bands.get(detector.get("Channel"), _NOTHING)
         middle = sum(number_in(band.get(end)) or 0 for end in ("LeftWorld", "RightWorld")) / 2
         name = band.get("DyeName", "").rpartition("/")[2] or detector.get("Name", "")
         emission = stated(middle, "the middle of the detector's band")
-        yield Channel(name, Microscope(emission=emission))
+        yield Channel(name, with_lasers(Microscope(emission=emission), lines))
 
 
-def _channels(image: Any) -> list[Channel]:
+def _channels(image: Any) -> Callable[[Place], Channel]:
     hardware = next(image.xml_element.iterfind(".//Attachment[@Name='HardwareSetting']"), _NOTHING)
     setting = next((one for one in hardware if one.tag.endswith("SettingDefinition")), _NOTHING)
     sequence = hardware.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
@@ -51,28 +55,40 @@ def _channels(image: Any) -> list[Channel]:
         )
         for one in setting.iterfind(".//WideFieldChannelInfo")
     ]
+    is_sted = any(one.get("IsSTEDActive") == "1" for one in hardware.iter())
     shared = Microscope(
-        kind=kind_in(hardware.get("DataSourceTypeName")),
+        kind=STED if is_sted else kind_in(hardware.get("DataSourceTypeName")),
         aperture=stated(setting.get("NumericalAperture"), "the objective"),
         immersion=stated(setting.get("RefractionIndex"), "the objective")
         or medium_in(setting.get("Immersion"), "the objective"),
-        pinhole=stated(setting.get("PinholeAiry"), "the scan's settings"),
     )
     count = image.sizes.get("C", 1)
     # Where they do not add up, nothing says which is which.
     found = found if len(found) == count else [Channel()] * count
-    return [Channel(name, shared._replace(emission=own.emission)) for name, own in found]
+    pinhole = number_in(setting.get("PinholeAiry"))
+    reference = number_in(setting.get("EmissionWavelengthForPinholeAiryCalculation"))
 
+    def channel_at(place: Place) -> Channel:
+        name, own = found[place["C"]]
+        emission, excitation = own.emission, own.excitation and own.excitation.value
+        if EXCITATION in image.coords:
+            excitation = 1e9 * image.coords[EXCITATION][place[EXCITATION]]
+            name += f", excited at {excitation:.4g} nm"
+        if EMISSION in image.coords:
+            scanned = 1e9 * image.coords[EMISSION][place[EMISSION]]
+            name, emission = f"{name}, {scanned:.4g} nm", stated(scanned, "the wavelength scan")
+        # An Airy unit grows with the wavelength.
+        units = (
+            pinhole and round(pinhole * reference / emission.value, 3)
+            if reference and emission
+            else pinhole
+        )
+        microscope = shared._replace(
+            emission=emission, pinhole=stated(units, "the scan's settings")
+        )
+        return Channel(name.removeprefix(", "), microscope.excited_at(excitation, "the laser"))
 
-def _channel_at(image: Any, channels: list[Channel], place: Place) -> Channel:
-    name, microscope = channels[place["C"]]
-    if EXCITATION in image.coords:
-        name += f", excited at {1e9 * image.coords[EXCITATION][place[EXCITATION]]:.4g} nm"
-    if EMISSION in image.coords:
-        emission = 1e9 * image.coords[EMISSION][place[EMISSION]]
-        name += f", {emission:.4g} nm"
-        microscope = microscope._replace(emission=stated(emission, "the wavelength scan"))
-    return Channel(name.removeprefix(", "), microscope)
+    return channel_at
 
 
 def _step(image: Any, axis: str) -> float | None:
@@ -95,7 +111,7 @@ def _acquisition(image: Any) -> Acquisition:
         dtype=image.dtype,
         read=partial(_read, image),
         steps=Steps(across, down, deep, _step(image, "T")),
-        channel_at=partial(_channel_at, image, _channels(image)),
+        channel_at=_channels(image),
         name=image.path,
     )
 

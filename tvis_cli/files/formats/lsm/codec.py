@@ -11,7 +11,7 @@ import tifffile
 
 from tvis_cli.files.formats.acquisition import Acquisition, Channel, Place, picture_of, plane_in
 from tvis_cli.files.formats.lsm import FORMAT
-from tvis_cli.files.formats.objectives import from_name
+from tvis_cli.files.formats.objectives import from_name, with_lasers
 from tvis_cli.files.lengths import micrometres
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
@@ -23,10 +23,15 @@ def _channel(record: dict[str, Any], number: int) -> Channel:
     names = (record.get("ChannelColors") or {}).get("ColorNames", ())
     bands = record.get("ChannelWavelength")
     middle = 1e9 * np.mean(bands[number]) if bands is not None and number < len(bands) else None
-    microscope = from_name((record.get("ScanInformation") or {}).get("Objective", ""))
+    scan = record.get("ScanInformation") or {}
+    lasers = (
+        one for track in scan.get("Tracks", ()) for one in track.get("IlluminationChannels", ())
+    )
+    lines = [one["Wavelength"] for one in lasers if one.get("Wavelength")]
+    microscope = from_name(scan.get("Objective", ""))
     emission = stated(middle, "the middle of the detector's band")
     name = str(names[number]) if number < len(names) else ""
-    return Channel(name, microscope._replace(kind=CONFOCAL, emission=emission))
+    return Channel(name, with_lasers(microscope._replace(kind=CONFOCAL, emission=emission), lines))
 
 
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:

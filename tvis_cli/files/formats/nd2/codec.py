@@ -11,7 +11,7 @@ from tvis_cli.files.formats.objectives import kind_in
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.microscope import CONFOCAL, Microscope, number_in, stated
+from tvis_cli.model.microscope import CONFOCAL, FAMILIES, Microscope, number_in, stated
 
 _AIRY_DIAMETER = 1.22  # in wavelengths over the aperture
 
@@ -21,7 +21,7 @@ def _channel(described: Any) -> Channel:
     lens, emission = described.microscope, described.channel.emissionLambdaNm
     kind, aperture = kind_in(" ".join(lens.modalityFlags)), lens.objectiveNumericalAperture
     pinhole = None
-    if kind == CONFOCAL and all(
+    if FAMILIES.get(kind or "") == CONFOCAL and all(
         (lens.pinholeDiameterUm, lens.objectiveMagnification, aperture, emission)
     ):
         airy_unit = _AIRY_DIAMETER * emission / 1000 / aperture * lens.objectiveMagnification
@@ -33,7 +33,8 @@ def _channel(described: Any) -> Channel:
         emission=stated(emission, "the channel"),
         pinhole=stated(pinhole, "its size in micrometres and the magnification"),
     )
-    return Channel(described.channel.name, microscope)
+    excitation = described.channel.excitationLambdaNm
+    return Channel(described.channel.name, microscope.excited_at(excitation, "the channel"))
 
 
 def _steps(file: Any, volume: Any) -> Steps:

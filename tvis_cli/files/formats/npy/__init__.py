@@ -7,6 +7,7 @@ FORMAT = Format(
     label=".npy",
     extensions=(".npy",),
     signature=rb"\x93NUMPY",
+    keeps_its_name=True,
     holds=Capacity(
         types=ALL_TYPES,
         also_stores=lambda storage: storage.fills_its_type,

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 from tvis_cli.files.formats.acquisition import Channel
 from tvis_cli.files.formats.objectives import kind_in, medium_in
-from tvis_cli.files.formats.ome import PINHOLE
+from tvis_cli.files.formats.ome import KIND, PINHOLE
 from tvis_cli.files.lengths import micrometres, seconds
 from tvis_cli.files.picture import Steps
 from tvis_cli.model.microscope import Microscope, number_in, stated
@@ -26,8 +26,8 @@ class Description:
     def __init__(self, root: Element) -> None:
         self._images = dict(enumerate(root.findall("{*}Image")))
         self._objectives = root.findall("{*}Instrument/{*}Objective")
-        self._pinholes = {
-            note.get("ID"): note.findtext(f"{{*}}Value/{{*}}M[@K='{PINHOLE}']")
+        self._notes = {
+            note.get("ID"): {one.get("K"): one.text for one in note.iterfind("{*}Value/{*}M")}
             for note in root.iterfind("{*}StructuredAnnotations/{*}MapAnnotation")
         }
 
@@ -45,17 +45,20 @@ class Description:
             (used or self._objectives)[0] if len(used or self._objectives) == 1 else _NOTHING
         )
         light = _one(described, f"Pixels/Channel[{number + 1}]")
-        emission = _length(light, "EmissionWavelength", "nm")
+        emission, excitation = (
+            _length(light, f"{name}Wavelength", "nm") for name in ("Emission", "Excitation")
+        )
+        notes = self._notes.get(_one(light, "AnnotationRef").get("ID"), {})
+        words = (light.get("AcquisitionMode"), light.get("IlluminationType"), notes.get(KIND))
         microscope = Microscope(
-            kind=kind_in(light.get("AcquisitionMode")),
+            kind=kind_in(" ".join(filter(None, words))),
             aperture=stated(objective.get("LensNA"), "the objective"),
             # What was used comes before what the objective was made for.
             immersion=stated(settings.get("RefractiveIndex"), "the objective's settings")
             or medium_in(settings.get("Medium"), "the objective's settings")
             or medium_in(objective.get("Immersion"), "the objective"),
             emission=stated(emission and 1000 * emission, "the channel"),
-            pinhole=stated(
-                self._pinholes.get(_one(light, "AnnotationRef").get("ID")), "the channel"
-            ),
+            pinhole=stated(notes.get(PINHOLE), "the channel"),
         )
+        microscope = microscope.excited_at(excitation and 1000 * excitation, "the channel")
         return Channel(light.get("Name", ""), microscope)

@@ -7,18 +7,32 @@ from xml.etree.ElementTree import Element, SubElement
 from xml.sax.saxutils import escape
 
 from tvis_cli.errors import UnsupportedError
-from tvis_cli.files.formats.ome import PINHOLE
+from tvis_cli.files.formats.ome import KIND, PINHOLE
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.series import Image, images_of
 from tvis_cli.files.volumes import stack_of
-from tvis_cli.model.microscope import CONFOCAL, LIGHT_SHEET, WIDEFIELD, Microscope
+from tvis_cli.model.microscope import (
+    CONFOCAL,
+    LIGHT_SHEET,
+    MULTIPHOTON,
+    SIM,
+    SPINNING_DISK,
+    STED,
+    TIRF,
+    WIDEFIELD,
+    Microscope,
+)
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _MODES = {
     WIDEFIELD: "WideField",
     CONFOCAL: "LaserScanningConfocalMicroscopy",
     LIGHT_SHEET: "SPIM",
-    "multiphoton": "MultiPhotonMicroscopy",
+    MULTIPHOTON: "MultiPhotonMicroscopy",
+    SPINNING_DISK: "SpinningDiskConfocal",
+    STED: "STED",
+    TIRF: "TIRF",
+    SIM: "StructuredIllumination",
 }
 _TYPES = {"float32": "float", "float64": "double"} | {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)
@@ -55,20 +69,25 @@ class _Document:
 
     def _add_channel(self, pixels: Element, page: Page, name: str, samples: int) -> None:
         stack = stack_of(page)
-        emission, pinhole = stack.microscope.emission, stack.microscope.pinhole
+        kind, _, _, emission, pinhole, excitation = stack.microscope
         channel = _add(
             pixels,
             "Channel",
             ID=f"Channel:{name}",
             Name=stack.channel_name,
             SamplesPerPixel=samples,
-            AcquisitionMode=_MODES.get(stack.microscope.kind or ""),
+            AcquisitionMode=_MODES.get(kind or ""),
+            ExcitationWavelength=excitation and excitation.value,
+            ExcitationWavelengthUnit=excitation and "nm",
             EmissionWavelength=emission and emission.value,
             EmissionWavelengthUnit=emission and "nm",
         )
-        if pinhole:
+        others = {PINHOLE: pinhole and pinhole.value, KIND: kind not in _MODES and kind}
+        if any(others.values()):
             note = _add(self._annotations, "MapAnnotation", ID=f"Annotation:{name}")
-            _add(_add(note, "Value"), "M", K=PINHOLE).text = str(pinhole.value)
+            values = _add(note, "Value")
+            for key in filter(others.get, others):
+                _add(values, "M", K=key).text = str(others[key])
             _add(channel, "AnnotationRef", ID=note.get("ID"))
 
     def add(self, image: Image, number: int, in_tiff: bool) -> None:

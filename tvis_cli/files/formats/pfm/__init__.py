@@ -7,5 +7,6 @@ FORMAT = Format(
     label="PFM",
     extensions=(".pfm",),
     signature=rb"P[fF][ \t\r\n#]",
+    keeps_its_name=True,
     holds=Capacity(types=("float32",)),
 )

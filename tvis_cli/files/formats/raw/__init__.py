@@ -31,7 +31,6 @@ FORMAT = Format(
     ),
     signature=rb"II[*U]\0|MM\0\*|IIR[OS]|MMOR|FUJIFILMCCD-RAW|....ftypcrx ",
     confirms=_confirms,
-    yields_its_name=True,
     holds=Capacity(),
     written_instead="tiff",
     extra=("raw", "rawpy"),

@@ -7,6 +7,7 @@ FORMAT = Format(
     label="TIFF",
     extensions=(".tif", ".tiff", ".btf", ".tf8", ".ome.tif", ".ome.tiff"),
     signature=rb"II[*+]\0|MM\0[*+]",
+    keeps_its_name=True,
     holds=Capacity(
         types=ALL_TYPES,
         also_stores=lambda storage: storage.fills_its_type and storage.dtype.kind != "b",

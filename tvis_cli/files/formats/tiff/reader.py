@@ -16,6 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
 from tvis_cli.errors import UnsupportedError
 from tvis_cli.files.formats import exif
+from tvis_cli.files.formats.ome.members import own_description
 from tvis_cli.files.formats.tiff import FORMAT, tags
 from tvis_cli.files.formats.tiff.stacks import (
     arrangement,
@@ -32,6 +33,7 @@ from tvis_cli.notice import Notice
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _MOST_PADDING = 64
+_BYTES_A_DIRECTORY = 8000
 _THUMBNAIL_OR_MASK = FILETYPE.REDUCEDIMAGE | FILETYPE.MASK
 
 
@@ -50,6 +52,7 @@ class Native:
     file: Any
     sources: list[Source]
     is_reordered: bool = False  # whether the file has its pages in another order
+    own_description: str | None = None  # in OME-XML, if the file is one of a set
 
 
 def _link_after(directory: Any) -> int:
@@ -240,10 +243,15 @@ def end_of(data: Any, start: int) -> int:
 
 def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
     file = resources.enter_context(tifffile.TiffFile(path, _multifile=False))
+    limits.check(1, 1, len(file.pages))
+    limits.require_room(_BYTES_A_DIRECTORY * len(file.pages), f"its {len(file.pages)} planes")
+    own = own_description(file.ome_metadata, path, len(file.pages)) if file.ome_metadata else None
+    if own:
+        file = resources.enter_context(tifffile.TiffFile(path, _multifile=False, omexml=own))
     directories = [page.aspage() for page in file.pages]
     first, series = directories[0], file.series
     _require_every_page(file, directories)
-    ome = description_of(file)
+    ome = description_of(file, own)
     limits.check(first.imagelength, first.imagewidth, series[0].size // max(first.size, 1))
     aside = [bool(directory.subfiletype & _THUMBNAIL_OR_MASK) for directory in directories]
     if all(aside):
@@ -290,7 +298,9 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[Native]:
         format=FORMAT,
         pages=pages,
         metadata=metadata,
-        native=Native(file=file, sources=sources, is_reordered=order != sorted(order)),
+        native=Native(
+            file=file, sources=sources, is_reordered=order != sorted(order), own_description=own
+        ),
         native_summary=tags.summary(first),
         stack_shape=arrangement(series[0])[0],
         stack_axes=arrangement(series[0])[1],

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from tvis_cli.files.formats.ome.reading import Description
-from tvis_cli.files.lengths import micrometres
+from tvis_cli.files.lengths import micrometres, seconds
 from tvis_cli.files.picture import Series, Stack, Steps
 from tvis_cli.model.microscope import number_in
 
@@ -38,12 +38,19 @@ def _imagej(file: Any, directory: Any) -> Steps:
     # ImageJ leaves out a spacing of 1, but so do programs that do not know it.
     deep = micrometres(number_in(given.get("spacing")), str(given.get("zunit", unit)))
     down = pixel("YResolution", str(given.get("yunit", unit)))
-    return Steps(pixel("XResolution", unit), down, deep, number_in(given.get("finterval")))
+    interval = seconds(number_in(given.get("finterval")), str(given.get("tunit", "s")))
+    return Steps(pixel("XResolution", unit), down, deep, interval)
 
 
-def description_of(file: Any) -> Description | None:
+def description_of(file: Any, own: str | None) -> Description | None:
     is_described = any(one.kind == "ome" for one in file.series)
-    return Description(ElementTree.fromstring(file.ome_metadata)) if is_described else None
+    if not is_described:
+        return None
+    root = ElementTree.fromstring(own or file.ome_metadata)
+    for image in root.findall("{*}Image"):
+        if image.find("{*}Pixels/{*}TiffData") is None:  # it has no series
+            root.remove(image)
+    return Description(root)
 
 
 def series_of(file: Any, order: list[int]) -> tuple[Series, ...]:

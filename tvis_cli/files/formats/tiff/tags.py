@@ -229,10 +229,6 @@ def append_directories(stream: BinaryIO, metadata: Metadata) -> None:
         stream.write(struct.pack(order + layout, code, kind, 1, start))
 
 
-def spans_files(ome: bytes) -> bool:
-    return len(set(re.findall(rb"<(?:\w+:)?UUID[^>]*>([^<]*)<", ome))) > 1
-
-
 def retargeted_ome(ome: bytes, new_dtype: str | None) -> bytes:
     """Without the links that name the input file, and with the new sample type if there is one."""
     ome = re.sub(rb"<((?:\w+:)?UUID)\b[^>]*>[^<]*</\1>", b"", ome)

@@ -76,15 +76,8 @@ def _description(picture: Picture[Native], page: Page, source: Source) -> bytes 
         directory = native.file.pages.first
     text = (tags.raw_value(directory, tags.DESCRIPTION) or b"").rstrip(b"\0")
     if directory.is_ome:
-        if tags.spans_files(text):
-            picture.notes.append(
-                Notice(
-                    "metadata-left-out",
-                    "its OME metadata describes a set of several files and is left out; "
-                    "export the set as one file to keep it",
-                )
-            )
-            return None
+        if native and native.own_description:
+            text = native.own_description.encode()
         if native and native.is_reordered:
             text = tags.in_plain_order(text, [len(one) for one in directory.parent.series])
         changed = page.storage != source.storage

@@ -7,6 +7,7 @@ FORMAT = Format(
     label="WebP",
     extensions=(".webp",),
     signature=rb"RIFF....WEBP",
+    keeps_its_name=True,
     holds=Capacity(
         quality=True,
         alpha=True,

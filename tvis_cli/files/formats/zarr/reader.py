@@ -3,18 +3,20 @@
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from tvis_cli.errors import UnsupportedError
-from tvis_cli.files.formats.acquisition import Acquisition, Channel, Place, picture_of, plane_in
+from tvis_cli.files.formats.acquisition import Acquisition, Channel, Place, picture_of
 from tvis_cli.files.formats.ome.reading import Description
 from tvis_cli.files.formats.zarr import FORMAT
+from tvis_cli.files.formats.zarr.slabs import Slabs
 from tvis_cli.files.lengths import micrometres, seconds
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
+from tvis_cli.model.arrays import Array
 from tvis_cli.notice import Notice
 
 _BY_TYPE = {"time": "T", "channel": "C"}
@@ -56,9 +58,24 @@ def _steps(pyramid: dict[str, Any]) -> Steps:
     return Steps(across, down, deep, seconds(sizes["T"], units.get("T", "")))
 
 
-def _acquisition(group: Any, number: int, description: Description) -> Acquisition:
+def _array(group: Any, name: str, root: Path) -> Any:
+    """Version 0.2 nests its chunks in folders, and often does not say so."""
+    array, zarr = group[name], FORMAT.library()
+    is_flat = getattr(array.metadata, "dimension_separator", "/") == "."
+    if is_flat and any(
+        entry.is_dir() and entry.name.isdigit() for entry in (root / array.path).iterdir()
+    ):
+        nested = replace(array.metadata, dimension_separator="/")
+        return zarr.Array(zarr.AsyncArray(nested, array.store_path))
+    return array
+
+
+def _acquisition(
+    root: Path, group: Any, number: int, description: Description, held: dict[Any, Array]
+) -> Acquisition:
     pyramid = _attributes(group)["multiscales"][0]
-    array, names = group[pyramid["datasets"][0]["path"]], [one["name"] for one in _axes(pyramid)]
+    array = _array(group, pyramid["datasets"][0]["path"], root)
+    names = [one["name"] for one in _axes(pyramid)]
     if len(names) != array.ndim or len(set(names)) < len(names) or "X" not in names:
         raise UnsupportedError("its axes do not name its array's x, y and z; export it again")
     shown = dict(enumerate(_attributes(group).get("omero", {}).get("channels", ())))
@@ -70,7 +87,7 @@ def _acquisition(group: Any, number: int, description: Description) -> Acquisiti
     return Acquisition(
         sizes=dict(zip(names, array.shape, strict=True)),
         dtype=array.dtype,
-        read=partial(plane_in, array, names),
+        read=Slabs(array, names, held).plane,
         steps=_steps(pyramid),
         channel_at=channel_at,
         name=group.path if "/" in group.path else str(pyramid.get("name") or ""),
@@ -93,5 +110,8 @@ def read(path: Path, resources: ExitStack, limits: Limits) -> Picture[None]:
     notes = [
         Notice("part-left-out", "its label images are no pictures, and are left out")
     ] * has_labels
-    acquisitions = [_acquisition(one, number, description) for number, one in enumerate(groups)]
+    held: dict[Any, Array] = {}
+    acquisitions = [
+        _acquisition(path, one, number, description, held) for number, one in enumerate(groups)
+    ]
     return picture_of(FORMAT, acquisitions, limits, notes=notes)

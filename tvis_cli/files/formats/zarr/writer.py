@@ -1,7 +1,5 @@
 """OME-Zarr 0.4 with a pyramid. No chunk spans two pages, so any process may write any page."""
 
-import json
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,28 +8,17 @@ import numpy as np
 
 from tvis_cli.files.formats.ome.writing import annotated, description
 from tvis_cli.files.formats.zarr import FORMAT
+from tvis_cli.files.formats.zarr.ownership import MARK, mark_for
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.series import Image, images_of
 from tvis_cli.files.volumes import stack_of
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Range
 
-_MARK = "tvis"
-_OWN_NAME = re.compile(r"\d+|OME|METADATA\.ome\.xml|\.z(attrs|group|array)|\.DS_Store")
 _CHUNK, _SMALLEST_LEVEL = 1024, 256  # sides
 _COMPRESSOR = {"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1}
 _COLOURS = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
 _RGB = ("FF0000", "00FF00", "0000FF", "FFFFFF")
-
-
-def is_ours(folder: Path) -> bool:
-    """And has nothing that was added since, such as labels."""
-    try:
-        is_marked = _MARK in json.loads((folder / ".zattrs").read_bytes())
-        entries = (*folder.iterdir(), *folder.glob("*/*"))
-        return is_marked and all(_OWN_NAME.fullmatch(entry.name) for entry in entries)
-    except (OSError, ValueError, TypeError):
-        return False
 
 
 def _levels(rows: int, columns: int) -> list[tuple[int, int]]:
@@ -149,4 +136,4 @@ class Writer:
             self._annotate(self._folder, {"bioformats2raw.layout": 3})
             names = [str(number) for number in range(len(self._images))]
             self._annotate(self._folder / "OME", {"series": names})
-        self._annotate(self._folder, {_MARK: {"layout": 1}})
+        self._annotate(self._folder, {MARK: mark_for(self._folder)})
