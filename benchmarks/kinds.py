@@ -70,6 +70,33 @@ def shake_at_night(scene: Array, random: Random) -> Pair:
     return photograph(scene.mean(axis=2), random, random.uniform(16, 30), at_night=True)[:2]
 
 
+def moving_subject(scene: Array, random: Random) -> Pair:
+    mask, light = _subject(scene.shape), scene**2.2
+    move = f"motion:{random.uniform(9, 21):.0f},{random.uniform(0, 180):.0f}"
+    subject = light[::-1] * mask
+    taken = _spread(subject, move) + (1 - _spread(mask, move)) * light
+    return _taken(taken, random), (subject + (1 - mask) * light).clip(0) ** (1 / 2.2)
+
+
+def turning_camera(scene: Array, random: Random) -> Pair:
+    turn, move = random.uniform(1.5, 3), np.array([*random.uniform(-8, 8, 2), 0])
+    poses = (
+        ndimage.shift(
+            ndimage.rotate(scene**2.2, t * turn, reshape=False, order=1, mode="mirror"),
+            t * move,
+            order=1,
+            mode="mirror",
+        )
+        for t in np.linspace(-0.5, 0.5, 20)
+    )
+    return _taken(np.mean(list(poses), axis=0), random), scene
+
+
+def blurred_by_software(scene: Array, random: Random) -> Pair:
+    blur = random.choice(["gaussian:1.6", "disk:3.5", "motion:14,25"])
+    return _spread(scene, str(blur)) + random.normal(0, 0.005, scene.shape), scene
+
+
 def _lettering(random: Random, size: tuple[int, int], height: int, lines: int) -> Array:
     """1 where there is ink."""
     image = Image.new("L", size)
@@ -132,5 +159,6 @@ def nightscape(scene: Array, random: Random) -> Pair:
 PHOTOGRAPHS = (
     *(sharp, high_iso, portrait, near_and_far, missed_focus, soft_lens),
     *(short_shake, long_shake, shake_at_night, nightscape),
+    *(moving_subject, turning_camera, blurred_by_software),
 )
 DRAWINGS = (pixel_art, screenshot, dithered, matrix_code, bar_code, one_line)

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from tvis_cli.errors import InputError
 from tvis_cli.files.kernel_file import load_blurs
+from tvis_cli.files.mask_file import read_region
 from tvis_cli.files.plan_file import load_plan
 from tvis_cli.files.plan_format import as_json
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Place
+from tvis_cli.model.region import Region
 from tvis_cli.pipeline.memory import PROCESS_BYTES
 from tvis_cli.pipeline.recognition import recognised
 from tvis_cli.pipeline.request import Layout, Request
@@ -25,6 +27,7 @@ from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import (
     AUTO,
     DEFAULT_DIRECTIONS,
+    DEFAULT_MAX_PIXELS,
     KEEP,
     NONE,
     OPEN,
@@ -32,6 +35,8 @@ from tvis_cli.settings import (
     USUAL_NOISE,
     Settings,
     is_given,
+    parse_box,
+    parse_region,
 )
 
 
@@ -55,6 +60,13 @@ def _blurs(blur: object) -> list[Blur]:
     )
     given: Any = blur if is_several and blur else [blur]
     return [loaded for one in given for loaded in load_blurs(one)]
+
+
+def _region(given: Any) -> Region:
+    if isinstance(given, str | os.PathLike):
+        return read_region(parse_region(os.fspath(given)), DEFAULT_MAX_PIXELS)
+    values = np.asarray(given)
+    return Region(parse_box(",".join(map(str, values))) if values.ndim == 1 else values != 0)
 
 
 def _restored(pixels: Array, request: Request, progress: Progress | None, budget: int) -> Result:
@@ -127,6 +139,8 @@ def restore(
     curve: str | None = None,
     uniform: bool = False,
     subject: str = AUTO,
+    strength: float | None = None,
+    region: Sequence[int] | ArrayLike | None = None,
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -144,6 +158,7 @@ def restore(
         tol, max_iter: Stopping; None is the method's default. `tol=0` runs `max_iter` steps.
         progress: Called with each `Iteration`.
         mask: Non-zero where a pixel is to be ignored and filled in.
+        region: (left, top, width, height), or a mask that is non-zero inside the region.
         plan: An earlier `Result.plan`, or a plan file, in place of `blur`. Any other argument
             that is given overrules that part of it.
         max_memory: Bytes beyond which the image is solved in tiles. None means what is free.
@@ -180,6 +195,7 @@ def restore(
         curve=curve,
         uniform=uniform,
         subject=subject,
+        strength=strength,
         accelerate=accelerate,
         wavelet=wavelet,
         voxel=None if voxel is None else tuple(np.ravel(voxel).tolist()),  # type: ignore[arg-type]
@@ -188,6 +204,7 @@ def restore(
         blurs=blurs,
         settings=settings,
         mask=None if mask is None else np.asarray(mask) != 0,
+        region=None if region is None else _region(region),
         saved=() if plan is None else tuple(load_plan(plan)),
     )
     image = np.asarray(image)

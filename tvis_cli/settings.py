@@ -1,6 +1,7 @@
 """Everything about a restoration except the image and the blur. No numerical imports."""
 
 import math
+import os
 import re
 from dataclasses import dataclass
 from numbers import Real
@@ -43,6 +44,15 @@ class Voxel(NamedTuple):
 
     xy: float
     z: float
+
+
+class Box(NamedTuple):
+    """In pixels, from the top left."""
+
+    left: int
+    top: int
+    width: int
+    height: int
 
 
 class _Usual:
@@ -107,6 +117,7 @@ class Settings:
     voxel: Voxel | None = None
     uniform: bool = False
     subject: str = AUTO
+    strength: float | None = None
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -217,6 +228,10 @@ class Settings:
                 value is None or _is_number(value, 0),
                 f"{flag} {value} is not usable; give a number from 0 up",
             )
+        _require(
+            self.strength is None or (_is_number(self.strength, 0) and self.strength <= 1),
+            f"--strength {self.strength} is not usable; give a number from 0 to 1",
+        )
         _require(
             self.gain is None or (_is_number(self.gain) and self.gain > 0),
             f"--gain {self.gain} is not usable; give the stored value of one photon, above 0",
@@ -331,6 +346,21 @@ def parse_voxel(text: str) -> Voxel:
     if voxel is None or not all(_is_number(size, 1e-6) for size in voxel):
         raise SettingsError(f"'{text}' is not a voxel; write XY,Z in micrometres, such as 0.11,0.3")
     return voxel
+
+
+def parse_box(text: str) -> Box:
+    parts = [part.strip() for part in text.split(",")]
+    if len(parts) != 4 or not all(map(str.isdecimal, parts)) or 0 in map(int, parts[2:]):
+        raise SettingsError(
+            f"'{text}' is not a rectangle; write X,Y,WIDTH,HEIGHT in pixels from the top left"
+        )
+    return Box(*map(int, parts))
+
+
+def parse_region(text: str) -> Box | str:
+    """A rectangle, or the path of a mask."""
+    is_numbers = re.fullmatch(r"[-+\d.,\s]*", text) and not os.path.exists(text)
+    return parse_box(text) if is_numbers else text
 
 
 def parse_directions(text: str) -> float:

@@ -186,6 +186,12 @@ def test_stains_stay_in_their_channels(tvis):
     assert result.mean(axis=(0, 1)) == pytest.approx(pixels.mean(axis=(0, 1)), rel=0.01)
 
 
+def test_the_noise_of_a_dark_photograph_is_no_stain(tvis):
+    light = np.dstack([ndimage.gaussian_filter(camera(160), 6) ** 6] * 3)
+    save("a.png", light + np.random.default_rng(0).normal(0, 0.1, light.shape))
+    assert subject_in(tvis("estimate", "a.png", "--json")) == "photograph"
+
+
 def test_a_wrong_guess_keeps_the_light(tvis):
     counts = np.uint8(gel().clip(0, 254))
     Image.fromarray(counts).save("a.png")

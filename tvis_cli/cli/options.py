@@ -88,6 +88,7 @@ class Model:
     blurs: tuple[BlurSpec, ...]
     settings: s.Settings
     mask: str | None
+    region: s.Box | str | None
     plan: str | None
     max_pixels: int
     series: int | None
@@ -104,12 +105,13 @@ class Model:
 
     @property
     def files(self) -> list[str | None]:
-        return [*(blur.file for blur in self.blurs), self.mask, self.plan]
+        region = self.region if isinstance(self.region, str) else None
+        return [*(blur.file for blur in self.blurs), self.mask, region, self.plan]
 
     def recipe(self, max_memory: int | None = None) -> Recipe:
         """Check everything that does not depend on an image, so that a mistake is said once."""
         from tvis_cli.files.kernel_file import load_blurs
-        from tvis_cli.files.mask_file import read_mask
+        from tvis_cli.files.mask_file import read_mask, read_region
         from tvis_cli.files.plan_file import load_plan
         from tvis_cli.pipeline.request import Request
 
@@ -117,6 +119,7 @@ class Model:
         request = Request(
             blurs=tuple(blur for _, blur in loaded),
             settings=self.settings,
+            region=read_region(self.region, self.max_pixels) if self.region else None,
             saved=tuple(load_plan(self.plan)) if self.plan else (),
         )
         if self.mask:
@@ -147,8 +150,8 @@ blur = click.option(
     show_default=True,
     callback=_unless_default,
     help=f"{BLUR_HELP} auto finds the blur, and chooses --prior, --noise and --refine to suit each "
-    "file; shake, stars, gaussian:auto, disk:auto and motion:auto fix its kind. Give it once, or "
-    "once for each channel.",
+    "file; shake, stars, depth, gaussian:auto, disk:auto and motion:auto fix its kind. "
+    "Give it once, or once for each channel.",
 )
 
 
@@ -203,6 +206,17 @@ model = together(
         "--noise-sigma",
         type=FRACTION,
         help="Noise level, as 0.02, 2% or 5/255.  [default: estimated]",
+    ),
+    click.option(
+        "--strength",
+        type=FRACTION,
+        metavar="X",
+        help="The share of the change to keep, from 0 to 1.  [default: 1]",
+    ),
+    click.option(
+        "--region",
+        type=Parsed("x,y,w,h|mask", s.parse_region),
+        help="Look at and change only this rectangle, or a mask's non-zero pixels.",
     ),
     click.option(
         "--prior",

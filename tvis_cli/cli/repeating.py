@@ -28,6 +28,7 @@ def given_flags(
     others: dict[str, object] = {
         "plan": model.plan,
         "mask": model.mask,
+        "region": model.region,
         "series": model.series,
         "max_pixels": None if model.max_pixels == DEFAULT_MAX_PIXELS else model.max_pixels,
         "normalize": None if normalize == "preserve" else normalize,

@@ -12,6 +12,7 @@ from tvis_cli.cli.help import GroupedCommand
 from tvis_cli.cli.messages import CompileNotice, progress_bar, say, warn
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM, split_name
+from tvis_cli.settings import parse_box
 from tvis_cli.tasks.job import Sweep
 
 _MOST_PANELS = 36
@@ -27,21 +28,12 @@ def _parse_values(text: str) -> tuple[float, ...]:
     return values
 
 
-def _parse_crop(text: str) -> tuple[int, ...]:
-    parts = [part.strip() for part in text.split(",")]
-    if len(parts) != 4 or not all(map(str.isdecimal, parts)) or 0 in map(int, parts[2:]):
-        raise SettingsError(
-            f"'{text}' is not a crop; write X,Y,WIDTH,HEIGHT in pixels from the top left"
-        )
-    return tuple(map(int, parts))
-
-
 @click.command("sweep", cls=GroupedCommand)
 @click.argument("source", metavar="INPUT", type=options.PATH)
 @options.blur
 @click.option(
     "--vary",
-    type=click.Choice(["lambda", "L", "size", "angle", "refine"]),
+    type=click.Choice(["lambda", "L", "size", "angle", "refine", "strength"]),
     default="lambda",
     show_default=True,
     help="What changes from panel to panel; size and angle are the blur's.",
@@ -53,7 +45,7 @@ def _parse_crop(text: str) -> tuple[int, ...]:
 )
 @click.option(
     "--crop",
-    type=options.Parsed("x,y,w,h", _parse_crop),
+    type=options.Parsed("x,y,w,h", parse_box),
     help="The part to show.  [default: the most detailed 300x300]",
 )
 @click.option("-o", "--output", type=options.PATH, help="The sheet.  [default: NAME_sweep.png]")
@@ -63,7 +55,7 @@ def _parse_crop(text: str) -> tuple[int, ...]:
 def command(
     *, source: str, output: str | None, sweep: Sweep, model: options.Model, quiet: bool
 ) -> None:
-    """Write a contact sheet over values of lambda, L, a blur parameter or --refine.
+    """Write a contact sheet over values of lambda, L, a blur parameter, --refine or --strength.
 
     Each panel is labelled with the flags that give it in 'tvis restore'.
 

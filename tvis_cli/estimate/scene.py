@@ -19,6 +19,7 @@ _THUMBNAIL_SIDE = 300
 _GROUND_SPREAD = 0.05
 _MAX_DARK_GROUND = 0.25
 _MAX_LIKENESS_OF_STAINS = 0.3  # the correlation of two channels' detail
+_DETAIL_SIGMA = 4  # in finer detail, the noise of a dark photograph is as unrelated as stains are
 _TONE_BINS = 48
 _DRAWN_TONES = 3
 _MIN_SHARE_OF_TONES = 0.8
@@ -81,7 +82,7 @@ def has_unrelated_channel(channels: Sequence[Array]) -> bool:
     thumbnails = [thumbnail_of(channel) for channel in channels]
     if not is_dark(thumbnail_of(np.sum(channels, axis=0))):
         return False
-    details = np.array([ndimage.gaussian_laplace(one, 1).ravel() for one in thumbnails])
+    details = np.array([ndimage.gaussian_laplace(one, _DETAIL_SIGMA).ravel() for one in thumbnails])
     details /= np.linalg.norm(details, axis=1, keepdims=True) + 1e-30
     likeness = np.abs(details @ details.T) * (1 - np.eye(len(details)))
     return bool(likeness.max(axis=1).min() < _MAX_LIKENESS_OF_STAINS)

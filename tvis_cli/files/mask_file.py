@@ -3,15 +3,25 @@
 import numpy as np
 
 from tvis_cli.errors import InputError
+from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.picture import Page
 from tvis_cli.files.reading import open_picture
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.region import Region
+from tvis_cli.settings import Box
 
 
 def _marked(page: Page) -> Array:
     samples = page.upright(page.load())
     marked: Array = np.any(samples[..., : page.colours] != 0, axis=2)
     return marked & (samples[..., -1] != 0) if page.has_alpha else marked
+
+
+def read_region(given: Box | str, max_pixels: int) -> Region:
+    if isinstance(given, Box):
+        return Region(given)
+    with while_working_on(given), open_picture(given, max_pixels) as picture:
+        return Region(np.squeeze([_marked(page) for page in picture.pages]))
 
 
 def read_mask(path: str, max_pixels: int, is_for_volume: bool = False) -> Array:

@@ -18,8 +18,17 @@ from tvis_cli.model.drafting import drafted
 from tvis_cli.model.grids import checked_grid, even
 from tvis_cli.model.kernels import checked_kernel, draw_kernel
 from tvis_cli.model.plan import PATCH, Fingerprint, Place, Plan, Reason, Strength, Tiling
-from tvis_cli.model.spec import OPTICAL, SHAKE, STARS, BlurSpec, parse_spec
-from tvis_cli.settings import DEFAULT_MAX_PIXELS, MEASURED, SUBJECTS, Settings, Voxel
+from tvis_cli.model.region import Region
+from tvis_cli.model.spec import DEPTH, OPTICAL, SHAKE, STARS, BlurSpec, parse_spec
+from tvis_cli.settings import (
+    DEFAULT_MAX_PIXELS,
+    MEASURED,
+    SUBJECTS,
+    Box,
+    Settings,
+    Voxel,
+    parse_box,
+)
 
 FORMAT, VERSION = "tvis plan", 1
 Parts = Sequence[tuple[Place, Plan]]
@@ -31,7 +40,7 @@ _MOST_TILES_A_SIDE = 1000
 _MOST_OVERLAP = 20_000
 _LARGEST_NUMBER = 1e150
 _PLAIN_OPTIONS = ("margins", "channels", "noise", "boundary", "prior", "refine", "method")
-_OPTIONAL = ("subject", "reference_depth")  # decisions that are left out where they do not apply
+_OPTIONAL = ("subject", "reference_depth", "region", "strength")  # left out unless they apply
 _SWITCHES = ("linear", "clipped", "nonnegative")
 
 
@@ -41,10 +50,10 @@ def _basis(plan: Plan) -> int:
     return zlib.crc32(plan.blur.kernel.astype("<f8").tobytes(), zlib.crc32(numbers.tobytes()))
 
 
-def _runs(mask: Array) -> list[int]:
-    """Lengths of unmarked and of marked stretches by turns, in reading order."""
+def _mask_as_json(mask: Array) -> dict[str, Any]:
+    """Its runs are the lengths of unmarked and of marked stretches by turns, in reading order."""
     changes = np.flatnonzero(np.diff(mask.ravel(), prepend=False))
-    return np.diff([0, *changes, mask.size]).tolist()
+    return {"shape": list(mask.shape), "runs": np.diff([0, *changes, mask.size]).tolist()}
 
 
 def _strength_as_json(strength: Strength) -> dict[str, Any]:
@@ -71,7 +80,9 @@ def _part_as_json(place: Place, plan: Plan) -> dict[str, Any]:
         and (value is not None or name not in _OPTIONAL)
     }
     if plan.mask is not None:
-        decisions["mask"]["value"] = {"shape": list(plan.mask.shape), "runs": _runs(plan.mask)}
+        decisions["mask"]["value"] = _mask_as_json(plan.mask)
+    if plan.region and not isinstance(plan.region.area, Box):
+        decisions["region"]["value"] = _mask_as_json(plan.region.area)
     if plan.strengths:
         each = [strength and _strength_as_json(strength) for strength in plan.strengths]
         decisions["strengths"]["value"] = {"planes": each, "basis": _basis(plan)}
@@ -198,7 +209,7 @@ def _spec(text: Any) -> BlurSpec | None:
     if text == "kernel":
         return None
     spec = parse_spec(_of_type(str)(text))
-    if not (spec and (spec.is_drawn or spec in (SHAKE, STARS))):
+    if not (spec and (spec.is_drawn or spec in (SHAKE, STARS, DEPTH))):
         raise ValueError
     return spec
 
@@ -261,6 +272,10 @@ def _mask(values: Any) -> Array:
     if sum(runs) != math.prod(shape) or sum(runs) > DEFAULT_MAX_PIXELS * 8:
         raise ValueError
     return np.repeat(np.arange(len(runs)) % 2 == 1, runs).reshape(shape)
+
+
+def _region(value: Any) -> Region:
+    return Region(parse_box(value) if isinstance(value, str) else _mask(value))
 
 
 def _strength(values: Any) -> Strength | None:
@@ -345,6 +360,7 @@ def _settings(decisions: _Fields, count: int) -> Settings:
         **options,
         curve=decisions.get("curve", lambda v: "srgb" if v == "camera" else word(v), "a word"),
         voxel=decisions.optional("voxel", _voxel, "two sizes"),
+        strength=decisions.optional("strength", _number, "from 0 to 1"),
         directions=decisions.optional(
             "directions", lambda v: math.inf if v == "inf" else _whole(v, 1), 'from 1 up, "inf"'
         ),
@@ -412,6 +428,7 @@ def _part(values: Any) -> tuple[Place, Plan]:
     plan = replace(
         plan,
         subject=decisions.optional("subject", _subject, f"one of {', '.join(SUBJECTS)}"),
+        region=decisions.optional("region", _region, "X,Y,WIDTH,HEIGHT in quotes"),
         camera=camera,
         reference_depth=decisions.optional("reference_depth", _positive, "a number above 0"),
         depth_scale=decisions.optional("depth_scale", _positive, "a number above 0"),

@@ -44,6 +44,8 @@ def _values(plan: Plan) -> dict[str, Any]:
         "reference_depth": plan.reference_depth,
         "margins": plan.margins,
         "mask": None if plan.mask is None else f"{np.count_nonzero(plan.mask)} pixels",
+        "region": plan.region and str(plan.region),
+        "strength": plan.strength if plan.strength < 1 else None,
         "channels": plan.channels,
         "curve": camera.curve_name,
         "curve_shape": camera.curve and asdict(camera.curve),

@@ -63,6 +63,7 @@ def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
         voxel=settings.voxel and s.Voxel(*settings.voxel),
         margins=str(settings.margins),
         mask=mask,
+        strength=1.0 if settings.strength is None else float(settings.strength),
         channels=settings.channels or "auto",
         nonnegative=bool(settings.nonnegative),
         boundary=str(settings.boundary),
@@ -129,7 +130,9 @@ def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) 
         draft = drafted(settings, blur, saved.mask if mask is None else mask)
     except SettingsError as error:
         raise SettingsError(f"with what the plan holds, {error}") from None
-    draft = replace(draft, subject=draft.subject or saved.subject)
+    draft = replace(
+        draft, subject=draft.subject or saved.subject, region=saved.region, strength=saved.strength
+    )
     if "curve" in given:
         return draft
     return replace(draft, camera=replace(draft.camera, curve=saved.camera.curve))
@@ -138,6 +141,8 @@ def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) 
 def overruled(saved: Plan, settings: s.Settings, blur: Blur | None, mask: Array | None) -> Plan:
     """What was measured stays, unless an option takes away its meaning."""
     given = settings.given
+    if (strength := given.pop("strength", None)) is not None:
+        saved = replace(saved, strength=float(strength)).because(*GIVEN, "strength")
     if not given and blur is None and mask is None:
         return saved
     draft = _merged(saved, given, blur or saved.blur, mask)

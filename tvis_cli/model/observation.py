@@ -29,6 +29,8 @@ class Observation:
     iso: int | None = None
     is_lossless: bool = False  # its file's format, as a scanner's is and a camera's is not
     absent: Array | None = None  # True where the file says that there is no picture
+    is_region: bool = False  # that the user has picked out of a picture
+    outside: Array | None = None  # True beyond the region that is to be restored
     voxel: Voxel | None = None
     whole_levels: Levels | None = None  # of the volume, if this is one of its tiles
     microscope: Microscope = Microscope()  # noqa: RUF009
@@ -70,7 +72,8 @@ class Observation:
         return working_dtype(self.storage.dtype)
 
     def cropped(self, window: Window) -> "Observation":
-        return replace(self, pixels=self.pixels[window], absent=part_of(self.absent, window))
+        absent, outside = part_of(self.absent, window), part_of(self.outside, window)
+        return replace(self, pixels=self.pixels[window], absent=absent, outside=outside)
 
     def extremes(self, ignored: Array | None) -> tuple[float, float]:
         """The lowest and the highest finite stored value."""

@@ -14,6 +14,7 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.planes import Planes
+from tvis_cli.model.region import Region
 from tvis_cli.model.survey import Survey
 from tvis_cli.settings import MEASURED, Voxel
 
@@ -109,6 +110,8 @@ class Plan:
     reference_depth: float | None = None
     margins: str
     mask: Array | None  # True where a pixel is to be ignored and filled in
+    region: Region | None = None  # all else in the plan is decided on its window alone
+    strength: float = 1.0  # the share of the change that is kept
     channels: str  # opponent or separate; auto until the picture is seen
     nonnegative: bool
     boundary: str
@@ -140,7 +143,8 @@ class Plan:
 
     @property
     def changes_pixels(self) -> bool:
-        return not self.only_converts or self.mask is not None or self.nonnegative
+        has_work = not self.only_converts or self.mask is not None or self.nonnegative
+        return has_work and self.strength > 0
 
     @property
     def is_for_measuring(self) -> bool:

@@ -29,7 +29,7 @@ FORMS = {
 ESTIMABLE = ("gaussian", "disk", "motion")
 OPTICAL = ("widefield", "confocal", "multiphoton")
 _OIL = 1.515
-_FOUND = ("shake", "stars")
+_FOUND = ("shake", "stars", "depth")
 _ALIASES = {"defocus": "disk"}
 _COUNTS = {
     "gaussian": (1, 2, 3),
@@ -55,7 +55,7 @@ _WIDTH_PER_UNIT = {
 _CHOICES = (
     "use gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, moffat:FWHM, airy:RADIUS, "
     "gaussian3d:SXY,SZ, widefield:NA,WAVELENGTH, confocal:NA,WAVELENGTH, "
-    "multiphoton:NA,EXCITATION, shake, stars, none, auto, a kernel file or grid:FILE"
+    "multiphoton:NA,EXCITATION, shake, stars, depth, none, auto, a kernel file or grid:FILE"
 )
 
 
@@ -104,7 +104,7 @@ class BlurSpec:
 
 
 NO_BLUR, SHAKE, STARS = BlurSpec("none"), BlurSpec("shake"), BlurSpec("stars")
-ANY_BLUR = BlurSpec("auto")
+ANY_BLUR, DEPTH = BlurSpec("auto"), BlurSpec("depth")
 
 
 def file_and_part(path: str) -> tuple[str, str | None]:

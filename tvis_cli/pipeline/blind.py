@@ -16,9 +16,9 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import GIVEN, Plan
 from tvis_cli.model.planes import Planes
-from tvis_cli.model.spec import NO_BLUR
+from tvis_cli.model.spec import NO_BLUR, BlurSpec
 from tvis_cli.notice import Notice
-from tvis_cli.pipeline.camera import with_curve
+from tvis_cli.pipeline.camera import may_be_soft_lens, with_curve
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import DEFAULT_TOL
 
@@ -31,6 +31,8 @@ _MIN_GAIN_IF_SMOOTHER = 1.0
 _MIN_GAIN_IF_SURPRISING = 1.2
 _SMOOTHER = (1, 4, 16, 64)  # times the lambda. Only a blur that zeros fix gets the last two
 _MAX_CHANGE_OF_LIGHT = 0.01  # on average. Some regions change twice as much
+_MAX_RADIUS_OF_SOFTNESS = 3.2
+_NARROWING = 0.7
 _LOUD_NOISE = 0.03  # of white
 
 _DOUBTFUL = Notice(
@@ -44,13 +46,17 @@ class _Judged(NamedTuple):
     plan: Plan
     passes: bool
     margin: float = 0.0  # of its gain over what was needed
+    spoils_some: bool = False
 
 
 def _adopted(observation: Observation, plan: Plan, found: FoundBlur) -> Plan:
     if found.colours is not None and plan.channels != "separate":
         plan = replace(plan, channels="separate")
         plan = plan.because("measured", "each colour has its own blur", "channels")
-    plan = with_curve(observation, replace(plan, blur=blur_of(found)), found.finish)
+    blur = blur_of(found)
+    plan = with_curve(
+        observation, replace(plan, blur=blur.uniform() if plan.is_uniform else blur), found.finish
+    )
     origin = "a formula or many stars fix it" if plan.blur.is_exact else "a found shake never is"
     reason = found.reason or f"found with a confidence of {found.confidence:.2f}"
     plan = replace(plan, survey=None).because("measured", origin, "exact_blur")
@@ -97,6 +103,14 @@ def _gain_of_denoising(planes: Planes, plan: Plan) -> float:
     return max(verdict_on(planes, plain).gain, 0.0)
 
 
+def _is_softness_taken_for_a_disk(planes: Planes, plan: Plan) -> bool:
+    """A camera's missed focus shows its tone curve too. A soft lens is tried later."""
+    spec, reason = plan.blur.spec, plan.reasons.get("curve")
+    is_small = spec and spec.family == "disk" and spec.parameters[0] < _MAX_RADIUS_OF_SOFTNESS
+    lacks_curve = reason and reason.source == "measured" and not plan.camera.curve
+    return bool(is_small and lacks_curve and may_be_soft_lens(planes, plan.blur))
+
+
 def _may_move_light(planes: Planes, plan: Plan) -> bool:
     """Grey data from no camera may be measured. Their light must not pass white, and bright objects
     on a dark ground must not lend their shape to a free kernel."""
@@ -135,7 +149,8 @@ def _judged(observation: Observation, plan: Plan, trial: Plan, least_gain: float
             plan = attempt.because("retry", account, "lambda")
         account = f"{plan.reasons['blur'].text}; on crops it {verdict}"
         plan = replace(plan, is_judged=is_own)
-        return _Judged(plan.because("measured", account, "blur"), True, verdict.gain - needed)
+        plan = plan.because("measured", account, "blur")
+        return _Judged(plan, True, verdict.gain - needed, verdict.spoils_some)
     return _Judged(plan, False)
 
 
@@ -151,6 +166,8 @@ def with_found_blur(observation: Observation, draft: Plan, completed: Completion
     def tried(found: FoundBlur) -> _Judged:
         with stage("finding the blur", 0, 0):
             plan = _adopted(observation, draft, found)
+        if family == "auto" and _is_softness_taken_for_a_disk(planes, plan):
+            return _Judged(plan, False)
         if is_cautious and (edged := _if_edged(observation, plan, completed)):
             plan = edged
         elif is_cautious and found.spec != NO_BLUR:
@@ -170,6 +187,12 @@ def with_found_blur(observation: Observation, draft: Plan, completed: Completion
             found = next(proposals)
         rivals = [found, found.runner_up] if found.runner_up else [found]
         best = max(map(tried, rivals), key=lambda one: one.margin)
+        spec = best.plan.blur.spec
+        if best.spoils_some and best.plan.camera.curve and spec and spec.family == "gaussian":
+            # A lens is seldom as soft all over, and the Gaussian rings where it is sharper.
+            narrower = BlurSpec("gaussian", (round(_NARROWING * spec.parameters[0], 2),))
+            best = tried(replace(found, spec=narrower))
+            best = best._replace(passes=best.passes and not best.spoils_some)
         if best.passes:
             return best.plan
         if family == "shake":

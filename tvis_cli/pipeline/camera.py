@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tvis_cli.estimate.blur.verdict import Finish
 from tvis_cli.estimate.camera.ceiling import burnt_slack, has_lamps, rims_of_plateaus
-from tvis_cli.estimate.camera.curve import USUAL, CurveTrial
+from tvis_cli.estimate.camera.curve import USUAL, CurveTrial, is_processed
 from tvis_cli.estimate.volume.exposure import is_saturated
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array
@@ -21,6 +21,8 @@ _START_IF_LAMPS = 0.05  # for a curve, through which lamps magnify a found shake
 # Where real colour photographs tie, the curve's result is the sharper one.
 _START_IF_COLOUR = 0.012
 _MIN_LEAD_TO_REDRAW = -0.08
+# A soft blur seldom favours the curve that it went through, but hard edges expose a false one.
+_MIN_LEAD_IF_SOFT = -0.015
 
 
 class _Choice(NamedTuple):
@@ -44,6 +46,11 @@ def _by_trial(planes: Planes, blur: Blur, finish: Finish | None) -> _Choice:
     return _Choice(trial.best(), reason, drawn) if wins else _Choice(None, reason)
 
 
+def may_be_soft_lens(planes: Planes, blur: Blur) -> bool:
+    """Whether a camera made the picture, and nothing speaks against a curve after this blur."""
+    return is_processed(planes, blur.taps) and CurveTrial(planes, blur).lead() > _MIN_LEAD_IF_SOFT
+
+
 def _choice(observation: Observation, plan: Plan, finish: Finish | None) -> _Choice:
     if plan.kernel.size == 1:
         return _Choice(None, Reason("measured", "it makes no difference without a blur"))
@@ -55,7 +62,11 @@ def _choice(observation: Observation, plan: Plan, finish: Finish | None) -> _Cho
     is_measurement |= bool(plan.blur.stars) or has_other_channels
     if not planes.has_white_at_one or (is_measurement and not is_asked):
         return _Choice(None, Reason("file", "it holds measurements"))
-    if plan.blur.spec and plan.blur.spec.family == "gaussian" and not is_asked:
+    family = plan.blur.spec and plan.blur.spec.family
+    is_found_softness = plan.blur.confidence is not None and family in ("gaussian", "depth")
+    if is_found_softness and may_be_soft_lens(planes, plan.blur):
+        return _Choice(SRGB, Reason("measured", "a camera made it, so its lens blurred the light"))
+    if family == "gaussian" and not is_asked:
         return _Choice(None, Reason("measured", "a Gaussian has no zeros to tell curves apart by"))
     return _by_trial(planes, plan.blur, finish)
 

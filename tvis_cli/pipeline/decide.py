@@ -120,6 +120,8 @@ def with_margins(observation: Observation, plan: Plan) -> Plan:
             from tvis_cli.estimate.volume.spikes import spikes_in
 
             spikes = spikes_in(observation.pixels[..., 0], plan.kernel, margins)
+    if observation.outside is not None:
+        margins = observation.outside if margins is None else margins | observation.outside
     ignored = spikes if margins is None else margins if spikes is None else margins | spikes
     lowest, highest = observation.extremes(ignored)
     survey = Survey(

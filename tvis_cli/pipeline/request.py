@@ -10,7 +10,8 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.drafting import drafted, left_alone, overruled
 from tvis_cli.model.frame import require_solvable
-from tvis_cli.model.plan import Place, Plan
+from tvis_cli.model.plan import GIVEN, Place, Plan
+from tvis_cli.model.region import Region
 from tvis_cli.model.spec import ANY_BLUR, NO_BLUR
 from tvis_cli.model.subject import Subject
 from tvis_cli.notice import Notice
@@ -30,6 +31,7 @@ class Request:
     blurs: tuple[Blur, ...]  # one, or one for each channel; none leaves it to a plan or to tvis
     settings: Settings
     mask: Array | None = None
+    region: Region | None = None
     saved: tuple[tuple[Place, Plan], ...] = ()
     subject: Subject | None = None  # if tvis has chosen the blur, and some of the settings
 
@@ -82,6 +84,14 @@ class Request:
         return self._draft(self.settings, blur, saved)
 
     def _draft(self, settings: Settings, blur: Blur | None, saved: Plan | None) -> Plan:
+        draft = self._draft_of_whole(settings, blur, saved)
+        if self.region:
+            draft = replace(draft, region=self.region).because(*GIVEN, "region")
+        if draft.region and (draft.blur.is_3d or (blur and blur.varies and not settings.uniform)):
+            raise SettingsError("--region does not apply to a 3-D blur or a grid; crop the input")
+        return draft
+
+    def _draft_of_whole(self, settings: Settings, blur: Blur | None, saved: Plan | None) -> Plan:
         if blur and blur.is_none and self.is_3d:
             return left_alone(blur)
         if saved:

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from tvis_cli.model.arrays import Window
+import numpy as np
+
+from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Plan, Tiling
 from tvis_cli.notice import Notice
@@ -15,6 +17,7 @@ from tvis_cli.pipeline.revise import revise
 from tvis_cli.pipeline.symptoms import symptoms_of
 from tvis_cli.pipeline.tiles import surroundings
 from tvis_cli.runtime.stages import stage
+from tvis_cli.runtime.threads import bands
 
 
 @dataclass(frozen=True)
@@ -31,22 +34,15 @@ def _solved_crop(observation: Observation, plan: Plan, crop: Window) -> Solved:
     return replace(solved, image=solved.image[inner])
 
 
-def run(
+def _run_on_whole(
     observation: Observation,
     plan: Plan,
-    *,
-    max_memory: int | None = None,
-    progress: Progress | None = None,
-    only_plan: bool = False,
-    only_crop: Window | None = None,
-    is_divided: bool = False,
+    max_memory: int | None,
+    progress: Progress | None,
+    only_plan: bool,
+    only_crop: Window | None,
+    is_divided: bool,
 ) -> Run:
-    """`plan` may be a draft, a saved plan, or anything between.
-
-    With `only_plan`, `is_divided` says that the observation is a sample of a volume that will be
-    solved in tiles, and never as a whole.
-    """
-
     def decided(draft: Plan) -> Plan:
         with stage("", 0, 0):
             return decide(observation, draft, max_memory)
@@ -68,3 +64,65 @@ def run(
             return Run(plan, solved, advice(planes, plan, solved, symptoms))
         solved = None  # two results would not fit the memory budget
         plan = decided(better)
+
+
+def within_region(observation: Observation, plan: Plan) -> tuple[Observation, Plan]:
+    """The window of the plan's region, as a picture of its own, and the plan for that."""
+    if not plan.region:
+        return observation, plan
+    window, mask = plan.region.window_in(observation.shape), plan.mask
+    if mask is not None and mask.shape == observation.shape:
+        mask = mask[window]
+    part = replace(observation.cropped(window), is_region=True, outside=plan.region.outside(window))
+    if part.outside is not None:  # so that nothing there can sway an estimate
+        from scipy.ndimage import distance_transform_edt
+
+        nearest = distance_transform_edt(part.outside, return_distances=False, return_indices=True)
+        part = replace(part, pixels=part.pixels[tuple(nearest)])
+    return part, replace(plan, mask=mask, region=None)
+
+
+def _weaken(image: Array, before: Array, shares: Array | float) -> None:
+    """In place. Pixels that were missing have no value to go back to, unless nothing is kept."""
+    for band in bands(len(image), image[0].size):
+        share = shares if isinstance(shares, float) else shares[band, :, None]
+        with np.errstate(invalid="ignore"):
+            blend = before[band] + share * (image[band] - before[band])
+        np.copyto(image[band], blend, where=np.isfinite(blend) & (share < 1))
+        np.copyto(image[band], before[band], where=share == 0)
+
+
+def run(
+    observation: Observation,
+    plan: Plan,
+    *,
+    max_memory: int | None = None,
+    progress: Progress | None = None,
+    only_plan: bool = False,
+    only_crop: Window | None = None,
+    is_divided: bool = False,
+) -> Run:
+    """`plan` may be a draft, a saved plan, or anything between.
+
+    With `only_plan`, `is_divided` says that the observation is a sample of a volume that will be
+    solved in tiles, and never as a whole.
+    """
+    (part, own), region = within_region(observation, plan), plan.region
+    is_idle = plan.strength == 0
+    crop = None if region or is_idle else only_crop
+    outcome = _run_on_whole(part, own, max_memory, progress, only_plan or is_idle, crop, is_divided)
+    outcome = replace(outcome, plan=replace(outcome.plan, mask=plan.mask, region=region))
+    if only_plan or not (region or plan.strength < 1):
+        return outcome
+    before = observation.pixels[only_crop or ...]
+    if not outcome.solved:
+        image = before.astype(observation.working_dtype)
+        return replace(outcome, solved=Solved(image=image, history=[]))
+    if not region:
+        _weaken(outcome.solved.image, before, plan.strength)
+        return outcome
+    window, shares = region.window_in(observation.shape), region.shares_in(observation.shape)
+    _weaken(outcome.solved.image, observation.pixels[window], plan.strength * shares)
+    image = observation.pixels.astype(observation.working_dtype)
+    image[window] = outcome.solved.image
+    return replace(outcome, solved=replace(outcome.solved, image=image[only_crop or ...]))

@@ -20,6 +20,8 @@ def _on_blur(blur: Blur) -> str | None:
     match blur.spec and blur.spec.family, blur.spec and blur.spec.parameters:
         case "shake", _:
             return f"undid a camera shake of {blur.extent} px"
+        case "depth", _:
+            return f"undid a missed focus that changes with depth, up to {blur.extent} px across"
         case "stars", _:
             return "undid the blur of its stars"
         case "motion", (length, *_):
@@ -44,6 +46,8 @@ def _on_noise(plan: Plan) -> str | None:
 
 
 def _why_unchanged(plan: Plan) -> str:
+    if plan.strength == 0:
+        return "its strength is 0"
     if plan.subject == MAP:
         return f"it is a {MAP}; if it is a picture, give --subject"
     if plan.is_for_measuring and plan.lam_rule != "fixed":
@@ -65,7 +69,11 @@ def account_of(plans: Sequence[Plan], is_stretched: bool) -> str:
         plan.only_converts and plan.nonnegative and "raised negative values to 0",
         is_stretched and "stretched its range",
     ]
+    if plan.strength == 0:
+        deeds = deeds[-1:]
     if not any(deeds):
         return f"left unchanged: {_why_unchanged(plan)}"
     done = "; ".join(deed for deed in deeds if deed)
+    done += ", in its region" if plan.region else ""
+    done += f", at {plan.strength:.0%} strength" if 0 < plan.strength < 1 else ""
     return f"{done}, as a {plan.subject}" if plan.is_for_measuring else done

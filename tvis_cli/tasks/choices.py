@@ -31,7 +31,8 @@ def target_for_subject(runs: Runs, job: Job, stretch: bool) -> Target:
 def is_spared(runs: Runs) -> bool:
     """Whether tvis chose to leave the file as it is. Once every plan is settled."""
     subject = runs.recipe.request.subject
-    return bool(subject and (subject.spares_clean or subject.name == MAP) and not runs.may_change)
+    is_chosen = subject and (subject.spares_clean or subject.name == MAP)
+    return bool((is_chosen or runs.plans[0].strength == 0) and not runs.may_change)
 
 
 def chosen_flags(runs: Runs) -> tuple[str, ...]:

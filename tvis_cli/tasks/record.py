@@ -51,7 +51,9 @@ def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
 
 def deed_of(plan: Plan) -> str:
     """For the output's own metadata. It names no file."""
-    return f"blur {plan.blur.name}, lambda {','.join(f'{lam:.3g}' for lam in plan.lams)}"
+    deed = f"blur {plan.blur.name}, lambda {','.join(f'{lam:.3g}' for lam in plan.lams)}"
+    deed += f", strength {plan.strength:g}" if plan.strength < 1 else ""
+    return deed + (f", region {plan.region}" if plan.region else "")
 
 
 def with_warnings(record: dict[str, Any], warnings: Iterable[Notice]) -> dict[str, Any]:

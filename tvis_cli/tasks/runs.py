@@ -20,7 +20,7 @@ from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import on_plan
 from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.memory import BYTES_A_PAGE, PROCESS_BYTES, resident_bytes
-from tvis_cli.pipeline.run import Run, run
+from tvis_cli.pipeline.run import Run, run, within_region
 from tvis_cli.pipeline.tiles import Tile, tiles_in
 from tvis_cli.runtime.machine import free_memory, resident_memory
 from tvis_cli.tasks.dividing import Division, for_window
@@ -136,7 +136,10 @@ class Runs:
     def decide_first(self) -> None:
         """Finds what is wrong with the pixels, the mask or the blur before anything is written."""
         draft = self._drafts[0]
-        self._drafts[0] = decide(self.observation(self.main(0), draft), draft, self._budget())
+        decided = decide(
+            *within_region(self.observation(self.main(0), draft), draft), self._budget()
+        )
+        self._drafts[0] = replace(decided, mask=draft.mask, region=draft.region)
 
     @property
     def may_change(self) -> bool:

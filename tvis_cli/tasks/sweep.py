@@ -10,7 +10,7 @@ from tvis_cli.errors import SettingsError
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.publishing import Drafts
-from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.drafting import overruled
 from tvis_cli.model.observation import Observation
@@ -18,7 +18,7 @@ from tvis_cli.model.plan import DEFAULT, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import FORMS, OPTICAL, BlurSpec, parse_blur
 from tvis_cli.notice import Notice
-from tvis_cli.pipeline.run import run
+from tvis_cli.pipeline.run import run, within_region
 from tvis_cli.reports.display import Viewer
 from tvis_cli.reports.sheet import Panel, write_sheet
 from tvis_cli.settings import DEFAULT_DIRECTIONS, REFINEMENTS, Settings
@@ -29,6 +29,7 @@ _CROP_SIDE, _COLUMN_SIDE = 300, 96
 _LAMBDA_FACTORS = (1 / 27, 1 / 9, 1 / 3, 1, 3, 9, 27)
 _SIZE_FACTORS = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)
 _ANGLE_SHIFTS = (-15, -8, -3, 0, 3, 8, 15)
+_STRENGTHS = (0.25, 0.5, 0.75, 1)
 _DIRECTIONS = (1, 2, 3, 6, math.inf)
 
 
@@ -38,12 +39,14 @@ class _Variant:
     lams: tuple[float, ...]
     directions: float | None
     refine: str
+    strength: float
     camera_flags: str  # for what a given lambda would not find by itself
 
     def flags(self) -> str:
         lams = self.lams if len(set(self.lams)) > 1 else self.lams[:1]
         directions = f" -L {self.directions:g}" if self.directions else ""
         refine = "" if self.refine == "none" else f" --refine {self.refine}"
+        refine += f" --strength {self.strength:g}" if self.strength < 1 else ""
         listed = ",".join(f"{lam:.10g}" for lam in lams)
         blur = f"--blur {self.blur.spec}" if self.blur.spec else "the plan's kernel"
         return f"{blur}{directions}{refine}\n--lambda {listed}{self.camera_flags}"
@@ -88,6 +91,8 @@ def _axis(
     if vary == "refine":
         own, numbers = REFINEMENTS.index(base.refine), range(len(REFINEMENTS))
         return own, numbers, lambda number: replace(base, refine=REFINEMENTS[int(number)])
+    if vary == "strength":
+        return base.strength, _STRENGTHS, lambda value: replace(base, strength=value)
     if vary != "lambda":
         return _blur_axis(base, vary)
     lam = base.lams[0]
@@ -115,8 +120,8 @@ def _camera_flags(plan: Plan) -> str:
     return f"{flags} --clipped" if plan.camera.clipped and was_found("clipped") else flags
 
 
-def _window(planes: Planes, crop: tuple[int, ...] | None) -> Window:
-    rows, columns = planes.shape[-2:]
+def _window(planes: Planes, crop: tuple[int, ...] | None, shape: Shape) -> Window:
+    rows, columns = shape[-2:]
     if crop is None and planes.observation.is_volume:
         return most_detailed(np.fmax.reduce(planes.pixels), None, _COLUMN_SIDE)[0]
     if crop is None:
@@ -133,7 +138,12 @@ def _window(planes: Planes, crop: tuple[int, ...] | None) -> Window:
 def _restored_crop(
     observation: Observation, plan: Plan, window: Window, variant: _Variant
 ) -> Array:
-    options = Settings(directions=variant.directions, lam=variant.lams, refine=variant.refine)
+    options = Settings(
+        directions=variant.directions,
+        lam=variant.lams,
+        refine=variant.refine,
+        strength=variant.strength,
+    )
     draft = overruled(plan, options, None if variant.blur is plan.blur else variant.blur, None)
     # Every panel has the same margins and sky.
     draft = replace(draft, survey=plan.survey, fingerprint=plan.fingerprint)
@@ -148,8 +158,14 @@ def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
     page, observation = runs.pages.page(runs.main(0)), runs.pages.observation(runs.main(0))
     if runs.is_divided(runs.main(0)):  # and so only a block of it has been surveyed
         plan = run(observation, replace(plan, survey=None, tiling=None), only_plan=True).plan
-    planes, pixels = plan.planes_of(observation), observation.pixels
-    rows, columns = _window(planes, sweep.crop)
+    part, own_plan = within_region(observation, plan)
+    planes, pixels = own_plan.planes_of(part), observation.pixels
+    if plan.region and not sweep.crop:
+        around = plan.region.window_in(observation.shape)
+        sides = zip(_window(planes, None, part.shape), around, strict=True)
+        rows, columns = (slice(s.start + at.start, s.stop + at.start) for s, at in sides)
+    else:
+        rows, columns = _window(planes, sweep.crop, observation.shape)
     window = (*observation.whole[:-2], rows, columns)
     has_own_directions = given.directions or plan.directions != DEFAULT_DIRECTIONS
     base = _Variant(
@@ -157,6 +173,7 @@ def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
         lams=plan.lams if plan.lam_rule == "fixed" else tuple(map(_rounded, plan.lams)),
         directions=plan.directions if has_own_directions else None,
         refine=plan.refine,
+        strength=plan.strength,
         camera_flags=_camera_flags(plan),
     )
     fallback_lam = 1e-3 * (planes.survey.highest or 1) / page.scale.unit
@@ -166,7 +183,7 @@ def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
     where = f"{columns.start},{rows.start},{columns.stop - columns.start},{rows.stop - rows.start}"
     yield Panel(viewer.shown(pixels[window]), f"input\n--crop {where}")
     reason = plan.reasons.get({"L": "directions", "size": "blur", "angle": "blur"}.get(vary, vary))
-    was_given = reason and reason.source in ("given", "file")
+    was_given = vary == "strength" or (reason and reason.source in ("given", "file"))
     mark = "\n(as given)" if was_given else "\n(the automatic choice)"
     for value, variant in variants.items():
         shown = viewer.shown(_restored_crop(observation, plan, window, variant))

@@ -9,10 +9,12 @@ import numpy as np
 from tvis_cli.estimate.blur.choice import any_shake, proposals
 from tvis_cli.estimate.blur.families import SMALLEST_SIDE, find_parametric
 from tvis_cli.estimate.blur.pyramid import Pyramid
+from tvis_cli.estimate.blur.uneven import blurred_part, by_depth
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
 from tvis_cli.estimate.camera.impulses import without_impulses
 from tvis_cli.estimate.camera.interlacing import INTERLACED, is_interlaced
 from tvis_cli.estimate.crops import most_detailed
+from tvis_cli.estimate.gauge.mapping import BlurMap, blur_map
 from tvis_cli.estimate.gauge.reading import Reading, read
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.model.arrays import Array, Window
@@ -20,6 +22,7 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.planes import Planes
+from tvis_cli.model.region import Region
 from tvis_cli.model.spec import NO_BLUR, SHAKE
 from tvis_cli.model.units import filled
 from tvis_cli.notice import Notice
@@ -29,8 +32,8 @@ _SURELY_BLURRED = 0.8  # the gauge's probability. A picture under it may be no m
 
 _NOT_DEBLURRED = Notice(
     "not-deblurred",
-    "it looks blurred, but no kernel improves all of it, so the blur is left in; crop it to what "
-    "matters, or insist with --blur shake, disk:auto or gaussian:auto",
+    "it looks blurred, but no kernel improves all of it, so the blur is left in; give the part "
+    "that matters as --region, or insist with --blur shake, disk:auto or gaussian:auto",
 )
 _STARS_WOULD_BURN = Notice(
     "stars-not-sharpened",
@@ -83,27 +86,44 @@ def _none(reason: str, confidence: float = 0.0, *warnings: Notice) -> FoundBlur:
     return FoundBlur(spec=NO_BLUR, confidence=confidence, reason=reason, warnings=warnings)
 
 
+def _on_blurred_part(planes: Planes, read: BlurMap | None) -> list[Notice]:
+    if not read or planes.observation.is_region or not (box := blurred_part(read, planes)):
+        return []
+    return [
+        Notice(
+            "partly-blurred",
+            f"only a part of it looks blurred; to undo that, add --region {Region(box)}",
+        )
+    ]
+
+
 def _of_any_kind(
     planes: Planes, reading: Reading, may_vary: bool, by_colour: bool
 ) -> Iterator[FoundBlur]:
     if is_interlaced(planes):
         yield _none("sharpening would make its combs worse", 0.0, INTERLACED)
     elif reading.is_sharp:
-        yield _none(
-            f"{reading.sharp_share:.0%} of its edges are sharp", max(1 - reading.blurred, DECIDED)
-        )
+        hints = _on_blurred_part(planes, blur_map(planes))
+        sharp = f"{reading.sharp_share:.0%} of its edges are sharp"
+        yield _none(sharp, max(1 - reading.blurred, DECIDED), *hints)
     elif stars := _from_stars(planes, False, may_vary, by_colour):
         is_finished = planes.observation.is_finished
         yield _none("its stars would burn out", 0.0, _STARS_WOULD_BURN) if is_finished else stars
     else:
-        looks_sharp = reading.blurred < DECIDED
+        parts, looks_sharp = blur_map(planes), reading.blurred < DECIDED
+        if may_vary and parts and (uneven := by_depth(parts)).confidence >= DECIDED:
+            yield uneven
+        is_surely_blurred = reading.blurred > _SURELY_BLURRED
         families = partial(_of_family, planes, "auto")
         for found in proposals(_pyramid_of(planes, reading), families, reading):
-            yield replace(found, is_surprising=found.is_surprising or looks_sharp)
-        warnings = [_NOT_DEBLURRED] if reading.blurred > _SURELY_BLURRED else []
-        yield _none(
-            "no kernel beats denoising alone", (1 - reading.blurred) * looks_sharp, *warnings
-        )
+            # A Gaussian has no zeros to show for itself, and every lens is a little soft.
+            is_doubted = looks_sharp or (found.spec.family == "gaussian" and not is_surely_blurred)
+            yield replace(found, is_surprising=found.is_surprising or is_doubted)
+        warnings = _on_blurred_part(planes, parts)
+        if not warnings and is_surely_blurred:
+            warnings = [_NOT_DEBLURRED]
+        confidence = (1 - reading.blurred) * looks_sharp
+        yield _none("no kernel beats denoising alone", confidence, *warnings)
 
 
 def blurs_of_measurement(planes: Planes) -> Iterator[FoundBlur]:
@@ -122,6 +142,9 @@ def find_blurs(planes: Planes, family: str, may_vary: bool, by_colour: bool) -> 
     has_room = min(planes.shape) >= SMALLEST_SIDE
     if has_room and family == "stars" and (stars := _from_stars(planes, True, may_vary, by_colour)):
         yield stars
+    elif family == "depth":
+        parts = blur_map(planes)
+        yield by_depth(parts) if parts else _of_family(planes, "disk")
     elif family not in ("auto", "shake", "stars"):
         yield _of_family(planes, family)
     elif not (reading := read(planes) if has_room else None):

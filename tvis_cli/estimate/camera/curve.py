@@ -107,6 +107,16 @@ def _score(sample: Sample, kernel: Array, lam: float, curve: Curve) -> float:
     return float(np.mean((roughness + _WEIGHT_OF_FIT * misfit) * is_lit, dtype=float))
 
 
+def is_processed(planes: Planes, kernel: Array) -> bool:
+    """Whether it shows signs of having gone through a camera."""
+    if planes.observation.is_from_camera or has_lamps(planes, kernel):
+        return True
+    if not (reading := read(planes)):
+        return True
+    fine, middle, _ = reading.noise[0]
+    return bool(middle >= _MAX_COLOUR_IF_UNPROCESSED * fine or blocking_in(planes, 0))
+
+
 class CurveTrial:
     """The most detailed crops, restored with their kernels."""
 
@@ -162,15 +172,9 @@ class CurveTrial:
         """A scene can favour a curve by its own make: any curve makes stars lower and flatter."""
         if not (self._samples and lead > self._least_lead):
             return False
-        if lead < _CHANCE_LEAD_IF_UNPROCESSED and self._is_unprocessed():
+        if lead < _CHANCE_LEAD_IF_UNPROCESSED and not is_processed(self._planes, self._kernel):
             return False
         return not (self._is_round and is_points(self._samples[0].values))
-
-    def _is_unprocessed(self) -> bool:
-        if has_lamps(self._planes, self._kernel) or not (reading := read(self._planes)):
-            return False
-        fine, middle, _ = reading.noise[0]
-        return middle < _MAX_COLOUR_IF_UNPROCESSED * fine and not blocking_in(self._planes, 0)
 
     def best(self) -> Curve:
         curves = (USUAL, *_OTHERS)

@@ -33,6 +33,10 @@ class Verdict(NamedTuple):
     gain: float  # over denoising alone, in dB
     spoilt_share: float
 
+    @property
+    def spoils_some(self) -> bool:
+        return self.spoilt_share >= _MAX_SPOILT_SHARE
+
     def clears(self, least_gain: float) -> bool:
         most_spoilt = _MAX_SPOILT_SHARE + _MORE_SPOILT_A_DECIBEL * self.gain
         return self.gain > least_gain and self.spoilt_share < most_spoilt
@@ -62,7 +66,7 @@ def _pairs(planes: Planes, plan: Plan, side: int) -> list[Array]:
         before = shown.scaled(planes.plane(window, index) / scale, plan.camera.has_impulses)
         return np.array([before, shown.scaled(trial.picture(plan.lams[index])[inner] / scale)])
 
-    if math.prod(planes.shape) > _CROPS * (side + 2 * margin) ** 2:
+    if plan.blur.varies or math.prod(planes.shape) > _CROPS * (side + 2 * margin) ** 2:
         return run_all(solved, spread_crops(planes.pixels, planes.missing, side, _CROPS))
     whole = solved(planes.observation.whole)  # which costs less than the crops would
     return [whole[:, *at] for at in spread_crops(planes.pixels, planes.missing, side, 2 * _CROPS)]

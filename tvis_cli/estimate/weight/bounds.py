@@ -123,6 +123,16 @@ def _found_shake(lam: float, known: Evidence) -> float:
     return max(lam, raised)
 
 
+# A lens's blur is only roughly a Gaussian, and a camera has sharpened it since.
+_FACTOR_FOR_SOFT_LENS = 3
+
+
+def _soft_lens(lam: float, known: Evidence) -> float:
+    is_found = known.blur.confidence is not None
+    is_soft = is_found and known.blur.name.startswith("gaussian") and known.camera.curve
+    return max(lam, _FACTOR_FOR_SOFT_LENS * known.optimum.lam) if is_soft else lam
+
+
 # Between these values of sigma over the contrast, the share of lambda that is kept rises to 1.
 _FAINT_NOISE = (0.06, 0.13)
 _KEPT_IF_FAINT = 0.5
@@ -259,6 +269,7 @@ BOUNDS = (
     Bound("JPEG errors", "the fit follows them, which hides them", _jpeg_errors),
     Bound("echoes", "blank areas came out with ripples", _echoes),
     Bound("found shake", "it was fitted to the same data, which hides its errors", _found_shake),
+    Bound("soft lens", "a found Gaussian fits it only roughly", _soft_lens),
     Bound("faint noise", "it cannot be told from the picture's own grain", _faint_noise),
     Bound("grain", "the gauge sees noise that flat patches understate", _grain),
     Bound("stars", "the sky's noise must not turn into stars, nor stars into sky", _stars),
