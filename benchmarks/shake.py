@@ -30,7 +30,7 @@ from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.spec import parse_blur
 from tvis_cli.pipeline.decide import decide
-from tvis_cli.settings import Settings
+from tvis_cli.settings import Options
 
 BORDER = 15
 # A path's extent, as shares of the picture's side.
@@ -154,7 +154,7 @@ def _times() -> Iterator[tuple[object, ...]]:
         kernel = curved_path(np.random.default_rng(1), length)
         observed = as_bytes(degraded(filling(shape, "camera.png"), kernel, 0.005)[0])
         picture = Observation.of_array(observed[..., None])
-        draft = drafted(Settings(lam=0.01), load_blur("auto"), None)
+        draft = drafted(Options(lam=0.01), load_blur("auto"), None)
         finding, restoring = race(
             partial(decide, picture, draft, None), partial(restore, observed, kernel), rounds=1
         )

@@ -3,8 +3,8 @@
 Each folder in `releases/` was written by that release, and never changes.
 """
 
+import ast
 import csv
-import dataclasses
 import inspect
 import json
 import shutil
@@ -59,20 +59,27 @@ def test_python_names(release):
     then = recorded(release, "python.json")
     assert all(hasattr(tvis_cli, name) for name in then["names"])
     assert list(tvis_cli.Iteration._fields) == then["Iteration"]  # programs unpack it
-    count = len(then["Result"])
-    by_position = tvis_cli.Result(*range(count))
-    assert [getattr(by_position, name) for name in then["Result"]] == list(range(count))
-    assert dataclasses.replace(by_position, lam=-1).lam == -1
+    result = tvis_cli.restore(np.eye(9), "none", lam=0.1)
+    assert all(hasattr(result, name) for name in then["Result"])
     assert str(tvis_cli.TvisError("cause; remedy")) == "cause; remedy"
 
 
 def test_arguments_of_restore(release):
     then = recorded(release, "python.json")["restore"]
-    parameters = inspect.signature(tvis_cli.restore).parameters.values()
-    now = [[p.name, p.kind.name, repr(p.default)] for p in parameters]
-    assert [p[:2] for p in now[:2]] == [p[:2] for p in then[:2]]  # which may gain a default
-    assert all(parameter in now for parameter in then[2:])
-    assert all(p.kind == p.KEYWORD_ONLY and p.default is not p.empty for p in list(parameters)[2:])
+    parameters = list(inspect.signature(tvis_cli.restore).parameters.values())
+    now = [[p.name, p.kind.name] for p in parameters]
+    assert now[:2] == [p[:2] for p in then[:2]]
+    assert all(parameter[:2] in now for parameter in then[2:])
+    assert all(p.kind == p.KEYWORD_ONLY and p.default is not p.empty for p in parameters[2:])
+
+
+def test_the_defaults_of_restore_mean_what_they_did(release):
+    then = recorded(release, "python.json")["restore"]
+    defaults = {name: ast.literal_eval(default) for name, _, default in then[2:]}
+    image = read(release / "input.png")
+    defaults["channel_axis"] = axis = 2 if image.ndim == 3 else None
+    spelt_out = tvis_cli.restore(image, "disk:2", **defaults).image
+    assert np.array_equal(tvis_cli.restore(image, "disk:2", channel_axis=axis).image, spelt_out)
 
 
 def test_the_public_surface_is_no_larger_than_documented():

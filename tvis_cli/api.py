@@ -25,16 +25,9 @@ from tvis_cli.pipeline.result import Iteration, Progress, Result
 from tvis_cli.pipeline.run import run
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import (
-    AUTO,
     DEFAULT_DIRECTIONS,
     DEFAULT_MAX_PIXELS,
-    KEEP,
-    NONE,
-    OPEN,
-    SPLIT,
-    USUAL_NOISE,
-    Settings,
-    is_given,
+    Options,
     parse_box,
     parse_region,
 )
@@ -111,17 +104,17 @@ def restore(
     image: ArrayLike,
     blur: str | os.PathLike[str] | ArrayLike | Sequence[str | os.PathLike[str]] | None = None,
     *,
-    lam: str | float | Sequence[float] = AUTO,
+    lam: str | float | Sequence[float] | None = None,
     noise_sigma: float | None = None,
-    directions: float = DEFAULT_DIRECTIONS,
-    boundary: str = OPEN,
-    method: str = SPLIT,
+    directions: float | None = None,
+    boundary: str | None = None,
+    method: str | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
     channel_axis: int | None = None,
     progress: Callable[[Iteration], None] | None = None,
     channels: str | None = None,
-    noise: str = USUAL_NOISE,
+    noise: str | None = None,
     gain: float | None = None,
     offset: float | None = None,
     mask: ArrayLike | None = None,
@@ -131,14 +124,14 @@ def restore(
     accelerate: str | None = None,
     wavelet: str | None = None,
     max_memory: int | None = None,
-    margins: str = KEEP,
-    refine: str = NONE,
+    margins: str | None = None,
+    refine: str | None = None,
     prior: str | None = None,
     voxel: tuple[float, float] | None = None,
     plan: dict[str, Any] | str | os.PathLike[str] | None = None,
     curve: str | None = None,
     uniform: bool = False,
-    subject: str = AUTO,
+    subject: str | None = None,
     strength: float | None = None,
     region: Sequence[int] | ArrayLike | None = None,
 ) -> Result:
@@ -163,46 +156,27 @@ def restore(
             that is given overrules that part of it.
         max_memory: Bytes beyond which the image is solved in tiles. None means what is free.
 
-    The others are the options of `tvis restore` with the same names.
+    The others are the options of `tvis restore` with the same names. None leaves an option
+    to its default, or to the plan or the picture where those choose it.
 
     Raises:
         TvisError: For an unusable image, blur or setting. It is then a ValueError too.
     """
+    given = {name: value for name, value in locals().items() if name in Options.__annotations__}
     blurs = () if blur is None else tuple(_blurs(blur))
     # Some problems have no L to choose, and the usual one is let pass for them.
     has_no_directions = (
         method in ("mld", "swis") or prior == "hessian" or any(b.is_3d for b in blurs)
     )
-    unchosen = not is_given(directions) or (directions == DEFAULT_DIRECTIONS and has_no_directions)
-    settings = Settings(
-        lam=tuple(lam) if isinstance(lam, list | tuple | np.ndarray) else lam,  # type: ignore[arg-type]
-        noise_sigma=noise_sigma,
-        directions=None if unchosen else directions,
-        boundary=boundary,
-        margins=margins,
-        prior=prior,
-        refine=refine,
-        method=method,
-        tol=tol,
-        max_iter=max_iter,
-        channels=channels,
-        noise=noise,
-        gain=gain,
-        offset=offset,
-        nonnegative=nonnegative,
-        clipped=clipped,
-        linear=linear,
-        curve=curve,
-        uniform=uniform,
-        subject=subject,
-        strength=strength,
-        accelerate=accelerate,
-        wavelet=wavelet,
-        voxel=None if voxel is None else tuple(np.ravel(voxel).tolist()),  # type: ignore[arg-type]
-    )
+    if has_no_directions and directions == DEFAULT_DIRECTIONS:
+        del given["directions"]
+    if isinstance(lam, list | np.ndarray):
+        given["lam"] = tuple(lam)
+    if voxel is not None:
+        given["voxel"] = tuple(np.ravel(voxel).tolist())
     request = Request(
         blurs=blurs,
-        settings=settings,
+        options=Options(**given),
         mask=None if mask is None else np.asarray(mask) != 0,
         region=None if region is None else _region(region),
         saved=() if plan is None else tuple(load_plan(plan)),

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -31,6 +30,7 @@ DEFAULT_TOL = {"split": 6e-4, "tvis": 2e-3, "mld": 6e-4, "swis": 2.5e-4}
 HESSIAN_TOL = 0.01
 VOLUME_TV_TOL = 0.004
 DEFAULT_WAVELET = "sym4"
+DEFAULT_DIRECTIONS = 3
 DEFAULT_MAX_ITER = {"split": 500, "tvis": 2000, "mld": 300, "swis": 1000}
 # Above an A4 page scanned at 2400 dpi.
 DEFAULT_MAX_PIXELS = 600_000_000
@@ -55,28 +55,6 @@ class Box(NamedTuple):
     height: int
 
 
-class _Usual:
-    """Marks a default, so that it can be told from the same value, given."""
-
-
-class UsualText(_Usual, str):
-    pass
-
-
-class UsualNumber(_Usual, int):
-    pass
-
-
-def is_given(value: object) -> bool:
-    return value is not None and value is not False and not isinstance(value, _Usual)
-
-
-DEFAULT_DIRECTIONS = UsualNumber(3)
-AUTO, OPEN, KEEP, NONE, SPLIT = map(UsualText, ("auto", "open", "keep", "none", "split"))
-# Gaussian for planes. A volume's is measured.
-USUAL_NOISE = UsualText("gaussian")
-
-
 def _is_number(value: Any, least: float = -math.inf) -> bool:
     return isinstance(value, Real) and math.isfinite(value) and float(value) >= least
 
@@ -90,22 +68,25 @@ def _require(condition: object, complaint: str) -> None:
         raise SettingsError(complaint)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """What the user asked for. Defaults are marked, so that a plan can stand in for them."""
+class Options:
+    """What the user asked for, besides the blur.
 
-    lam: Lambda = AUTO
+    An instance holds only the options that were given, so that a saved plan or the file's subject
+    can stand in for the others. Reading one of those gives the default below.
+    """
+
+    lam: Lambda = "auto"
     noise_sigma: float | None = None
     directions: float | None = None
-    boundary: str = OPEN
-    margins: str = KEEP
+    boundary: str = "open"
+    margins: str = "keep"
     prior: str | None = None
-    refine: str = NONE
-    method: str = SPLIT
+    refine: str = "none"
+    method: str = "split"
     tol: float | None = None
     max_iter: int | None = None
     channels: str | None = None
-    noise: str = USUAL_NOISE
+    noise: str = "gaussian"  # for planes. A volume's is measured
     gain: float | None = None
     offset: float | None = None
     nonnegative: bool = False
@@ -116,15 +97,21 @@ class Settings:
     wavelet: str | None = None
     voxel: Voxel | None = None
     uniform: bool = False
-    subject: str = AUTO
+    subject: str = "auto"
     strength: float | None = None
 
-    def __post_init__(self) -> None:
+    def __init__(self, **values: Any) -> None:
+        """None, and False for a switch, mean that the option was not given."""
+        assert values.keys() <= Options.__annotations__.keys()
+        vars(self).update((n, v) for n, v in values.items() if v is not None and v is not False)
         self._check_values()
 
     @property
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if is_given(value)}
+        return dict(vars(self))
+
+    def updated(self, **values: Any) -> "Options":
+        return Options(**self.given | values)
 
     def check(self, is_3d: bool | None) -> None:
         """Refuse options that contradict each other. None is for a blur that is not yet read."""
@@ -288,7 +275,7 @@ class Settings:
             ("--offset", self.offset is not None, "poisson"),
         ):
             _require(
-                not given or self.noise == model or (is_3d and not is_given(self.noise)),
+                not given or self.noise == model or (is_3d and "noise" not in self.given),
                 f"{flag} does not apply to --noise {self.noise}; "
                 f"leave it out, or use --noise {model}",
             )

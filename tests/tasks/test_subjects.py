@@ -17,7 +17,7 @@ from tvis_cli.model.samples import Scale
 from tvis_cli.model.spec import BlurSpec
 from tvis_cli.pipeline.recognition import SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
-from tvis_cli.settings import Settings
+from tvis_cli.settings import Options
 
 BRIEFLY = ("--tol", "0", "--max-iter", "3")
 COMMANDS = ("estimate", "restore")
@@ -31,7 +31,7 @@ def subject_in(ran):
 
 
 def chosen(pixels, **given):
-    request = Request(blurs=(), settings=Settings(**given))
+    request = Request(blurs=(), options=Options(**given))
     observation = Observation.of_array(np.atleast_3d(pixels))
     return request.for_subject(recognised(observation, request))
 
@@ -113,7 +113,7 @@ def test_fits_gets_its_stars_even_if_they_are_few_and_unlike(data, name, blur):
         np.array(fits.getdata(data / name), float)[:760, :1000, None]
     )
     observation = replace(observation, scale=Scale.measured(observation.storage))
-    subject = recognised(observation, Request(blurs=(), settings=Settings()), SKY_FORMAT)
+    subject = recognised(observation, Request(blurs=(), options=Options()), SKY_FORMAT)
     assert (subject.name, str(*subject.blurs)) == ("sky frame", blur)
 
 

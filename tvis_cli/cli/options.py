@@ -1,7 +1,7 @@
 """Options that several commands share: defined once, and handed over as typed objects."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any
 
@@ -67,13 +67,20 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def gathered(name: str, record: type) -> Decorator:
-    """Hand the options named like the fields of the dataclass `record` over as one, as `name`."""
+def _was_given(name: str | None) -> bool:
+    """Only an option that is written out overrules a plan."""
+    source = click.get_current_context().get_parameter_source(name or "")
+    return source != click.core.ParameterSource.DEFAULT
+
+
+def gathered(name: str, record: type, only_given: bool = False) -> Decorator:
+    """Hand the options that are named like the fields of `record` over as one, as `name`."""
 
     def apply(function: Any) -> Any:
         @wraps(function)
         def with_record(**values: object) -> object:
-            own = {field.name: values.pop(field.name) for field in fields(record)}
+            own = {field: values.pop(field) for field in record.__annotations__}
+            own = {field: v for field, v in own.items() if not only_given or _was_given(field)}
             return function(**values, **{name: record(**own)})
 
         return with_record
@@ -86,7 +93,7 @@ class Model:
     """The options that say what problem is solved."""
 
     blurs: tuple[BlurSpec, ...]
-    settings: s.Settings
+    options: s.Options
     mask: str | None
     region: s.Box | str | None
     plan: str | None
@@ -97,10 +104,10 @@ class Model:
         if not self.plan:  # which may hold what makes the other options agree
             families = {blur.family for blur in self.blurs}
             may_be_3d = not families or families & {"auto", "file", "gaussian3d", *OPTICAL}
-            self.settings.check(is_3d=None if may_be_3d else False)
-        if self.mask and self.settings.method != "split":
+            self.options.check(is_3d=None if may_be_3d else False)
+        if self.mask and self.options.method != "split":
             raise SettingsError(
-                f"--mask does not apply to --method {self.settings.method}; use --method split"
+                f"--mask does not apply to --method {self.options.method}; use --method split"
             )
 
     @property
@@ -118,7 +125,7 @@ class Model:
         loaded = [(spec, blur) for spec in self.blurs for blur in load_blurs(spec, max_memory)]
         request = Request(
             blurs=tuple(blur for _, blur in loaded),
-            settings=self.settings,
+            options=self.options,
             region=read_region(self.region, self.max_pixels) if self.region else None,
             saved=tuple(load_plan(self.plan)) if self.plan else (),
         )
@@ -132,15 +139,6 @@ class Model:
         )
 
 
-def _is_default(context: click.Context, option: click.Parameter) -> bool:
-    return context.get_parameter_source(option.name or "") == click.core.ParameterSource.DEFAULT
-
-
-def _unless_default(context: click.Context, option: click.Parameter, blurs: Any) -> Any:
-    """Only a blur that is written out overrules a plan's."""
-    return () if _is_default(context, option) else blurs
-
-
 blur = click.option(
     "--blur",
     "blurs",
@@ -148,15 +146,11 @@ blur = click.option(
     multiple=True,
     default=["auto"],
     show_default=True,
-    callback=_unless_default,
+    callback=lambda _, option, blurs: blurs if _was_given(option.name) else (),
     help=f"{BLUR_HELP} auto finds the blur, and chooses --prior, --noise and --refine to suit each "
     "file; shake, stars, depth, gaussian:auto, disk:auto and motion:auto fix its kind. "
     "Give it once, or once for each channel.",
 )
-
-
-def _marking_default(context: click.Context, option: click.Parameter, value: Any) -> Any:
-    return s.UsualText(value) if _is_default(context, option) else value
 
 
 voxel = click.option(
@@ -185,7 +179,6 @@ model = together(
         type=click.Choice(["auto", *s.SUBJECTS]),
         default="auto",
         show_default=True,
-        callback=_marking_default,
         help="What the file holds, where tvis cannot tell.",
     ),
     click.option(
@@ -199,7 +192,6 @@ model = together(
         type=Parsed("x", s.parse_lambda),
         default="auto",
         show_default=True,
-        callback=_marking_default,
         help="Smoothing; larger is smoother. A number, one for each plane (A,B,C), map or auto.",
     ),
     click.option(
@@ -228,7 +220,6 @@ model = together(
         "--refine",
         type=click.Choice(s.REFINEMENTS),
         default="none",
-        callback=_marking_default,
         help="A second stage that brings back texture. Use fast for photographs.  "
         "[default with a named blur: none]",
     ),
@@ -243,7 +234,6 @@ model = together(
         type=click.Choice(s.BOUNDARIES),
         default="open",
         show_default=True,
-        callback=_marking_default,
         help="What lies outside the frame; open assumes nothing.",
     ),
     click.option(
@@ -251,7 +241,6 @@ model = together(
         type=click.Choice(s.MARGINS),
         default="keep",
         show_default=True,
-        callback=_marking_default,
         help="Borders, captions and hot pixels: keep them unchanged, or restore them as picture.",
     ),
     click.option(
@@ -263,7 +252,6 @@ model = together(
         "--noise",
         type=click.Choice(s.NOISE_MODELS),
         default="gaussian",
-        callback=_marking_default,
         help="poisson for photon counts; impulse for hot pixels, dust and cosmic rays.  "
         "[default with --blur: gaussian, or as measured for a volume]",
     ),
@@ -284,7 +272,6 @@ model = together(
         type=click.Choice(s.METHODS),
         default="split",
         show_default=True,
-        callback=_marking_default,
         help="split is the fast one; tvis is as published; mld and swis are its references.",
     ),
     click.option(
@@ -316,7 +303,7 @@ model = together(
         help="One series of a file that holds several, from 0.  [default: all]",
     ),
     max_pixels,
-    gathered("settings", s.Settings),
+    gathered("options", s.Options, only_given=True),
     gathered("model", Model),
 )
 

@@ -39,7 +39,7 @@ def given_flags(
     }
     is_chosen = model.blurs == (ANY_BLUR,) and not model.plan  # and so among the subject's flags
     blurs = [word for blur in model.blurs if not is_chosen for word in ("--blur", str(blur))]
-    return [*blurs, *_words(model.settings.given | others)]
+    return [*blurs, *_words(model.options.given | others)]
 
 
 def _quoted(word: str) -> str:

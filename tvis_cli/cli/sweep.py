@@ -71,8 +71,8 @@ def command(
     refuse_overwriting(source, output, model.files)
     recipe = model.recipe()
     # Making such a request refuses what the other options rule out.
-    varied = {"refine": {"refine": "fast"}, "L": {"directions": 1}}.get(sweep.vary, {})
-    replace(recipe.request, settings=replace(model.settings, **varied))  # type: ignore[arg-type]
+    if varied := {"refine": ("refine", "fast"), "L": ("directions", 1)}.get(sweep.vary):
+        replace(recipe.request, options=model.options.updated(**dict([varied])))
     from tvis_cli.reports.sheet import sheet_extension
     from tvis_cli.runtime.compiling import announcing_compilation
     from tvis_cli.tasks.sweep import sweep_file

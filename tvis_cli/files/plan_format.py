@@ -20,15 +20,7 @@ from tvis_cli.model.kernels import checked_kernel, draw_kernel
 from tvis_cli.model.plan import PATCH, Fingerprint, Place, Plan, Reason, Strength, Tiling
 from tvis_cli.model.region import Region
 from tvis_cli.model.spec import DEPTH, OPTICAL, SHAKE, STARS, BlurSpec, parse_spec
-from tvis_cli.settings import (
-    DEFAULT_MAX_PIXELS,
-    MEASURED,
-    SUBJECTS,
-    Box,
-    Settings,
-    Voxel,
-    parse_box,
-)
+from tvis_cli.settings import DEFAULT_MAX_PIXELS, MEASURED, SUBJECTS, Box, Options, Voxel, parse_box
 
 FORMAT, VERSION = "tvis plan", 1
 Parts = Sequence[tuple[Place, Plan]]
@@ -349,14 +341,14 @@ def _camera(decisions: _Fields, camera: Camera) -> Camera:
     )
 
 
-def _settings(decisions: _Fields, count: int) -> Settings:
+def _options(decisions: _Fields, count: int) -> Options:
     word, switch = _of_type(str), _of_type(bool)
     options: dict[str, Any] = {name: decisions.get(name, word, "a word") for name in _PLAIN_OPTIONS}
     options |= {name: decisions.get(name, switch, "true or false") for name in _SWITCHES}
     options |= {
         name: decisions.optional(name, word, "a word") for name in ("accelerate", "wavelet")
     }
-    return Settings(
+    return Options(
         **options,
         curve=decisions.get("curve", lambda v: "srgb" if v == "camera" else word(v), "a word"),
         voxel=decisions.optional("voxel", _voxel, "two sizes"),
@@ -415,9 +407,9 @@ def _part(values: Any) -> tuple[Place, Plan]:
     entries = dict.fromkeys(_OPTIONAL) | entries
     decisions, picture = _Fields(entries, '"decisions"'), _fingerprint(part.inner("picture"))
     count = picture.shape[-1]
-    settings = _settings(decisions, count)
+    options = _options(decisions, count)
     mask = decisions.optional("mask", _mask, "runs that fill its shape")
-    plan = drafted(settings, _blur(part, decisions, settings.voxel, len(picture.shape) == 4), mask)
+    plan = drafted(options, _blur(part, decisions, options.voxel, len(picture.shape) == 4), mask)
     if plan.blur.colours is not None and len(plan.blur.colours) != count:
         raise InputError(f'the plan needs {count} "colours"; {REMEDY}')
     signals = decisions.optional("signal", _list(_positive, count), f"{count} number(s) above 0")

@@ -24,62 +24,62 @@ def _usual_tol(method: str, prior: str, is_3d: bool) -> float:
     return s.VOLUME_TV_TOL if is_3d else s.DEFAULT_TOL[method]
 
 
-def _noise(settings: s.Settings, is_3d: bool) -> str:
-    if s.is_given(settings.noise) or not is_3d or settings.noise_sigma is not None:
-        return str(settings.noise)
-    return "auto" if (settings.gain, settings.offset) == (None, None) else "poisson"
+def _noise(options: s.Options, is_3d: bool) -> str:
+    if "noise" in options.given or not is_3d or options.noise_sigma is not None:
+        return options.noise
+    return "auto" if (options.gain, options.offset) == (None, None) else "poisson"
 
 
-def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
-    settings.check(blur.is_3d)
-    blur = blur.uniform() if settings.uniform else blur
-    if blur.varies and settings.bar_to_grid:
+def drafted(options: s.Options, blur: Blur, mask: Array | None) -> Plan:
+    options.check(blur.is_3d)
+    blur = blur.uniform() if options.uniform else blur
+    if blur.varies and options.bar_to_grid:
         raise SettingsError(
-            f"{settings.bar_to_grid} does not apply to a blur that varies over the frame; leave it "
+            f"{options.bar_to_grid} does not apply to a blur that varies over the frame; leave it "
             "out, or add --uniform"
         )
-    if blur.colours is not None and settings.channels == "opponent":
+    if blur.colours is not None and options.channels == "opponent":
         blur = replace(blur, colours=None)
-    method, lams = str(settings.method), tuple(map(float, settings.given_lambdas))
-    prior = settings.prior or ("hessian" if blur.is_3d else "tv")
-    curve = settings.curve or ("auto" if settings.lam == "auto" else "none")
-    reasons = {("lambda" if name == "lam" else name): GIVEN for name in settings.given}
+    method, lams = options.method, tuple(map(float, options.given_lambdas))
+    prior = options.prior or ("hessian" if blur.is_3d else "tv")
+    curve = options.curve or ("auto" if options.lam == "auto" else "none")
+    reasons = {("lambda" if name == "lam" else name): GIVEN for name in options.given}
     reasons |= dict.fromkeys(("blur", "mask"), GIVEN)
     if blur.grid is not None and not (blur.spec and blur.spec.is_drawn):
         verdict = "a formula's or a lens's" if blur.is_exact else "a measured shake"
         reasons["exact_blur"] = Reason("measured", f"the table looks like {verdict}")
     return Plan(
-        subject=s.SUBJECTS.get(settings.subject),
+        subject=s.SUBJECTS.get(options.subject),
         blur=blur,
         camera=Camera(
-            noise=_noise(settings, blur.is_3d),
-            curve=SRGB if settings.curve == "srgb" else None,
-            finds_curve=curve == "auto" and not (settings.bar_to_curve or blur.is_3d),
-            linear=bool(settings.linear),
-            clipped=bool(settings.clipped),
-            given=GivenNoise(settings.noise_sigma, settings.gain, settings.offset),
+            noise=_noise(options, blur.is_3d),
+            curve=SRGB if options.curve == "srgb" else None,
+            finds_curve=curve == "auto" and not (options.bar_to_curve or blur.is_3d),
+            linear=bool(options.linear),
+            clipped=bool(options.clipped),
+            given=GivenNoise(options.noise_sigma, options.gain, options.offset),
         ),
-        is_uniform=bool(settings.uniform or settings.bar_to_grid),
-        voxel=settings.voxel and s.Voxel(*settings.voxel),
-        margins=str(settings.margins),
+        is_uniform=bool(options.uniform or options.bar_to_grid),
+        voxel=options.voxel and s.Voxel(*options.voxel),
+        margins=options.margins,
         mask=mask,
-        strength=1.0 if settings.strength is None else float(settings.strength),
-        channels=settings.channels or "auto",
-        nonnegative=bool(settings.nonnegative),
-        boundary=str(settings.boundary),
+        strength=1.0 if options.strength is None else float(options.strength),
+        channels=options.channels or "auto",
+        nonnegative=bool(options.nonnegative),
+        boundary=options.boundary,
         prior=prior,
-        directions=math.inf if method == "mld" else settings.directions or s.DEFAULT_DIRECTIONS,
-        lam_rule="fixed" if lams else str(settings.lam),
+        directions=math.inf if method == "mld" else options.directions or s.DEFAULT_DIRECTIONS,
+        lam_rule="fixed" if lams else str(options.lam),
         lams=lams,
         keeps_holes=bool(lams),
-        refine=str(settings.refine),
+        refine=options.refine,
         solver=Solver(
             method=method,
-            accelerate=settings.accelerate,
-            wavelet=(settings.wavelet or s.DEFAULT_WAVELET) if method == "swis" else None,
-            tol=_usual_tol(method, prior, blur.is_3d) if settings.tol is None else settings.tol,
-            stops_early=settings.tol is None,
-            max_iter=int(settings.max_iter or s.DEFAULT_MAX_ITER[method]),
+            accelerate=options.accelerate,
+            wavelet=(options.wavelet or s.DEFAULT_WAVELET) if method == "swis" else None,
+            tol=_usual_tol(method, prior, blur.is_3d) if options.tol is None else options.tol,
+            stops_early=options.tol is None,
+            max_iter=int(options.max_iter or s.DEFAULT_MAX_ITER[method]),
         ),
         reasons=reasons,
     )
@@ -88,12 +88,12 @@ def drafted(settings: s.Settings, blur: Blur, mask: Array | None) -> Plan:
 def left_alone(none: Blur) -> Plan:
     """For a channel of a volume whose blur is `none`."""
     blur = replace(none, grid=even(none.kernel[None]))
-    plan = drafted(s.Settings(lam=0.0, noise="gaussian", prior="tv"), blur, None)
+    plan = drafted(s.Options(lam=0.0, noise="gaussian", prior="tv"), blur, None)
     return plan.because("given", "a volume's channel without a blur is left alone", "lambda")
 
 
 def options_of(plan: Plan) -> dict[str, Any]:
-    """The `Settings` that lead to it. None where it has the usual value, which may then change."""
+    """The `Options` that lead to it. None where it has the usual value, which may then change."""
     solver, camera = plan.solver, plan.camera
     has_own_directions = plan.has_directions and plan.directions != s.DEFAULT_DIRECTIONS
     return {
@@ -121,13 +121,13 @@ def options_of(plan: Plan) -> dict[str, Any]:
 
 
 def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) -> Plan:
-    settings = s.Settings(**options_of(saved) | given)
-    if "channels" not in given and not settings.allows_opponent:
-        settings = replace(settings, channels="separate")
+    options = s.Options(**options_of(saved) | given)
+    if "channels" not in given and not options.allows_opponent:
+        options = options.updated(channels="separate")
     if "channels" not in given and given.get("curve") not in (None, saved.camera.curve_name):
-        settings = replace(settings, channels=None)  # which follow from the curve
+        options = options.updated(channels=None)  # which follow from the curve
     try:
-        draft = drafted(settings, blur, saved.mask if mask is None else mask)
+        draft = drafted(options, blur, saved.mask if mask is None else mask)
     except SettingsError as error:
         raise SettingsError(f"with what the plan holds, {error}") from None
     draft = replace(
@@ -138,9 +138,9 @@ def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) 
     return replace(draft, camera=replace(draft.camera, curve=saved.camera.curve))
 
 
-def overruled(saved: Plan, settings: s.Settings, blur: Blur | None, mask: Array | None) -> Plan:
+def overruled(saved: Plan, options: s.Options, blur: Blur | None, mask: Array | None) -> Plan:
     """What was measured stays, unless an option takes away its meaning."""
-    given = settings.given
+    given = options.given
     if (strength := given.pop("strength", None)) is not None:
         saved = replace(saved, strength=float(strength)).because(*GIVEN, "strength")
     if not given and blur is None and mask is None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.plan import Reason
 from tvis_cli.model.spec import ANY_BLUR, BlurSpec
-from tvis_cli.settings import STACK, Settings
+from tvis_cli.settings import STACK, Options
 
 _ASKING_FOR_CHANGE = {"lam", "noise_sigma", "noise", "gain", "offset", "nonnegative", "refine"}
 
@@ -15,10 +15,10 @@ class Subject:
     name: str
     reason: Reason
     blurs: tuple[BlurSpec, ...] = (ANY_BLUR,)  # one, or one for each channel
-    options: tuple[tuple[str, str], ...] = ()  # fields of `Settings`, with their values
+    options: tuple[tuple[str, str], ...] = ()  # fields of `Options`, with their values
     spares_clean: bool = False  # a picture with no blur and next to no noise stays as it is
 
-    def beside(self, given: Settings, has_mask: bool) -> "Subject":
+    def beside(self, given: Options, has_mask: bool) -> "Subject":
         """Without what the user gave or ruled out.
 
         A given lambda asks for the paper's objective, and has its meaning only there.
@@ -34,13 +34,13 @@ class Subject:
         spares_clean = self.spares_clean and not asks_for_change
         return replace(self, options=tuple(kept.items()), spares_clean=spares_clean)
 
-    def applied_to(self, given: Settings) -> Settings:
-        return replace(given, **dict(self.options))  # type: ignore[arg-type]
+    def applied_to(self, given: Options) -> Options:
+        return given.updated(**dict(self.options))
 
 
-def _agree(given: Settings, options: dict[str, str]) -> bool:
+def _agree(given: Options, options: dict[str, str]) -> bool:
     try:
-        replace(given, **options).check(is_3d=False)  # type: ignore[arg-type]
+        given.updated(**options).check(is_3d=False)
     except SettingsError:
         return False
     return True

@@ -29,7 +29,7 @@ from tvis_cli.model.spec import ANY_BLUR, NO_BLUR, STARS
 from tvis_cli.model.subject import Subject
 from tvis_cli.pipeline.decide import with_margins
 from tvis_cli.pipeline.request import Request
-from tvis_cli.settings import DRAWING, MAP, MEASUREMENT, PHOTOGRAPH, SKY, SUBJECTS, Settings
+from tvis_cli.settings import DRAWING, MAP, MEASUREMENT, PHOTOGRAPH, SKY, SUBJECTS, Options
 
 _SMALLEST_SIDE = 16  # of a picture whose pixels tell anything
 _SAMPLED_SIDE = 1200
@@ -47,13 +47,13 @@ COSTLIEST = _ordinary(PHOTOGRAPH, Reason("file", "no other kind needs more memor
 
 
 def _planes(observation: Observation, request: Request, margins: str) -> Planes:
-    settings = Settings(channels="separate", margins=margins)
+    options = Options(channels="separate", margins=margins)
     mask = (
         request.mask
         if request.mask is not None and request.mask.shape == observation.shape
         else None
     )
-    draft = drafted(settings, Blur.described(ANY_BLUR), mask)
+    draft = drafted(options, Blur.described(ANY_BLUR), mask)
     return with_margins(observation, draft).planes_of(observation).interior
 
 
@@ -177,7 +177,7 @@ def recognised(observation: Observation, request: Request, origin: str | None = 
     """With --subject, only its blur and its noise are left to be looked at."""
     from tvis_cli.estimate.blur.find import has_stars  # SciPy is slow to import
 
-    name, whole = SUBJECTS.get(request.settings.subject), _planes(observation, request, "restore")
+    name, whole = SUBJECTS.get(request.options.subject), _planes(observation, request, "restore")
     if name in (PHOTOGRAPH, DRAWING):
         return _picture(whole, name)
     sign = GIVEN if name else _sign_of_measurement(whole)
@@ -185,7 +185,7 @@ def recognised(observation: Observation, request: Request, origin: str | None = 
         return _picture(whole, None)
     if sign and not name and _is_map(whole, origin):
         return Subject(name=MAP, reason=Reason("measured", "its values are no light"))
-    planes, is_sky = _planes(observation, request, request.settings.margins), name == SKY
+    planes, is_sky = _planes(observation, request, request.options.margins), name == SKY
     stars = has_stars(planes, are_expected=is_sky or (origin == SKY_FORMAT and not name))
     if name:
         return _of_light(planes, name, GIVEN, stars)

@@ -15,7 +15,7 @@ from tvis_cli.model.region import Region
 from tvis_cli.model.spec import ANY_BLUR, NO_BLUR
 from tvis_cli.model.subject import Subject
 from tvis_cli.notice import Notice
-from tvis_cli.settings import MAP, SUBJECTS, Settings
+from tvis_cli.settings import MAP, SUBJECTS, Options
 
 
 class Layout(NamedTuple):
@@ -29,22 +29,22 @@ class Layout(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Request:
     blurs: tuple[Blur, ...]  # one, or one for each channel; none leaves it to a plan or to tvis
-    settings: Settings
+    options: Options
     mask: Array | None = None
     region: Region | None = None
     saved: tuple[tuple[Place, Plan], ...] = ()
-    subject: Subject | None = None  # if tvis has chosen the blur, and some of the settings
+    subject: Subject | None = None  # if tvis has chosen the blur, and some of the options
 
     def __post_init__(self) -> None:
         """Checks all that does not depend on a picture, so that a mistake is said once."""
         if self.is_open:
-            self.settings.check(is_3d=None)
+            self.options.check(is_3d=None)
             return
         if len({blur.is_3d for blur in self._every_blur if not blur.is_none}) > 1:
             raise SettingsError("the blurs are partly 2-D and partly 3-D; give all of one kind")
         for blur in self.blurs or (None,):
             for saved in [plan for _, plan in self.saved] or (None,):
-                draft = self._draft(self.settings, blur, saved)
+                draft = self._draft(self.options, blur, saved)
                 if draft.blur.is_known:
                     require_solvable(draft.blur.kernel, draft.boundary)
 
@@ -56,19 +56,17 @@ class Request:
 
     def for_subject(self, subject: Subject) -> "Request":
         if subject.name == MAP:
-            copying = Settings(lam=0.0)
-            return Request(blurs=(Blur.described(NO_BLUR),), settings=copying, subject=subject)
-        subject = subject.beside(self.settings, self.mask is not None)
+            copying = Options(lam=0.0)
+            return Request(blurs=(Blur.described(NO_BLUR),), options=copying, subject=subject)
+        subject = subject.beside(self.options, self.mask is not None)
         blurs = tuple(map(Blur.described, subject.blurs))
-        return replace(
-            self, blurs=blurs, settings=subject.applied_to(self.settings), subject=subject
-        )
+        return replace(self, blurs=blurs, options=subject.applied_to(self.options), subject=subject)
 
     @property
     def subject_name(self) -> str | None:
         """As it was recognised, given or saved."""
         saved = self.saved[0][1].subject if self.saved else None
-        return self.subject.name if self.subject else SUBJECTS.get(self.settings.subject, saved)
+        return self.subject.name if self.subject else SUBJECTS.get(self.options.subject, saved)
 
     @property
     def _every_blur(self) -> list[Blur]:
@@ -81,23 +79,23 @@ class Request:
     @property
     def first_draft(self) -> Plan:
         blur, saved = next(iter(self.blurs), None), self.saved[0][1] if self.saved else None
-        return self._draft(self.settings, blur, saved)
+        return self._draft(self.options, blur, saved)
 
-    def _draft(self, settings: Settings, blur: Blur | None, saved: Plan | None) -> Plan:
-        draft = self._draft_of_whole(settings, blur, saved)
+    def _draft(self, options: Options, blur: Blur | None, saved: Plan | None) -> Plan:
+        draft = self._draft_of_whole(options, blur, saved)
         if self.region:
             draft = replace(draft, region=self.region).because(*GIVEN, "region")
-        if draft.region and (draft.blur.is_3d or (blur and blur.varies and not settings.uniform)):
+        if draft.region and (draft.blur.is_3d or (blur and blur.varies and not options.uniform)):
             raise SettingsError("--region does not apply to a 3-D blur or a grid; crop the input")
         return draft
 
-    def _draft_of_whole(self, settings: Settings, blur: Blur | None, saved: Plan | None) -> Plan:
+    def _draft_of_whole(self, options: Options, blur: Blur | None, saved: Plan | None) -> Plan:
         if blur and blur.is_none and self.is_3d:
             return left_alone(blur)
         if saved:
-            return overruled(saved, settings, blur, self.mask)
+            return overruled(saved, options, blur, self.mask)
         assert blur
-        draft = drafted(settings, blur, self.mask)
+        draft = drafted(options, blur, self.mask)
         if not (subject := self.subject):
             return draft
         draft = replace(draft, subject=subject.name, spares_clean=subject.spares_clean)
@@ -138,18 +136,18 @@ class Request:
         )
 
     def drafts(self, layout: Layout) -> list[Plan]:
-        given, total = self.settings.given_lambdas, sum(layout.widths)
+        given, total = self.options.given_lambdas, sum(layout.widths)
         drafts, planes_before = [], 0
         for place, width, saved in zip(
             layout.places, layout.widths, self._saved_for(layout), strict=True
         ):
-            settings = self.settings
+            options = self.options
             if len(given) == total:  # as a JSON record lists them
-                settings = replace(settings, lam=given[planes_before : planes_before + width])
+                options = options.updated(lam=given[planes_before : planes_before + width])
             elif len(given) == layout.channel_count:
-                settings = replace(settings, lam=given[place.channel : place.channel + width])
+                options = options.updated(lam=given[place.channel : place.channel + width])
             blur = self.blurs[place.channel % len(self.blurs)] if self.blurs else None
             # What is said of a given blur is said once, not for each picture.
-            drafts.append(self._draft(settings, blur and replace(blur, warnings=()), saved))
+            drafts.append(self._draft(options, blur and replace(blur, warnings=()), saved))
             planes_before += width
         return drafts

@@ -23,7 +23,7 @@ class Iteration(NamedTuple):
 Progress = Callable[[Iteration], None]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Result:
     """For colour, `lam`, `lam_map` and `noise_sigma` are those of the first plane."""
 
@@ -33,9 +33,9 @@ class Result:
     iterations: int  # of the plane that took most
     converged: bool
     history: list[Iteration]
-    lam_map: float | None = None
-    lam_planes: tuple[float, ...] = ()
-    blur: str | None = None  # as a SPEC; None when it was given as an array
-    warnings: tuple[str, ...] = ()
-    kernel: Array | None = None  # as it was used, whether drawn, given or found
-    plan: dict[str, Any] | None = field(default=None, repr=False)  # what --save-plan writes
+    lam_map: float | None
+    lam_planes: tuple[float, ...]
+    blur: str | None  # as a SPEC; None when it was given as an array
+    warnings: tuple[str, ...]
+    kernel: Array  # as it was used, whether drawn, given or found
+    plan: dict[str, Any] = field(repr=False)  # what --save-plan writes

@@ -5,7 +5,7 @@ from typing import Any
 
 from tvis_cli.files.picture import Picture
 from tvis_cli.model.spec import ANY_BLUR
-from tvis_cli.settings import MAP, MEASURED, MEASUREMENT, SKY, SUBJECTS, is_given
+from tvis_cli.settings import MAP, MEASURED, MEASUREMENT, SKY, SUBJECTS
 from tvis_cli.tasks.job import Job, Target
 from tvis_cli.tasks.runs import Runs
 from tvis_cli.tasks.storing import output_picture
@@ -42,6 +42,6 @@ def chosen_flags(runs: Runs) -> tuple[str, ...]:
     options = [("blur", str(spec)) for spec in subject.blurs]
     if subject.name not in MEASURED or subject.blurs != (ANY_BLUR,):  # which settles the prior
         options += subject.options
-    if subject.name in (MEASUREMENT, SKY) and not is_given(request.settings.subject):
+    if subject.name in (MEASUREMENT, SKY) and "subject" not in request.options.given:
         options += [("subject", word) for word, name in SUBJECTS.items() if name == subject.name]
     return tuple(word for name, value in options for word in (f"--{name}", value))

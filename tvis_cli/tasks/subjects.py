@@ -20,7 +20,7 @@ from tvis_cli.model.subject import Subject
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.recognition import MICROSCOPE, SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
-from tvis_cli.settings import MAP, MEASURED, STACK, Voxel, is_given
+from tvis_cli.settings import MAP, MEASURED, STACK, Voxel
 from tvis_cli.tasks.pages import Pages
 from tvis_cli.tasks.parts import Part
 
@@ -85,8 +85,8 @@ def for_any_stack(picture: Picture[Any], request: Request) -> Request:
     """An open request becomes 3-D if the picture is a z-stack, and else stays open."""
     if not request.is_open:
         return request
-    voxel = request.settings.voxel
-    if request.settings.subject not in ("auto", "measurement") and not voxel:
+    voxel = request.options.voxel
+    if request.options.subject not in ("auto", "measurement") and not voxel:
         return request
     try:
         volumes = volumes_in(picture := as_volumes(picture))
@@ -113,7 +113,7 @@ def for_any_stack(picture: Picture[Any], request: Request) -> Request:
 def for_any_map(picture: Picture[Any], path: str, request: Request) -> Request:
     """Whatever the blur, a FITS file is copied if its name or its header says that it is a map."""
     is_named = picture.format is fits.FORMAT and is_named_as_map(split_name(Path(path))[0])
-    if is_given(request.settings.subject) or not (is_named or picture.is_map):
+    if "subject" in request.options.given or not (is_named or picture.is_map):
         return request
     reason = Reason("file", "its header says so" if picture.is_map else "its name says so")
     return request.for_subject(Subject(name=MAP, reason=reason))

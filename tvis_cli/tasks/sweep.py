@@ -21,7 +21,7 @@ from tvis_cli.notice import Notice
 from tvis_cli.pipeline.run import run, within_region
 from tvis_cli.reports.display import Viewer
 from tvis_cli.reports.sheet import Panel, write_sheet
-from tvis_cli.settings import DEFAULT_DIRECTIONS, REFINEMENTS, Settings
+from tvis_cli.settings import DEFAULT_DIRECTIONS, REFINEMENTS, Options
 from tvis_cli.tasks.job import Recipe, Sweep
 from tvis_cli.tasks.runs import Runs, open_runs
 
@@ -138,7 +138,7 @@ def _window(planes: Planes, crop: tuple[int, ...] | None, shape: Shape) -> Windo
 def _restored_crop(
     observation: Observation, plan: Plan, window: Window, variant: _Variant
 ) -> Array:
-    options = Settings(
+    options = Options(
         directions=variant.directions,
         lam=variant.lams,
         refine=variant.refine,
@@ -152,7 +152,7 @@ def _restored_crop(
     return solved.image
 
 
-def _panels(runs: Runs, sweep: Sweep, given: Settings) -> Iterator[Panel]:
+def _panels(runs: Runs, sweep: Sweep, given: Options) -> Iterator[Panel]:
     """The input first. The choice that `restore` would make is always among the rest, marked."""
     plan, vary = runs.settle(0, only_plan=True).plan, sweep.vary
     page, observation = runs.pages.page(runs.main(0)), runs.pages.observation(runs.main(0))
@@ -197,7 +197,7 @@ def sweep_file(
     """Returns how many values the sheet shows, and any warnings."""
     with open_runs(path, recipe) as runs, Drafts([path]) as drafts:
         draft, panels = drafts.open(output), []
-        for panel in _panels(runs, sweep, recipe.request.settings):
+        for panel in _panels(runs, sweep, recipe.request.options):
             panels.append(panel)
             on_panel()
         with while_writing(output):
