@@ -104,3 +104,10 @@ def test_what_may_be_numbering_is_refused(text):
 
 def test_a_small_kernel_may_count():
     assert parse_table(b"0 1 2\n1 2 1\n2 1 0").shape == (3, 3)
+
+
+def test_a_windows_code_page_changes_no_number():
+    text = "Größe in µm\n1;2,5\xa0\n3;4"
+    assert parse_table(text.encode("cp1252")).tolist() == [[1, 2.5], [3, 4]]
+    with pytest.raises(InputError, match="'1 000' is not a number"):
+        parse_table("1\xa0000;2\n3;4".encode("cp1252"))

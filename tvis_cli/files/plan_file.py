@@ -11,7 +11,6 @@ from tvis_cli.files.faults import while_reading, while_working_on, while_writing
 from tvis_cli.files.plan_format import REMEDY, Parts, as_json, from_json
 from tvis_cli.files.publishing import Draft
 from tvis_cli.files.reading import seekable
-from tvis_cli.files.text import decoded
 
 _LARGEST_BYTES = 1 << 30
 _START_BYTES = 4096
@@ -47,7 +46,8 @@ def _parsed(path: str) -> object:
         source = seekable(path, resources)
         with while_reading(path), source.open("rb") as stream:
             start = stream.read(_START_BYTES)
-            opening = decoded(start).lstrip("\ufeff \t\r\n")
+            encoding = json.detect_encoding(start)
+            opening = start.decode(encoding, "replace").lstrip("\ufeff \t\r\n")
             if opening.startswith(("#", "//", "/*")):
                 raise InputError(
                     "the plan starts with a comment, which JSON does not allow; delete it"
@@ -56,7 +56,7 @@ def _parsed(path: str) -> object:
                 return None
             if source.stat().st_size > _LARGEST_BYTES:
                 raise InputError("it is over 1 GB, too large for a plan; crop its kernel")
-            text = decoded(start + stream.read()).strip("\ufeff\x1a")
+            text = (start + stream.read()).decode(encoding, "replace").strip("\ufeff\x1a")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

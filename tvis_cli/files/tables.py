@@ -1,6 +1,7 @@
 """Tables of numbers as MATLAB, NumPy and spreadsheets save them."""
 
 import csv
+import json
 import re
 import unicodedata
 from itertools import islice
@@ -8,7 +9,6 @@ from itertools import islice
 import numpy as np
 
 from tvis_cli.errors import InputError
-from tvis_cli.files.text import decoded
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.spec import LARGEST_KERNEL
 
@@ -23,6 +23,7 @@ _ROW = re.compile(r"(?:^|(?<=[\r\n]))[ \t,;|\"'\[]*[-+.]*\d[^\r\n]*")
 
 def _lines(text: str) -> list[tuple[int, str]]:
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    text = re.sub(r"(?<=\d)\ufffd", " ", text)  # a Windows code page's no-break space
     lines = [_COMMENT.sub("", line).strip("\x1a\ufeff ") for line in text.splitlines()]
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip(",;\t\"' []|")]
 
@@ -109,7 +110,7 @@ def _refuse_numbering(rows: list[list[str]], has_title: bool) -> None:
 
 
 def parse_table(data: bytes) -> Array:
-    text = decoded(data)
+    text = data.decode(json.detect_encoding(data), "replace")  # UTF-8, UTF-16 or UTF-32
     _refuse_excess(text)
     lines = _lines(text)
     title = ""
