@@ -129,7 +129,7 @@ def test_an_interrupt_that_a_callback_swallows_still_stops(old_output):
     script = """if True:
         import ctypes, signal
         from tvis_cli.cli.main import main
-        from tvis_cli.tasks import restore
+        from tvis_cli.jobs import restore
 
         def announce(*_, usual=restore.announce):  # as the compiler calls back into Python
             restore.announce = usual

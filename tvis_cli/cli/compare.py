@@ -49,7 +49,7 @@ def command(
     if peak is not None and not 0 < peak < math.inf:
         raise SettingsError(f"--peak {peak:g} is not usable; give a number above 0")
     from tvis_cli.files.reading import open_picture
-    from tvis_cli.tasks.compare import score_file
+    from tvis_cli.jobs.compare import score_file
 
     with open_picture(reference, max_pixels) as truth:
         before = score_file(truth, degraded, border, peak, max_pixels)["psnr"] if degraded else None

@@ -3,18 +3,18 @@
 import click
 
 from tvis_cli import __version__
-from tvis_cli.batch.inputs import Found
-from tvis_cli.batch.outputs import (
+from tvis_cli.cli import options
+from tvis_cli.cli.messages import emit_json, say, warn
+from tvis_cli.jobs.batch.inputs import Found
+from tvis_cli.jobs.batch.outputs import (
     Destination,
     refuse_overwriting,
     require_use_for_quality,
     target_for,
 )
-from tvis_cli.cli import options
-from tvis_cli.cli.messages import emit_json, say, warn
+from tvis_cli.jobs.job import Degradation
 from tvis_cli.model.spec import BlurSpec
 from tvis_cli.settings import BOUNDARIES, NOISE_MODELS, require_no_voxel
-from tvis_cli.tasks.job import Degradation
 
 
 @click.command("degrade")
@@ -75,7 +75,7 @@ def command(
     require_use_for_quality([target])
     refuse_overwriting(source, target.path, [blur.file, wanted.mask])
     from tvis_cli.files.kernel_file import load_blur
-    from tvis_cli.tasks.degrade import degrade_file
+    from tvis_cli.jobs.degrade import degrade_file
 
     loaded = load_blur(blur)
     if not loaded.is_3d:

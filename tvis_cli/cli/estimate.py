@@ -5,13 +5,13 @@ from typing import Any
 import click
 
 from tvis_cli import __version__
-from tvis_cli.batch.inputs import find_inputs
-from tvis_cli.batch.outputs import estimate_paths
 from tvis_cli.cli import options
 from tvis_cli.cli.help import GroupedCommand
 from tvis_cli.cli.messages import CompileNotice, complain, emit, emit_json, say, warn
 from tvis_cli.errors import TvisError
 from tvis_cli.files.streams import descriptor_of
+from tvis_cli.jobs.batch.inputs import find_inputs
+from tvis_cli.jobs.batch.outputs import estimate_paths
 from tvis_cli.reports.words import explained, star_note
 
 
@@ -67,8 +67,8 @@ def command(
       tvis estimate cell.tif --blur gaussian:auto --json
     """
     recipe, status = model.recipe(), 0
+    from tvis_cli.jobs.estimate import estimate_file
     from tvis_cli.runtime.compiling import announcing_compilation
-    from tvis_cli.tasks.estimate import estimate_file
 
     files = find_inputs(inputs, recursive, output="", exclude=exclude)
     found, paths = files.found, estimate_paths(files, save_kernel, save_plan, model.files)

@@ -4,10 +4,10 @@ import math
 
 import click
 
-from tvis_cli.batch.outputs import refuse_overwriting
 from tvis_cli.cli import options
 from tvis_cli.cli.messages import emit, emit_json, say, warn
 from tvis_cli.files.names import STREAM
+from tvis_cli.jobs.batch.outputs import refuse_overwriting
 from tvis_cli.model.spec import BlurSpec
 from tvis_cli.settings import Voxel, require_no_voxel
 

@@ -8,13 +8,13 @@ from typing import Any
 import click
 
 from tvis_cli import settings as s
-from tvis_cli.batch.outputs import Destination
 from tvis_cli.cli.messages import warn
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.formats import FORMATS
 from tvis_cli.files.names import FORMAT_OF_EXTENSION, STREAM, USUAL_EXTENSIONS, WRITTEN
+from tvis_cli.jobs.batch.outputs import Destination
+from tvis_cli.jobs.job import Recipe
 from tvis_cli.model.spec import OPTICAL, BlurSpec, parse_blur
-from tvis_cli.tasks.job import Recipe
 
 Decorator = Callable[[Any], Any]
 

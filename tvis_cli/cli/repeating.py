@@ -4,11 +4,11 @@ import os
 import shlex
 from collections.abc import Iterator
 
-from tvis_cli.batch.outputs import Destination
 from tvis_cli.cli.options import Model
+from tvis_cli.jobs.batch.outputs import Destination
+from tvis_cli.jobs.job import Job
 from tvis_cli.model.spec import ANY_BLUR
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
-from tvis_cli.tasks.job import Job
 
 _FLAGS = {"lam": "--lambda", "directions": "-L", "extension": "--format"}
 

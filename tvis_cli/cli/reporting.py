@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from tvis_cli.cli.repeating import command_for
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.publishing import Drafts
+from tvis_cli.jobs.job import Job, Outcome
 from tvis_cli.reports.exhibit import MOST_VIEWS
-from tvis_cli.tasks.job import Job, Outcome
 
 # For pictures, before Base64 adds a third.
 _BYTES_IN_ALL = 18_000_000

@@ -8,9 +8,6 @@ from dataclasses import dataclass, replace
 import click
 
 from tvis_cli import __version__
-from tvis_cli.batch.freshness import staleness
-from tvis_cli.batch.inputs import Inputs, find_inputs
-from tvis_cli.batch.outputs import Companions, Destination, make_jobs
 from tvis_cli.cli import options
 from tvis_cli.cli.help import GroupedCommand
 from tvis_cli.cli.messages import (
@@ -27,11 +24,14 @@ from tvis_cli.cli.reporting import Report, allowance_for
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM, format_of_folder
 from tvis_cli.files.streams import is_stream
+from tvis_cli.jobs.batch.freshness import staleness
+from tvis_cli.jobs.batch.inputs import Inputs, find_inputs
+from tvis_cli.jobs.batch.outputs import Companions, Destination, make_jobs
+from tvis_cli.jobs.job import Job, Outcome
 from tvis_cli.notice import Notice
 from tvis_cli.reports.words import explained
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import parse_bytes
-from tvis_cli.tasks.job import Job, Outcome
 
 _MOST_NAMED_FAILURES = 20
 
@@ -216,11 +216,11 @@ def command(
         return stage_bar(quiet or len(wanted) > 1, os.path.basename(job.input))
 
     if running.scheduler:
-        from tvis_cli.batch.cluster import run_on_cluster
+        from tvis_cli.jobs.batch.cluster import run_on_cluster
 
         outcomes = run_on_cluster(wanted, recipe, running.scheduler, watch)
     else:
-        from tvis_cli.batch.local import run_locally
+        from tvis_cli.jobs.batch.local import run_locally
 
         outcomes = run_locally(wanted, recipe, running.workers, CompileNotice(quiet), watch)
 

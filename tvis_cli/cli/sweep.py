@@ -6,14 +6,14 @@ from pathlib import Path
 
 import click
 
-from tvis_cli.batch.outputs import refuse_overwriting
 from tvis_cli.cli import options
 from tvis_cli.cli.help import GroupedCommand
 from tvis_cli.cli.messages import CompileNotice, progress_bar, say, warn
 from tvis_cli.errors import SettingsError
 from tvis_cli.files.names import STREAM, split_name
+from tvis_cli.jobs.batch.outputs import refuse_overwriting
+from tvis_cli.jobs.job import Sweep
 from tvis_cli.settings import parse_box
-from tvis_cli.tasks.job import Sweep
 
 _MOST_PANELS = 36
 
@@ -73,9 +73,9 @@ def command(
     # Making such a request refuses what the other options rule out.
     if varied := {"refine": ("refine", "fast"), "L": ("directions", 1)}.get(sweep.vary):
         replace(recipe.request, options=model.options.updated(**dict([varied])))
+    from tvis_cli.jobs.sweep import sweep_file
     from tvis_cli.reports.sheet import sheet_extension
     from tvis_cli.runtime.compiling import announcing_compilation
-    from tvis_cli.tasks.sweep import sweep_file
 
     sheet_extension(output)
     with announcing_compilation(CompileNotice(quiet)), progress_bar(quiet, unit=" panels") as bar:

@@ -1,0 +1,1 @@
+"""What a command does to one file, and in `batch` to many."""

@@ -1,0 +1,104 @@
+"""What `restore` and `estimate` both report and save of a file's plans."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from tvis_cli.errors import SettingsError
+from tvis_cli.files.kernel_saving import saved_as, store_blur
+from tvis_cli.files.publishing import Draft
+from tvis_cli.files.streams import is_stream
+from tvis_cli.jobs.runs import Runs
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.decisions import Decision, decisions_of
+from tvis_cli.model.kernels import elongation, full_width
+from tvis_cli.model.plan import Plan
+from tvis_cli.notice import Notice
+
+
+def _star_shapes(blur: Blur) -> dict[str, float]:
+    """The worst corner is the one whose stars are longest."""
+    shapes = {"star_elongation": elongation(blur.kernel)}
+    if blur.grid is not None and blur.varies:
+        corners = (blur.grid[row, column] for row in (0, -1) for column in (0, -1))
+        worst = max(corners, key=lambda kernel: full_width(kernel) * elongation(kernel) ** 0.5)
+        shapes |= {"corner_fwhm": full_width(worst), "corner_elongation": elongation(worst)}
+    return {name: round(value, 2) for name, value in shapes.items()}
+
+
+def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
+    decisions = [d for d in (*decisions_of(plan), *findings) if d.value is not None]
+    values, blur = {decision.name: decision.value for decision in decisions}, plan.blur
+    record = {
+        "blur": str(blur.spec or values["blur"]),
+        "noise_sigma": values["noise_sigma"][0],
+        "lambda": values["lambda"][0],
+        "lambda_map": plan.map_lams[0],
+        "lambda_planes": values["lambda"],
+    } | {name: values[name] for name in ("noise", "prior", "refine", "curve", "clipped")}
+    if blur.is_3d:
+        record["voxel"] = plan.voxel
+    if blur.confidence is not None:
+        record["blur_confidence"] = round(blur.confidence, 2)
+    if blur.stars:
+        record |= {"star_count": blur.stars.used, "star_fwhm": round(blur.stars.fwhm, 2)}
+        record |= _star_shapes(blur)
+    record |= {name: values[name][0] for name in ("gain", "offset") if name in values}
+    return record | {"decisions": [decision._asdict() for decision in decisions]}
+
+
+def deed_of(plan: Plan) -> str:
+    """For the output's own metadata. It names no file."""
+    deed = f"blur {plan.blur.name}, lambda {','.join(f'{lam:.3g}' for lam in plan.lams)}"
+    deed += f", strength {plan.strength:g}" if plan.strength < 1 else ""
+    return deed + (f", region {plan.region}" if plan.region else "")
+
+
+def with_warnings(record: dict[str, Any], warnings: Iterable[Notice]) -> dict[str, Any]:
+    return record | {"warnings": [asdict(warning) for warning in warnings]}
+
+
+def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
+    """The first plan's values, and every plan's under `parts` if there are several."""
+    parts: list[dict[str, Any]] = [
+        {"page": place.page + 1, "channel": place.channel + 1} | _summary(plan, runs.findings[n])
+        for n, (place, plan) in enumerate(runs.placed_plans)
+    ]
+    record: dict[str, Any] = {"changed": runs.may_change} | _summary(
+        runs.plans[0], runs.findings[0]
+    )
+    record["lambda_planes"] = [lam for part in parts for lam in part["lambda_planes"]]
+    if saved_kernel and not is_stream(saved_kernel):
+        record["blur"] = saved_as(saved_kernel, runs.plans[0].blur)
+    # A document's later pages have the first one's channels.
+    specs = list({part["channel"]: part["blur"] for part in parts[::-1]}.values())[::-1]
+    if len(set(specs)) > 1:
+        record["blur_channels"] = specs
+    return record | ({"parts": parts} if parts[1:] else {})
+
+
+def save_kernel(draft: Draft, runs: Runs) -> list[Notice]:
+    """Returns any warning."""
+    (_, first), *others = runs.placed_plans
+    unlike = [
+        place
+        for place, plan in others
+        if not np.array_equal(first.blur.grid, plan.blur.grid)  # type: ignore[arg-type]
+    ]
+    if any(not runs.picture.pages[place.page].stands_alone or not place.page for place in unlike):
+        raise SettingsError(
+            "--save-kernel holds one kernel, but the channels have their own; use --save-plan"
+        )
+    partial = (
+        [
+            Notice(
+                "kernel-saved-in-part",
+                "the saved kernel is only the first page's; --save-plan keeps all",
+            )
+        ]
+        if unlike
+        else []
+    )
+    return store_blur(draft, first.blur, first.voxel) + partial

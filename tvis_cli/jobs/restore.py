@@ -1,0 +1,156 @@
+"""`tvis restore` for one file: read, restore, and publish every output together."""
+
+import os
+import time
+from collections.abc import Callable
+
+from tvis_cli import __version__
+from tvis_cli.errors import InputError
+from tvis_cli.files.faults import while_reading, while_writing
+from tvis_cli.files.kernel_saving import require_room_for_planes
+from tvis_cli.files.names import display_name, last_change
+from tvis_cli.files.plan_file import store_plan
+from tvis_cli.files.publishing import Draft, Drafts
+from tvis_cli.files.writing import copy_over, open_output
+from tvis_cli.jobs.choices import chosen_flags, is_spared, may_need_floats, target_for_subject
+from tvis_cli.jobs.executor import Executor, Workers
+from tvis_cli.jobs.failures import failure_of
+from tvis_cli.jobs.job import Job, Outcome, Recipe, as_named
+from tvis_cli.jobs.loops import spread, streamed
+from tvis_cli.jobs.pieces import Spool
+from tvis_cli.jobs.record import record_of, save_kernel, with_warnings
+from tvis_cli.jobs.runs import Runs, open_runs
+from tvis_cli.jobs.storing import clips_in_silence, keeps_encoding, output_picture, store
+from tvis_cli.jobs.totals import Totals
+from tvis_cli.jobs.whitening import FEWEST_POINTS
+from tvis_cli.model.arrays import Array
+from tvis_cli.notice import Notice
+from tvis_cli.pipeline.memory import resident_bytes
+from tvis_cli.reports import chart, log
+from tvis_cli.reports.account import account_of
+from tvis_cli.runtime.stages import announce, stage
+
+_DECIDING_SHARE = 0.2
+_PAIR_BYTES = 7  # a pixel, beyond what the solver has given back
+
+
+def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: Array) -> None:
+    from tvis_cli.reports.sheet import Panel, write_sheet
+
+    panels = [Panel(before, "before"), Panel(after, label, kernel=kernel)]
+    with while_writing(draft.path):
+        write_sheet(draft.stream, draft.path, panels, 2)
+
+
+def _require_room_for_pair(runs: Runs, budget: int | None) -> None:
+    shape, storage = runs.parts[0].layout(runs.picture)
+    resident, pair = resident_bytes(shape, storage), _PAIR_BYTES * shape[0] * shape[1]
+    if budget and resident <= budget < resident + pair:
+        raise InputError(
+            f"with --side-by-side it needs {(resident + pair) >> 20} MB, which is more than is "
+            "allowed; raise --max-memory, or use --report"
+        )
+
+
+def _restore(
+    job: Job, recipe: Recipe, is_wanted: Callable[[], bool], workers: Workers | None
+) -> Outcome:
+    started, name = time.perf_counter(), display_name(job.input)
+    stretch = recipe.normalize == "stretch"
+    announce("reading", 0)
+    with while_reading(name):  # before it is read, so that an edit meanwhile shows as newer
+        modified = last_change(job.input) if recipe.keeps_times else None
+    with (
+        open_runs(job.input, recipe) as runs,
+        Drafts([job.input], recipe.batch, is_wanted) as drafts,
+    ):
+        request, target = runs.recipe.request, target_for_subject(runs, job, stretch)
+        output = output_picture(runs.picture, job.input, target, stretch)
+        if job.side_by_side and not request.is_3d:
+            _require_room_for_pair(runs, recipe.max_memory)
+        if job.save_kernel and request.is_3d:
+            require_room_for_planes(job.save_kernel)
+        chooses_depth = may_need_floats(runs, output, target, stretch)
+        is_spread = workers or request.is_3d or chooses_depth
+        if not is_spread:
+            with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
+                runs.decide_first()
+        elif request.is_3d:
+            runs.division(runs.parts[0])  # draws the blur, and so finds what is wrong with it
+        image = open_output(drafts, job.target.path, output.format, modified)
+        log_draft, plot, pair, kernel, plan = (
+            drafts.open(path) if path else None
+            for path in (job.log, job.plot, job.side_by_side, job.save_kernel, job.save_plan)
+        )
+        if log_draft:
+            log.write_header(log_draft.stream)
+        clips_at_white = not stretch and clips_in_silence(runs.picture.pages[0], output.pages[0])
+        totals = Totals(runs=runs, job=job, log_draft=log_draft, clips_at_white=clips_at_white)
+        if is_spread:
+            with while_writing(job.target.path):
+                spool = Spool(drafts.scratch_in(image.folder), job.target.path)
+            executor = Executor(runs, os.path.abspath(job.input), workers)
+            output = spread(executor, totals, spool, image, output, stretch, chooses_depth)
+        else:
+            with stage("", _DECIDING_SHARE / len(runs.parts), 1):
+                store(
+                    image, runs.picture, output, streamed(totals, output), stretch, keeps_means=True
+                )
+        is_copy = is_spared(runs) and keeps_encoding(runs.picture, output, target, stretch)
+        if is_copy and runs.picture.source and isinstance(image, Draft):
+            copy_over(image, runs.picture.source)  # a JPEG would lose a little by being encoded
+            output.notes.clear()
+        record, warnings = record_of(runs, job.save_kernel), runs.warnings
+        if totals.whitened >= FEWEST_POINTS:
+            warnings.append(
+                Notice(
+                    "lights-whitened",
+                    f"{totals.whitened} stars or lights were sharpened past white, and lost their "
+                    "brightness and colour; add --format tif --depth 32 to keep them",
+                )
+            )
+        if kernel:
+            warnings += save_kernel(kernel, runs)
+        if plan:
+            store_plan(plan, runs.placed_plans)
+        if plot:
+            with while_writing(plot.path):
+                chart.write_chart(plot.stream, plot.path, totals.history, name)
+        if pair:
+            before, after = totals.before_and_after
+            _write_pair(
+                pair, before, after, f"after: --blur {record['blur']}", runs.plans[0].blur.shown
+            )
+    record |= {
+        "changed": record["changed"] or stretch,
+        "iterations": totals.iterations,
+        "converged": totals.converged,
+        "seconds": round(time.perf_counter() - started, 3),
+        "version": __version__,
+    }
+    said = tuple(dict.fromkeys(warnings + output.notes))
+    return Outcome(
+        job=job,
+        record=with_warnings(record, said),
+        warnings=said,
+        account=account_of(list(runs.plans.values()), stretch),
+        chosen_flags=chosen_flags(runs),
+        exhibit=totals.exhibit,
+    )
+
+
+def run_job(
+    job: Job,
+    recipe: Recipe,
+    is_wanted: Callable[[], bool] = lambda: True,
+    workers: Workers | None = None,
+) -> Outcome:
+    """Whatever goes wrong with this file becomes its outcome, so that the batch goes on."""
+    try:
+        return _restore(job, recipe, is_wanted, workers)
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        failure = failure_of(job.input, error)
+        message = as_named(str(failure), job) if workers else str(failure)
+        return Outcome.failure(job, message, failure.exit_code)

@@ -1,0 +1,283 @@
+"""The runs that one file takes. A cohort's plan is settled on its fullest part, and then stays."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+from tvis_cli.errors import InputError
+from tvis_cli.files.faults import while_working_on
+from tvis_cli.files.picture import Picture
+from tvis_cli.files.reading import open_picture
+from tvis_cli.files.series import as_sections, channel_counts
+from tvis_cli.files.volumes import as_volumes, on_oblong_pixels
+from tvis_cli.jobs.dividing import Division, for_window
+from tvis_cli.jobs.job import Recipe
+from tvis_cli.jobs.pages import Pages
+from tvis_cli.jobs.parts import Part, channel_count, cohorts_in, layout_of, parts_of
+from tvis_cli.jobs.subjects import (
+    for_any_map,
+    for_any_stack,
+    on_unmodelled_microscopes,
+    subject_of,
+    with_meaning,
+)
+from tvis_cli.model.arrays import Shape
+from tvis_cli.model.decisions import Decision, findings_of
+from tvis_cli.model.observation import Observation
+from tvis_cli.model.plan import Place, Plan, Tiling
+from tvis_cli.notice import Notice
+from tvis_cli.pipeline.advice import on_plan
+from tvis_cli.pipeline.decide import decide
+from tvis_cli.pipeline.memory import BYTES_A_PAGE, PROCESS_BYTES, resident_bytes
+from tvis_cli.pipeline.run import Run, run, within_region
+from tvis_cli.pipeline.tiles import Tile, tiles_in
+from tvis_cli.runtime.machine import free_memory, resident_memory
+
+_MEGABYTE = 2**20
+_MOST_NAMED_RANGES = 8
+_DECONVOLVED = Notice(
+    "deconvolved-already",
+    "the file says that it was deconvolved already, so this sharpens it twice; "
+    "restore the raw data instead",
+)
+
+
+def _check_memory(picture: Picture[Any], parts: list[Part], max_memory: int | None) -> list[Notice]:
+    """Tiles shrink the solver, but a part and its result must fit whole. Returns any warning."""
+    needed = max(resident_bytes(*part.layout(picture)) for part in parts)
+    need = f"it needs {needed // _MEGABYTE} MB even in tiles"
+    if needed - PROCESS_BYTES > free_memory():
+        raise InputError(f"{need}, more than is free; crop it, or use a larger machine")
+    if max_memory and needed > max_memory:
+        return [Notice("over-budget", f"{need}, which is more than --max-memory")]
+    return []
+
+
+def _named(noun: str, numbers: set[int]) -> str:
+    """Such as `pages 2, 5-9`."""
+    starts = sorted(number for number in numbers if number - 1 not in numbers)
+    ends = sorted(number for number in numbers if number + 1 not in numbers)
+    ranges = [f"{a}" if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True)]
+    if ranges[_MOST_NAMED_RANGES:]:
+        ranges[_MOST_NAMED_RANGES:] = [f"... ({len(numbers)} in all)"]
+    return f"{noun}{'s' if len(numbers) > 1 else ''} {', '.join(ranges)}"
+
+
+def _channels_to_serve(picture: Picture[Any], recipe: Recipe) -> int:
+    """Blurs that suit each series are repeated for all."""
+    given = len(recipe.request.blurs)
+    return given if channel_counts(picture) == {given} else channel_count(picture)
+
+
+class Settled(NamedTuple):
+    """What deciding a cohort's plan leaves, wherever that was done."""
+
+    plan: Plan
+    main: Part
+    findings: list[Decision]
+    on_cohort: tuple[Notice, ...]  # warnings
+    on_main: tuple[Notice, ...]
+
+
+class Runs:
+    def __init__(self, picture: Picture[Any], recipe: Recipe) -> None:
+        recipe = replace(recipe, request=for_any_stack(picture, recipe.request))
+        self.picture = picture = (as_volumes if recipe.request.is_3d else as_sections)(picture)
+        request, self._notes = recipe.request.for_channels(_channels_to_serve(picture, recipe))
+        self.pages = Pages(picture)
+        self.parts = parts_of(picture, request.is_3d, request.parts_channels)
+        if request.is_3d:
+            self._notes += on_oblong_pixels(picture)
+        else:
+            self._notes += _check_memory(picture, self.parts, recipe.max_memory)
+        self._notes += on_unmodelled_microscopes(picture, request)
+        self.cohorts = cohorts_in(picture, self.parts)
+        self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
+        if request.is_open:
+            request = request.for_subject(subject_of(self.pages, self.main(0), request))
+            recipe = replace(recipe, request=request)
+        self.recipe = recipe
+        self.picture = self.pages.picture = with_meaning(picture, request.subject_name)
+        self._number = {part: n for n, cohort in enumerate(self.cohorts) for part in cohort}
+        self._drafts = request.drafts(layout_of(picture, self.cohorts))
+        is_one_lens = len(request.blurs) == 1 and not request.is_3d
+        self.shares_found_blur = is_one_lens and not self._drafts[0].blur.is_known
+        self.noun = "volume" if request.is_3d else "page"
+        self.plans: dict[int, Plan] = {}  # those that are settled, by the cohort's number
+        self.findings: dict[int, list[Decision]] = {}  # in each one's fullest part
+        self._tiles: dict[tuple[Shape, Tiling], list[Tile]] = {}
+        self._early: dict[Part, Run] = {}  # results of fullest parts whose pages are not yet due
+        self._warned: dict[Notice, set[int]] = {}  # the first pages that each warning is about
+
+    def observation(self, part: Part, plan: Plan) -> Observation:
+        if not plan.only_converts:
+            self.pages.refuse_mosaic(part)
+        return self.pages.observation(part)
+
+    def _budget(self, held: int = 0) -> int:
+        held += BYTES_A_PAGE * len(self.picture.pages)
+        held += sum(early.solved.image.nbytes for early in self._early.values() if early.solved)
+        return max((self.recipe.max_memory or free_memory() + resident_memory()) - held, 1)
+
+    def _draft(self, number: int) -> Plan:
+        """The channels of one stack went through one lens, so its blur is looked for once."""
+        draft = self._drafts[number]
+        if not (number and self.shares_found_blur):
+            return draft
+        first, own = (self.pages.page(self.cohorts[n][0]) for n in (0, number))
+        if first.shape != own.shape or own.stands_alone:
+            return draft
+        reasons = {name: self.plans[0].reasons[name] for name in ("blur", "exact_blur")}
+        blur = replace(self.plans[0].blur, warnings=())
+        return replace(draft, blur=blur, reasons={**draft.reasons, **reasons})
+
+    def decide_first(self) -> None:
+        """Finds what is wrong with the pixels, the mask or the blur before anything is written."""
+        draft = self._drafts[0]
+        decided = decide(
+            *within_region(self.observation(self.main(0), draft), draft), self._budget()
+        )
+        self._drafts[0] = replace(decided, mask=draft.mask, region=draft.region)
+
+    @property
+    def may_change(self) -> bool:
+        """False only once it is known that every part is copied."""
+        return any(self.plans.get(n, draft).changes_pixels for n, draft in enumerate(self._drafts))
+
+    def plan_for(self, part: Part) -> Plan:
+        return self.plans[self._number[part]]
+
+    def division(self, part: Part) -> Division:
+        number = self._number[part]
+        plan = self.plans.get(number, self._drafts[number])
+        division = Division(self.pages, part, plan, self._budget())
+        self._drafts[number] = division.plan  # so that its blur is drawn once
+        return division
+
+    def tiling(self, part: Part) -> Tiling:
+        return self.plan_for(part).tiling or Tiling()
+
+    def is_divided(self, part: Part) -> bool:
+        return bool(part.pages[1:]) and self.tiling(part).tile_count > 1
+
+    def tiles(self, part: Part) -> list[Tile]:
+        hollow, plan = self.pages.hollow(part), self.plan_for(part)
+        key = hollow.shape, self.tiling(part)
+        if key not in self._tiles:
+            self._tiles[key] = tiles_in(hollow.whole, key[1], plan.boundary)
+        return self._tiles[key]
+
+    @cached_property
+    def places(self) -> dict[int, list[tuple[int, int]]]:
+        """For each page, the numbers of its parts, each with the page's depth in it."""
+        places: dict[int, list[tuple[int, int]]] = {}
+        for number, part in enumerate(self.parts):
+            for depth, page in enumerate(part.pages):
+                places.setdefault(page, []).append((number, depth))
+        return places
+
+    def _settled_volume(self, number: int, only_plan: bool) -> tuple[Run, list[Notice]]:
+        """One that is divided is not solved here. Its plan is decided on its fullest block."""
+        part = self.main(number)
+        division = self.division(part)
+        tiling, draft = division.tiling, replace(division.plan, tiling=Tiling())
+        if tiling.tile_count == 1:
+            draft = draft.because("measured", "it fits in memory", "tiles")
+            outcome = run(self.observation(part, draft), draft, only_plan=only_plan)
+            return outcome, division.warnings(tiling)
+        blocks = division.blocks(tiling)
+        block = blocks[division.fullest(blocks)]
+        sample = self.pages.window(part, block)
+        outcome = run(sample, for_window(draft, block), only_plan=True, is_divided=True)
+        assert outcome.plan.fingerprint
+        plan = replace(
+            outcome.plan,
+            mask=draft.mask,
+            boundary=draft.boundary,
+            tiling=tiling,
+            fingerprint=outcome.plan.fingerprint._replace(shape=(*division.shape, part.width)),
+        ).because("measured", "it does not fit in memory", "tiles")
+        return replace(outcome, plan=plan), division.warnings(tiling)
+
+    def settled(self, number: int, held: int = 0, only_plan: bool = False) -> tuple[Run, Settled]:
+        """It counts once it is adopted, so a worker can do it."""
+        part, draft, warnings = self.main(number), self._draft(number), list[Notice]()
+        if part.pages[1:]:
+            outcome, warnings = self._settled_volume(number, only_plan)
+        else:
+            observation = self.observation(part, draft)
+            outcome = run(observation, draft, max_memory=self._budget(held), only_plan=only_plan)
+        plan = outcome.plan
+        assert plan.survey
+        on_cohort, findings = (*on_plan(plan), *warnings), findings_of(plan.survey)
+        return outcome, Settled(
+            plan.for_other_pictures(), part, findings, on_cohort, outcome.warnings
+        )
+
+    def adopt(self, number: int, settled: Settled) -> None:
+        self.plans[number], self.findings[number] = settled.plan, settled.findings
+        for part in self.cohorts[number]:
+            self.hear(part, settled.on_cohort)
+        self.hear(settled.main, settled.on_main)
+
+    def hear(self, part: Part, warnings: Iterable[Notice]) -> None:
+        for warning in warnings:
+            self._warned.setdefault(warning, set()).add(part.pages[0])
+
+    def settle(self, number: int, held: int = 0, only_plan: bool = False) -> Run:
+        outcome, settled = self.settled(number, held, only_plan)
+        self.adopt(number, settled)
+        self._drafts[number] = settled.plan
+        return outcome
+
+    def restored(self, part: Part, held: int) -> Run:
+        """`held` is how many bytes of earlier results are still waiting to be written."""
+        number = self._number[part]
+        if number not in self.plans:
+            self._early[self.main(number)] = self.settle(number, held)
+        if part in self._early:
+            return self._early.pop(part)
+        outcome = run(self.observation(part, self.plans[number]), self.plans[number])
+        self.hear(part, outcome.warnings)
+        return outcome
+
+    @property
+    def placed_plans(self) -> list[tuple[Place, Plan]]:
+        return [(cohort[0].place, self.plans[n]) for n, cohort in enumerate(self.cohorts)]
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """One that does not hold for the whole file says where it does."""
+        firsts = sorted({part.pages[0] for part in self.parts})
+        numbers = {page: page + 1 if self.noun == "page" else n for n, page in enumerate(firsts, 1)}
+        is_deblurred = any(plan.kernel.size > 1 for plan in self.plans.values())
+        repeated = [_DECONVOLVED] * (self.picture.was_deconvolved and is_deblurred)
+        return (
+            self._notes
+            + repeated
+            + [
+                warning
+                if len(pages) == len(firsts)
+                else Notice(
+                    warning.code,
+                    f"{_named(self.noun, {numbers[page] for page in pages})}: {warning.message}",
+                )
+                for warning, pages in self._warned.items()
+            ]
+        )
+
+
+@contextmanager
+def open_runs(path: str, recipe: Recipe) -> Iterator[Runs]:
+    """Whatever goes wrong inside the context is said of this file."""
+    with (
+        while_working_on(path),
+        open_picture(path, recipe.max_pixels, recipe.series, recipe.max_memory) as picture,
+    ):
+        runs = Runs(picture, replace(recipe, request=for_any_map(picture, path, recipe.request)))
+        try:
+            yield runs
+        finally:
+            runs.pages.forget()

@@ -1,1 +1,0 @@
-"""What a command does to one file."""
