@@ -49,10 +49,15 @@ def _mask_as_json(mask: Array) -> dict[str, Any]:
 
 
 def _strength_as_json(strength: Strength) -> dict[str, Any]:
-    loudness = strength.loudness and [values.tolist() for values in strength.loudness]
-    numbers = {name: float(getattr(strength, name)) for name in ("noise", "damping", "doubt")}
+    levels = strength.noise_level_function
     colour = None if strength.colour is None else strength.colour.tolist()
-    return numbers | {"loudness": loudness, "colour": colour}
+    return {
+        "noise": float(strength.noise),
+        "damping": float(strength.damping),
+        "doubt": float(strength.model_error),
+        "loudness": levels and [values.tolist() for values in levels],
+        "colour": colour,
+    }
 
 
 def _kernels_as_json(blur: Blur) -> dict[str, Any] | None:
@@ -274,16 +279,23 @@ def _strength(values: Any) -> Strength | None:
     if values is None:
         return None
     fields = _Fields(values, '"strengths"')
-    loudness = fields.optional("loudness", _list(_list(_signed), 2), "two lists of numbers")
-    if loudness and (len(loudness[0]) != len(loudness[1]) or min(loudness[1]) <= 0):
+    noise_level_function = fields.optional(
+        "loudness", _list(_list(_signed), 2), "two lists of numbers"
+    )
+    if noise_level_function and (
+        len(noise_level_function[0]) != len(noise_level_function[1])
+        or min(noise_level_function[1]) <= 0
+    ):
         raise ValueError
     colour = fields.optional("colour", _list(_list(_positive, PATCH), PATCH), "a table, as saved")
     strength = Strength(
         colour=np.array(colour) if colour else None,
         noise=fields.get("noise", _positive, "a number above 0"),
         damping=fields.get("damping", _positive, "a number above 0"),
-        doubt=fields.get("doubt", lambda value: _number(value, 0, 1), "from 0 to 1"),
-        loudness=(np.array(loudness[0]), np.array(loudness[1])) if loudness else None,
+        model_error=fields.get("doubt", lambda value: _number(value, 0, 1), "from 0 to 1"),
+        noise_level_function=(np.array(noise_level_function[0]), np.array(noise_level_function[1]))
+        if noise_level_function
+        else None,
     )
     fields.finish()
     return strength

@@ -19,9 +19,8 @@ class Grain:
     variances: Array  # in the `cells` of the frequency plane
     roughness: float  # the deviation in its coarse band, which TV has most work with
     dominance: float  # 1 where the fine detail is all coarse noise, and 0 where it is the scene's
-    loudness: tuple[
-        Array, Array
-    ]  # levels of brightness, and the variance at each over the mean one
+    # Levels of brightness, and the variance at each over the mean one.
+    noise_level_function: tuple[Array, Array]
 
     @property
     def is_coarse(self) -> bool:
@@ -34,8 +33,8 @@ class Spectrum:
     """The colour of a plane's noise, as variances in the `cells` of the frequency plane."""
 
     white_sigma: float  # at the highest frequencies, or as given
-    cautious: Array  # coloured only where the evidence is clear
-    likely: Array  # with faint texture counted as noise
+    conservative: Array  # coloured only where the evidence is clear
+    maximum_likelihood: Array  # with faint texture counted as noise
     is_coloured: bool = False
     may_be_texture: bool = False  # whether all of it could be the scene's
     blocking: float = 0.0  # the sigma of JPEG's errors

@@ -48,9 +48,9 @@ class Strength:
 
     noise: float  # the deviation of all that the model leaves unexplained
     damping: float  # what the last round's filter adds to the blur's squared gain
-    doubt: float  # 0 where the model fits, and 1 where its errors outweigh the noise
+    model_error: float  # 0 where the model fits, and 1 where its errors outweigh the noise
     # Where noise depends on brightness: levels, and the variance at each over the usual one.
-    loudness: tuple[Array, Array] | None = None
+    noise_level_function: tuple[Array, Array] | None = None
     colour: Array | None = None  # where noise is not white: the same, for each cosine of a patch
 
 

@@ -57,18 +57,20 @@ class Fourier:
         rows, half = math.prod(leading), columns // 2 + 1
         self.spectrum_shape: Shape = (rows, 2 * half)
         self._rows = bands(rows, columns)
-        # The eigenvalues of -div(grad) are row_roughness[i] + column_roughness[j].
-        *deep, down = (self._roughness(np.arange(length) / length) for length in leading)
-        self.row_roughness = np.add.outer(deep[0] * depth_scale**2, down).ravel() if deep else down
-        self.coefficient_roughness = self._roughness(np.arange(half) / columns)
-        self.column_roughness = np.repeat(self.coefficient_roughness, 2)
+        # The eigenvalues of -div(grad) are row_eigenvalues[i] + column_eigenvalues[j].
+        *deep, down = (self._eigenvalues(np.arange(length) / length) for length in leading)
+        self.row_eigenvalues = (
+            np.add.outer(deep[0] * depth_scale**2, down).ravel() if deep else down
+        )
+        self.coefficient_eigenvalues = self._eigenvalues(np.arange(half) / columns)
+        self.column_eigenvalues = np.repeat(self.coefficient_eigenvalues, 2)
         # Every column stands for its mirror image too, but for the two that are their own.
         self.column_weight = np.full(2 * half, 2, dtype)
         self.column_weight[:2] = 1
         if columns % 2 == 0:
             self.column_weight[-2:] = 1
 
-    def _roughness(self, cycles: Array) -> Array:
+    def _eigenvalues(self, cycles: Array) -> Array:
         return (4 * np.sin(np.pi * cycles) ** 2).astype(self.dtype)
 
     def _down_columns(self, transform: Any, values: Array) -> None:
@@ -138,9 +140,9 @@ class Cosine(Fourier):
     def __init__(self, shape: Shape, dtype: Any = np.float32) -> None:
         self.shape = self.spectrum_shape = shape
         self.dtype = np.dtype(dtype)
-        self.row_roughness = self._roughness(np.arange(shape[0]) / shape[0] / 2)
-        self.column_roughness = self._roughness(np.arange(shape[1]) / shape[1] / 2)
-        self.coefficient_roughness = self.column_roughness
+        self.row_eigenvalues = self._eigenvalues(np.arange(shape[0]) / shape[0] / 2)
+        self.column_eigenvalues = self._eigenvalues(np.arange(shape[1]) / shape[1] / 2)
+        self.coefficient_eigenvalues = self.column_eigenvalues
         self.column_weight = np.ones(shape[1], dtype)
 
     def _apply(self, name: str, values: Array, out: Array | None) -> Array:

@@ -45,8 +45,13 @@ def refined(
     refiner: Refiner, problem: Problem, units: Units, solution: Solution, strength: Strength
 ) -> Solution:
     """`problem` and `solution` are in `units`, and `strength` on the scale of lambda."""
-    loudness = strength.loudness and (units.of(strength.loudness[0]), strength.loudness[1])
-    strength = replace(strength, noise=strength.noise / units.contrast, loudness=loudness)
+    noise_level_function = strength.noise_level_function and (
+        units.of(strength.noise_level_function[0]),
+        strength.noise_level_function[1],
+    )
+    strength = replace(
+        strength, noise=strength.noise / units.contrast, noise_level_function=noise_level_function
+    )
     plain = _without_curve(problem, solution) if problem.curve else problem
     return refiner.refined(plain, solution, strength)
 

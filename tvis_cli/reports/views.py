@@ -1,4 +1,4 @@
-"""Before and after as a report shows them: whole, and in a few telling crops."""
+"""Before and after as a report shows them: whole, and in a few chosen crops."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -61,7 +61,7 @@ def _slope(pixels: Array) -> float:
     return float(sum(np.abs(np.diff(pixels.astype(np.float32), axis=a)).mean() for a in (0, 1)))
 
 
-def _telling_windows(before: Array, after: Array, side: int) -> Iterator[tuple[str, Window]]:
+def _showcase_windows(before: Array, after: Array, side: int) -> Iterator[tuple[str, Window]]:
     """Where sharpening shows, where rings would, and where noise does. None overlaps another."""
 
     def spans(length: int) -> list[slice]:
@@ -122,11 +122,11 @@ def view_of(
         return Comparison(caption, *(_still(_within(one, level.side), quality) for one in pair))
 
     side = min(_LEVELS[0].crop_side, shortest // 2)
-    windows = list(_telling_windows(*first, side)) if side >= _SMALLEST_CROP else []
+    windows = list(_showcase_windows(*first, side)) if side >= _SMALLEST_CROP else []
     detail = windows[0][1] if windows else tuple(slice(0, n) for n in first[0].shape[:2])
     glimpse = _middle(detail, _GLIMPSE_SIDE)
     if side > _GLIMPSE_SIDE:
-        _, inner = next(_telling_windows(first[0][detail], first[1][detail], _GLIMPSE_SIDE))
+        _, inner = next(_showcase_windows(first[0][detail], first[1][detail], _GLIMPSE_SIDE))
         glimpse = tuple(
             slice(outer.start + own.start, outer.start + own.stop)
             for outer, own in zip(detail, inner, strict=True)

@@ -39,26 +39,26 @@ def test_groups_hold_the_nearest_patches_inside_the_picture(rows, columns, first
 def test_shrinkage_is_ridge_regression(size):
     random = np.random.default_rng(0)
     pilot = random.random((83, 71), np.float32)
-    noisy, loudness = random.uniform(0.5, 2, (2, *pilot.shape)).astype(np.float32)
+    noisy, relative_variances = random.uniform(0.5, 2, (2, *pilot.shape)).astype(np.float32)
     groups, of_mean = find_groups(pilot, size, 5, 1), random.uniform(0.01, 0.1, (PATCH, PATCH))
     expected = np.zeros((2, *pilot.shape))
     for row, column in np.ndindex(groups.members.shape[:2]):
         if (row + column) % 2 == 0:
             continue
         reference, members = places(groups, row, column)
-        loud = loudness[*reference + PATCH // 2]
+        relative = relative_variances[*reference + PATCH // 2]
         z, p = (np.array([patch(image, *m) for m in members]) for image in (noisy, pilot))
-        gains = loud * of_mean / (fft.dctn(p.mean(0), norm="ortho") ** 2 + loud * of_mean)
+        gains = relative * of_mean / (fft.dctn(p.mean(0), norm="ortho") ** 2 + relative * of_mean)
         gains[0, 0] = 0
         in_mean = fft.idctn(gains * fft.dctn(z.mean(0)))
         centred = (p - p.mean(0)).reshape(size, -1)
-        removed = np.linalg.inv(centred @ centred.T / (2 * loud) + np.eye(size))
+        removed = np.linalg.inv(centred @ centred.T / (2 * relative) + np.eye(size))
         trusts = 1 / (np.sum((np.eye(size) - removed) ** 2, axis=1) + 1 / size)
         noises = in_mean + np.tensordot(removed, z - z.mean(0), 1)
         for (top, left), noise, trust in zip(members, noises, trusts, strict=True):
             expected[0, top : top + PATCH, left : left + PATCH] += trust * noise
             expected[1, top : top + PATCH, left : left + PATCH] += trust
-    sums = shrinkage.noise_sums(noisy, pilot, groups, 1, (2, of_mean), loudness)
+    sums = shrinkage.noise_sums(noisy, pilot, groups, 1, (2, of_mean), relative_variances)
     assert sums == pytest.approx(expected, rel=5e-3, abs=5e-3)
 
 

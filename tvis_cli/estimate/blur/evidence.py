@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
 
 
 class ValidationPatches:
-    """The most telling patch and the crispest, at the level that suits kernels of some extent."""
+    """The most informative patch and the crispest, at a scale that suits the kernel."""
 
     def __init__(
         self, pyramid: Pyramid, region: Region, extent: int, as_light: bool = False

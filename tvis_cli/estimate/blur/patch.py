@@ -9,7 +9,7 @@ from scipy import fft
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.frame import Frame
 
-USUAL_SOFTNESS = 0.17  # of a sharp photograph; see Sheet
+USUAL_SOFTNESS = 0.17  # of a sharp photograph; see PaddedDomain
 _SETTLING_STEPS = 8
 _SETTLING_WEIGHT = 0.02
 
@@ -52,7 +52,7 @@ def response_of(taps: Array, shape: Shape) -> Array:
     return np.asarray(fft.fft(spectrum, axis=0, overwrite_x=True))
 
 
-class Sheet:
+class PaddedDomain:
     """The patch in the corner of a frame that has room for a kernel of this shape.
 
     Even a sharp photograph is as soft as the filter (softness, 1 - 2 softness, softness), which is
@@ -64,7 +64,7 @@ class Sheet:
         frame = Frame(patch.values.shape, np.full(room, 1 / room.prod()), "open")
         self.shape, self.observed, self._values = frame.shape, frame.observed, patch.values
         self._bridged = frame.extend(patch.values)
-        down, across = frame.transform.row_roughness, frame.transform.coefficient_roughness
+        down, across = frame.transform.row_eigenvalues, frame.transform.coefficient_eigenvalues
         self.laplacian = np.maximum(np.add.outer(down, across), np.float32(1e-6))
         self.softening = np.outer(1 - softness * down, 1 - softness * across).astype(np.float32)
 

@@ -56,25 +56,27 @@ def variance_shares(variance: Array) -> Array:
 
 
 @kernel
-def doubt_by_variance(shares_of_gains: Array) -> Array:
+def posterior_by_variance(shares_of_gains: Array) -> Array:
     """How much of a gradient's variance the data leave, if all around it had the same."""
-    doubts = np.zeros(BINS, F)
+    posterior_variances = np.zeros(BINS, F)
     for gain in np.flatnonzero(shares_of_gains):
         for at in range(BINS):
-            doubts[at] += shares_of_gains[gain] * CENTRES[at] / (F(1) + CENTRES[at] * CENTRES[gain])
-    return doubts
+            posterior_variances[at] += (
+                shares_of_gains[gain] * CENTRES[at] / (F(1) + CENTRES[at] * CENTRES[gain])
+            )
+    return posterior_variances
 
 
 @kernel
-def doubt_by_gain(shares_of_variances: Array) -> Array:
+def posterior_by_gain(shares_of_variances: Array) -> Array:
     """The same, averaged over the pixels for each frequency."""
-    doubts = np.zeros(BINS, F)
+    posterior_variances = np.zeros(BINS, F)
     for at in np.flatnonzero(shares_of_variances):
         for gain in range(BINS):
-            doubts[gain] += (
+            posterior_variances[gain] += (
                 shares_of_variances[at] * CENTRES[at] / (F(1) + CENTRES[at] * CENTRES[gain])
             )
-    return doubts
+    return posterior_variances
 
 
 @inlined
@@ -89,22 +91,28 @@ def _gradients(picture: Array, i: int, down: Array, across: Array) -> None:
 
 @kernel
 def refit_variances(
-    picture: Array, doubts: Array, least: Any, commits: bool, variance: Array
+    picture: Array, posterior_variances: Array, least: Any, commits: bool, variance: Array
 ) -> None:
     """By expectation-maximisation, or by MacKay's faster rule, which `commits` sooner."""
     columns = picture.shape[1]
-    down, across, doubt = np.empty(columns, F), np.empty(columns, F), np.empty(columns, F)
-    table = doubts
+    down, across, posterior_variance = (
+        np.empty(columns, F),
+        np.empty(columns, F),
+        np.empty(columns, F),
+    )
+    table = posterior_variances
     if commits:
-        table = F(1) / np.maximum(F(1) - doubts / CENTRES, F(_LEAST_DETERMINED))
+        table = F(1) / np.maximum(F(1) - posterior_variances / CENTRES, F(_LEAST_DETERMINED))
     for i in range(picture.shape[0]):
         _gradients(picture, i, down, across)
         row = variance[i]
         for j in range(columns):
-            doubt[j] = table[_bin(row[j])]
+            posterior_variance[j] = table[_bin(row[j])]
         for j in range(columns):
             square = down[j] ** 2 + across[j] ** 2
-            row[j] = least + (square * doubt[j] if commits else square + doubt[j])
+            row[j] = least + (
+                square * posterior_variance[j] if commits else square + posterior_variance[j]
+            )
 
 
 @kernel
@@ -180,19 +188,24 @@ def correlate(
     softening: Array,
     laplacian: Array,
     gain: Array,
-    doubts: Array,
+    posterior_variances: Array,
     direction: Array,
     strengths: Array,
     own: Array,
     cross: Array,
 ) -> None:
-    """The sharp picture's spectra with itself and with the data. Its doubt counts as power."""
+    """The sharp picture's spectra with itself and with the data. Its variance adds power."""
     for i in range(laplacian.shape[0]):
         for j in range(laplacian.shape[1]):
             a, b = sharp[i, 2 * j], sharp[i, 2 * j + 1]
             x, y, w = data[i, 2 * j], data[i, 2 * j + 1], weight[i, j] * softening[i, j]
-            doubt = doubts[gain[i, j]] * strengths[direction[i, j]] / laplacian[i, j]
-            own[i, 2 * j], own[i, 2 * j + 1] = w * softening[i, j] * (a * a + b * b + doubt), 0
+            posterior_variance = (
+                posterior_variances[gain[i, j]] * strengths[direction[i, j]] / laplacian[i, j]
+            )
+            own[i, 2 * j], own[i, 2 * j + 1] = (
+                w * softening[i, j] * (a * a + b * b + posterior_variance),
+                0,
+            )
             cross[i, 2 * j], cross[i, 2 * j + 1] = w * (a * x + b * y), w * (a * y - b * x)
 
 

@@ -1,4 +1,4 @@
-"""A picture at every scale, and its most telling regions."""
+"""A picture at every scale, and its most informative regions."""
 
 import math
 from functools import cache, cached_property
@@ -48,13 +48,13 @@ class Region:
         self.shape, self._noise = self._planes.shape[1:], noise
         self.patch = cache(self._patch)
 
-    def most_telling(self, side: float) -> Window:
+    def most_informative(self, side: float) -> Window:
         """In the picture, a window of about `side` squared pixels."""
         return next(self._thumbnail.windows(_size_within(self.shape, side), self.window))
 
     def _patch(self, level: int, side: int, as_light: bool = False) -> Patch:
         scale = scale_of(level)
-        window = self.most_telling(side / scale)
+        window = self.most_informative(side / scale)
         own = (
             slice(w.start - s.start, w.stop - s.start)
             for w, s in zip(window, self.window, strict=True)
@@ -98,7 +98,7 @@ class Pyramid:
 
     @cached_property
     def regions(self) -> tuple[Region, ...]:
-        """The most telling first. A picture without room for several is one."""
+        """The most informative first. A picture without room for several is one."""
         if math.prod(self.shape) < 3 * _REGION_SIDE**2:
             return (self.region(self.whole),)
         windows = self._thumbnail.windows(_size_within(self.shape, _REGION_SIDE), self.whole)

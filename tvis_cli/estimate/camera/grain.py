@@ -42,5 +42,5 @@ def grain_of(planes: Planes, index: int) -> Grain | None:
         variances=level_at(bands, cells.CYCLES) ** 2,
         roughness=float(bands[-1]),
         dominance=0.0 if is_white else float(np.interp(reading.noise_share, ruling, (0, 1))),
-        loudness=(levels, middle / (middle.mean() or 1)),
+        noise_level_function=(levels, middle / (middle.mean() or 1)),
     )

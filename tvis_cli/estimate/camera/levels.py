@@ -12,7 +12,9 @@ def by_level(levels: Array, count: int) -> list[Array]:
     return np.array_split(np.argsort(levels, kind="stable"), count)
 
 
-def loudness(levels: Array, errors: Array, tenths: int = 10) -> tuple[Array, Array] | None:
+def noise_level_function(
+    levels: Array, errors: Array, tenths: int = 10
+) -> tuple[Array, Array] | None:
     """Some levels, and the variance at each over the mean one. None if there is no noise.
 
     Of the `errors` at a level, only so many `tenths` count, the smallest.

@@ -35,7 +35,9 @@ def noise_model(planes: Planes) -> str:
 
 def _white(sigma: float, blocking: float = 0.0) -> Spectrum:
     variances = np.full(cells.SHAPE, max(sigma, blocking) ** 2)
-    return Spectrum(white_sigma=sigma, cautious=variances, likely=variances, blocking=blocking)
+    return Spectrum(
+        white_sigma=sigma, conservative=variances, maximum_likelihood=variances, blocking=blocking
+    )
 
 
 def _without_blur(spectrum: Spectrum, found: NoiseSpectrum | None, grain: Grain) -> Spectrum:
@@ -43,7 +45,7 @@ def _without_blur(spectrum: Spectrum, found: NoiseSpectrum | None, grain: Grain)
     if found and found.noise_share < _MIN_NOISE_SHARE and not spectrum.is_coloured:
         spectrum = _white(_SHARE_IF_HIDDEN * spectrum.white_sigma, spectrum.blocking)
     most = _MAX_OVER_GAUGE_IF_COLOURED if spectrum.is_coloured else _MAX_OVER_GAUGE
-    if spectrum.cautious.mean() > (most * grain.roughness) ** 2:
+    if spectrum.conservative.mean() > (most * grain.roughness) ** 2:
         spectrum = _white(grain.roughness)
     return replace(spectrum, grain=grain, may_be_texture=False)
 
@@ -54,8 +56,8 @@ def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spe
     if found := measure_noise_spectrum(patches, cells.folded(cells.blur_power(kernel)), is_sharp):
         spectrum = replace(
             white,
-            cautious=cells.unfolded(found.cautious(white.white_sigma)),
-            likely=cells.unfolded(found.likely),
+            conservative=cells.unfolded(found.conservative(white.white_sigma)),
+            maximum_likelihood=cells.unfolded(found.maximum_likelihood),
             is_coloured=found.colour > 0.5 or found.is_banded,
             may_be_texture=found.may_be_texture,
         )
@@ -64,17 +66,17 @@ def _coloured(planes: Planes, kernel: Array, index: int, white: Spectrum) -> Spe
     if not planes.camera.is_gaussian:
         return spectrum
     blocking = blocking_in(planes, index)
-    cautious = np.maximum(spectrum.cautious, blocking**2)
-    spectrum = replace(spectrum, cautious=cautious, blocking=blocking)
+    conservative = np.maximum(spectrum.conservative, blocking**2)
+    spectrum = replace(spectrum, conservative=conservative, blocking=blocking)
     grain = grain_of(planes, index) if is_sharp else None
     return _without_blur(spectrum, found, grain) if grain else spectrum
 
 
 def _at_level(spectrum: Spectrum, sigma: float) -> Spectrum:
-    cautious = spectrum.cautious
-    shape = cautious / cautious.mean() if cautious.any() else np.ones(cells.SHAPE)
+    conservative = spectrum.conservative
+    shape = conservative / conservative.mean() if conservative.any() else np.ones(cells.SHAPE)
     return replace(
-        spectrum, white_sigma=sigma, cautious=sigma**2 * shape, may_be_texture=False, grain=None
+        spectrum, white_sigma=sigma, conservative=sigma**2 * shape, may_be_texture=False, grain=None
     )
 
 
@@ -84,7 +86,7 @@ def _photon_noise(
     unit, given, white = planes.observation.scale.unit, planes.camera.given, spectrum.white_sigma
     gain, offset = (None if value is None else value / unit for value in (given.gain, given.offset))
     if gain is not None and white:  # which then stands for all frequencies
-        spectrum = replace(spectrum, white_sigma=math.sqrt(spectrum.cautious.mean()))
+        spectrum = replace(spectrum, white_sigma=math.sqrt(spectrum.conservative.mean()))
     values = blocks if np.isfinite(blocks).any() else sample
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     gain, offset = fit_photons(blocks, float(values.min()), gain, offset)
@@ -116,4 +118,4 @@ def measure_noise(
     if given is not None:
         return Noise(sigma=given, spectrum=_at_level(spectrum, given))
     grain = spectrum.grain.variances.mean() if spectrum.grain and spectrum.grain.is_coarse else 0.0
-    return Noise(sigma=math.sqrt(max(spectrum.cautious.mean(), grain)), spectrum=spectrum)
+    return Noise(sigma=math.sqrt(max(spectrum.conservative.mean(), grain)), spectrum=spectrum)

@@ -8,7 +8,7 @@ from tvis_cli.model.arrays import Array
 _LEVELS = 16
 _FEWEST_BLOCKS_A_LEVEL = 12
 # Over levels this many deviations apart, photon noise rises by more than this share of its mean.
-_TELLING_SPAN, _LEAST_RISE = 3, 0.15
+_MIN_SPAN, _LEAST_RISE = 3, 0.15
 
 
 def _variance_by_level(blocks: Array) -> tuple[Array, Array, Array]:
@@ -29,7 +29,7 @@ def follows_brightness(blocks: Array) -> bool:
     if not len(blocks):
         return True
     mean, variance, counts = _variance_by_level(blocks)
-    if len(mean) < 3 or np.ptp(mean) ** 2 < _TELLING_SPAN**2 * variance.min():
+    if len(mean) < 3 or np.ptp(mean) ** 2 < _MIN_SPAN**2 * variance.min():
         return True
     slope, _ = np.polyfit(mean, variance, 1, w=np.sqrt(np.minimum(counts, 400)))
     return bool(slope * np.ptp(mean) > _LEAST_RISE * variance.mean())

@@ -56,7 +56,7 @@ _RING_SIZES = np.bincount(_RING)
 class NoiseSpectrum:
     """Variances at k / 32 cycles a pixel, down and across, for k from 0 to 15."""
 
-    likely: Array  # with faint texture counted as noise
+    maximum_likelihood: Array  # with faint texture counted as noise
     row_bands: Array
     is_banded: bool
     colour: float  # from 0, where white noise explains the patches as well, to 1
@@ -65,9 +65,13 @@ class NoiseSpectrum:
         float  # of the flattest patches' power at the highest frequencies: the rest is texture
     )
 
-    def cautious(self, white_sigma: float) -> Array:
+    def conservative(self, white_sigma: float) -> Array:
         """With colour only as far as the evidence goes. Upright stripes are often the scene's."""
-        return self.colour * self.likely + (1 - self.colour) * white_sigma**2 + self.row_bands
+        return (
+            self.colour * self.maximum_likelihood
+            + (1 - self.colour) * white_sigma**2
+            + self.row_bands
+        )
 
 
 def detrended(patches: Array) -> Array:
@@ -178,16 +182,18 @@ def measure_noise_spectrum(
     flat -= row_bands + column_bands
     amounts, error = _fitted(flat, noises + scenes)
     _, white_error = _fitted(flat, [white, blur_power * radius**-_TEXTURE_SLOPE, *scenes])
-    likely = np.tensordot(amounts[: len(noises)], noises, 1) + 1e-9 * flat[_MEASURED].max()
+    maximum_likelihood = (
+        np.tensordot(amounts[: len(noises)], noises, 1) + 1e-9 * flat[_MEASURED].max()
+    )
     colour = np.interp(white_error - error, _EVIDENCE_OF_COLOUR, (0, 1))
-    loudness = math.sqrt(likely.mean())
-    limits = _UNEVEN_IF_LOUD if loudness > _LOUD else _UNEVEN_IF_SHARP if is_sharp else _UNEVEN
+    deviation = math.sqrt(maximum_likelihood.mean())
+    limits = _UNEVEN_IF_LOUD if deviation > _LOUD else _UNEVEN_IF_SHARP if is_sharp else _UNEVEN
     colour *= np.interp(_unevenness(powers, typical, count), limits, (1, 0))
     return NoiseSpectrum(
-        likely=(likely + row_bands + column_bands) * unit**2,
+        maximum_likelihood=(maximum_likelihood + row_bands + column_bands) * unit**2,
         row_bands=row_bands * unit**2,
         is_banded=bool(row_bands.any() or column_bands.any()),
         colour=float(colour),
-        may_be_texture=bool(colour * loudness > _ALL_OF_IT),
+        may_be_texture=bool(colour * deviation > _ALL_OF_IT),
         noise_share=_noise_share(powers, typical, count) if is_sharp else 1.0,
     )

@@ -83,7 +83,7 @@ def _limit(kernel: Array, offset: tuple[int, int]) -> _Limit:
 
 
 def _limits(kernel: Array) -> list[_Limit]:
-    """The two most telling near offsets, and the two most telling far ones."""
+    """The two most informative near offsets, and the two most informative far ones."""
     chosen = []
     for offsets in (_NEAR, _FAR):
         limits = (_limit(kernel, offset) for offset in offsets)

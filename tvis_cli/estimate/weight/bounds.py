@@ -53,17 +53,17 @@ class Evidence:
     @property
     def is_processed(self) -> bool:
         """Whether the noise went through a camera's processing, as the blur then did too."""
-        variance, white = self.spectrum.cautious.mean(), self.spectrum.white_sigma
+        variance, white = self.spectrum.conservative.mean(), self.spectrum.white_sigma
         return math.sqrt(variance) > _MIN_PROCESSED_OVER_WHITE * white
 
 
 # Of the data: a fit that follows more than this leaves nothing to cross-validate.
-_MAX_FOLLOWED_SHARE = 0.95
+_MAX_FREEDOM_SHARE = 0.95
 
 
 def _nothing_left(lam: float, known: Evidence) -> float:
     deblurring = known.optimum.deblurring
-    if not deblurring or deblurring.followed_share(lam) <= _MAX_FOLLOWED_SHARE:
+    if not deblurring or deblurring.freedom_share(lam) <= _MAX_FREEDOM_SHARE:
         return lam
     return max(lam, deblurring.least_risk())
 
@@ -223,7 +223,7 @@ def _processed_picture(lam: float, known: Evidence) -> float:
     has_lamps = any(t.problem.clipped is not None and t.problem.clipped.any() for t in trials)
     if has_lamps and values.max() > _MIN_LAMPS_OVER_MEDIAN * np.median(values) > 0:
         usual = _USUAL_OF_LAMPS * float(values.max())
-    least = min(usual, _MAX_FLOOR_OF_VARIANCE * float(known.spectrum.cautious.mean()))
+    least = min(usual, _MAX_FLOOR_OF_VARIANCE * float(known.spectrum.conservative.mean()))
     return min(max(lam, least), _MAX_OF_USUAL * usual)
 
 

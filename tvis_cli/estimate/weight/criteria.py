@@ -29,9 +29,9 @@ _OCTAVES = range(-16, 4)
 # Of lambda over sigma: above the best one as a rule, since the criteria mislead far below it.
 _START = -2.5
 # The blur's squared gain at which errors count most. Far below it, nothing is restored.
-_TELLING_GAIN = 0.01
+_PEAK_GAIN = 0.01
 # The same for white noise, whose level can be trusted further down.
-_TELLING_GAIN_IF_WHITE = 0.004
+_PEAK_GAIN_IF_WHITE = 0.004
 # White noise under this share of the contrast is outweighed by the errors of a real camera and of
 # its kernel, which are coloured.
 _OUTWEIGHED = 0.015
@@ -40,7 +40,7 @@ _OUTWEIGHED = 0.015
 _COLOUR_OF_RESIDUAL = (0.08, 0.2)
 # Cross-validation is erratic for a fit that leaves almost none of a coloured noise, whose shape is
 # then mostly a guess. This share of it is not counted as left, which errs towards smooth.
-_WARINESS = 0.028
+_GCV_INFLATION = 0.028
 # Below this range the fit creeps towards the impulses too slowly for a trial to show it.
 _IMPULSE_OCTAVES, _IMPULSE_START = range(-5, 1), -2
 # Without a blur, lambda is a size: a lone speck goes from 0.29, a pair from 0.37, a line from 0.5.
@@ -75,36 +75,36 @@ class Optimum:
 
 def _sure(measured: Array, noise: Array, weights: Array) -> float:
     fit = Spectra(*measured)
-    return float(np.sum(weights * (fit.residual + 2 * noise * fit.followed)))
+    return float(np.sum(weights * (fit.residual + 2 * noise * fit.degrees_of_freedom)))
 
 
 def _cross_validation(measured: Array, shape: Array, weights: Array) -> float:
     fit = Spectra(*measured)
-    wariness = _WARINESS * (1 - shape.min() / shape.max())
-    left = np.sum(weights * shape * ((1 - wariness) * fit.share - fit.followed))
+    inflation = _GCV_INFLATION * (1 - shape.min() / shape.max())
+    left = np.sum(weights * shape * ((1 - inflation) * fit.share - fit.degrees_of_freedom))
     return float(np.sum(weights * fit.residual) / left**2) if left > 0 else math.inf
 
 
 def _seen_in_residual(fit: Spectra, shape: Array, weights: Array) -> tuple[Array, float]:
     """`shape`, corrected as far as the fit leaves the noise in the residual, and its colour."""
-    left = np.clip(fit.share - fit.followed, 0, np.abs(fit.share))
+    left = np.clip(fit.share - fit.degrees_of_freedom, 0, np.abs(fit.share))
     if not (left.any() and fit.residual.any()):
         return shape, 1.0
     share = cells.in_rings(fit.share).clip(1e-30)
     share_left = np.clip(cells.in_rings(left) / share, 0.02, 1)
     excess = cells.in_rings(fit.residual / shape) / share / share_left
     excess = np.log(excess + 1e-12 * excess.max())
-    seen, telling = np.log(shape) + excess, weights * left
-    spread = math.sqrt(np.cov(seen.ravel(), aweights=telling.ravel(), ddof=0))
+    seen, evidence = np.log(shape) + excess, weights * left
+    spread = math.sqrt(np.cov(seen.ravel(), aweights=evidence.ravel(), ddof=0))
     # Where the fit hides the noise, the correction stays as it is on the edge of that band.
-    held = np.average(excess, weights=telling * (1 - share_left).clip(1e-9))
+    held = np.average(excess, weights=evidence * (1 - share_left).clip(1e-9))
     corrected = np.log(shape) + share_left * excess + (1 - share_left) * held
     colour = float(np.interp(spread, _COLOUR_OF_RESIDUAL, (0, 1)))
     return np.exp((corrected - corrected.max()) * colour), colour
 
 
 def inverse_filter_weights(blur_power: Array, colour: float) -> Array:
-    gain = np.interp(colour, (0, 1), (_TELLING_GAIN_IF_WHITE, _TELLING_GAIN))
+    gain = np.interp(colour, (0, 1), (_PEAK_GAIN_IF_WHITE, _PEAK_GAIN))
     return np.asarray(blur_power / (blur_power + gain) ** 2)
 
 
@@ -121,8 +121,8 @@ class Deblurring:
         self._spectra = partial(Trial.spectra, sigma=spectrum.white_sigma)
         is_outweighed = spectrum.white_sigma < _OUTWEIGHED * contrast
         self._suspects_colour = spectrum.is_coloured or is_outweighed
-        white = np.full(cells.SHAPE, spectrum.cautious.mean())
-        self._assumed = spectrum.likely if self._suspects_colour else white
+        white = np.full(cells.SHAPE, spectrum.conservative.mean())
+        self._assumed = spectrum.maximum_likelihood if self._suspects_colour else white
         level = math.sqrt(np.average(self._assumed, weights=self._weights)) / contrast
         self._start = math.log2(max(level, 1e-3)) + _START
 
@@ -149,22 +149,22 @@ class Deblurring:
             octave = float(np.interp(self._seen(white, plain)[1], (0, 1), (plain, octave)))
         return self.search.lam(octave)
 
-    def followed_share(self, lam: float) -> float:
+    def freedom_share(self, lam: float) -> float:
         fit = self._fit_at(self.search.octave(lam))
-        return float(fit.followed.sum() / (fit.share.sum() or 1))
+        return float(fit.degrees_of_freedom.sum() / (fit.share.sum() or 1))
 
     def least_risk(self, near: float | None = None) -> float:
         """By SURE, which takes the noise's level on trust."""
-        risk = partial(_sure, noise=self._spectrum.cautious, weights=self._weights)
+        risk = partial(_sure, noise=self._spectrum.conservative, weights=self._weights)
         start = self._start if near is None else self.search.octave(near)
         return self.search.lam(self.search.best(self._spectra, start, risk))
 
 
 def _denoising(trials: list[Trial], spectrum: Spectrum) -> float:
     contrast = pooled_contrast(trials)
-    search, level = Search(trials, contrast, _OCTAVES), math.sqrt(spectrum.cautious.mean())
+    search, level = Search(trials, contrast, _OCTAVES), math.sqrt(spectrum.conservative.mean())
     spectra = partial(Trial.spectra, sigma=spectrum.white_sigma)
-    risk = partial(_sure, noise=spectrum.cautious, weights=np.ones(cells.SHAPE))
+    risk = partial(_sure, noise=spectrum.conservative, weights=np.ones(cells.SHAPE))
     return search.lam(search.best(spectra, 2 * math.log2(max(level / contrast, 1e-3)), risk))
 
 
@@ -173,7 +173,7 @@ def _counting(trials: list[Trial], gain: float, spectrum: Spectrum) -> float:
     contrast, white = pooled_contrast(trials), spectrum.white_sigma
     signal = sum(t.share * -t.problem.black * t.units.contrast for t in trials) or contrast
     search = Search(trials, contrast / abs(signal), _OCTAVES)
-    colour = spectrum.cautious / white**2 if white else np.ones(cells.SHAPE)
+    colour = spectrum.conservative / white**2 if white else np.ones(cells.SHAPE)
     start = math.log2(max(gain * abs(signal) / contrast**2, 2.0**-11))
     return search.lam(search.best(partial(Trial.photon_risk, gain=gain, colour=colour), start))
 
@@ -200,9 +200,11 @@ def _volume_measures(trial: Trial, lam: float, noise: Noise, colour: Array) -> t
     variance = trial.photon_variance(noise.gain) if noise.gain else noise.sigma**2
     residual, probe, response = trial.probed(lam, noise.sigma)
     nudge, like_noise = variance * coloured(probe, 1), np.sqrt(variance) * coloured(probe, 0.5)
-    left, nudge, followed = (v - coarse(v) for v in (residual, nudge, response))
+    left, nudge, degrees_of_freedom = (v - coarse(v) for v in (residual, nudge, response))
     found, expected = (np.sum(coarse(v) ** 2) for v in (residual, like_noise))
-    return float(np.mean(left**2 + 2 * nudge * followed)), math.sqrt(found / (expected or math.inf))
+    return float(np.mean(left**2 + 2 * nudge * degrees_of_freedom)), math.sqrt(
+        found / (expected or math.inf)
+    )
 
 
 def _of_volume(trials: list[Trial], noise: Noise, spectrum: Spectrum) -> Optimum:
@@ -214,8 +216,8 @@ def _of_volume(trials: list[Trial], noise: Noise, spectrum: Spectrum) -> Optimum
         unit = unit * noise.gain / noise.sigma**2
     colour = np.ones(cells.SHAPE)
     if spectrum.is_coloured:  # as after resampling. What counts is its level where the blur passes
-        level = spectrum.white_sigma**2 if noise.gain else spectrum.cautious.mean()
-        colour = spectrum.cautious / (level or spectrum.cautious.mean())
+        level = spectrum.white_sigma**2 if noise.gain else spectrum.conservative.mean()
+        colour = spectrum.conservative / (level or spectrum.conservative.mean())
         passed = cells.blur_power(problem.kernel[len(problem.kernel) // 2])
         unit *= math.sqrt(np.average(colour, weights=passed + 1e-30))
     search = Search(trials, unit * _VOLUME_FACTOR_OF_PRIOR[problem.prior], _VOLUME_OCTAVES)
@@ -229,7 +231,7 @@ def optimum_for(trials: list[Trial], camera: Camera, noise: Noise, spectrum: Spe
     kernel = trials[0].problem.kernel
     if kernel.ndim == 3:
         return _of_volume(trials, noise, spectrum)
-    is_noiseless = kernel.size == 1 and not (spectrum.cautious.any() or camera.has_impulses)
+    is_noiseless = kernel.size == 1 and not (spectrum.conservative.any() or camera.has_impulses)
     if is_noiseless or not any(trial.problem.observed.any() for trial in trials):
         return Optimum(Criterion.NOTHING_TO_SMOOTH, 0.0)
     if camera.has_impulses and is_barely_blurred(kernel):

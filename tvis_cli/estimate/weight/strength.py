@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tvis_cli.estimate import cells
-from tvis_cli.estimate.camera.levels import LEVELS, loudness
+from tvis_cli.estimate.camera.levels import LEVELS, noise_level_function
 from tvis_cli.estimate.weight.sampling import crops_of, trials_on
 from tvis_cli.estimate.weight.trial import Trial
 from tvis_cli.model.arrays import Array
@@ -20,7 +20,7 @@ from tvis_cli.runtime.threads import run_all
 
 # TV's residual over sigma: the noise alone up to the first, the model's errors from the second.
 _DOUBTFUL = (0.9, 1.32)
-# The noise that lambda implies, over sqrt(lambda * mean slope), without doubt and with it.
+# The noise that lambda implies, over sqrt(lambda * mean slope), at a model error of 0 and of 1.
 _OF_LAMBDA = (1.35, 1.85)
 _OF_DOUBTFUL_RESIDUAL, _OF_COLOUR = 1.7, 1.4
 # A residual under half of sigma is a small lambda's, which asks for a rough picture.
@@ -33,8 +33,10 @@ _FEWEST_A_LEVEL = 50
 _QUIETEST = 0.02  # of the mean variance
 
 
-def _measured_loudness(levels: Array, residual: Array) -> tuple[Array, Array] | None:
-    found = loudness(levels, residual) if len(levels) >= _FEWEST_A_LEVEL * LEVELS else None
+def _measured_noise_levels(levels: Array, residual: Array) -> tuple[Array, Array] | None:
+    found = (
+        noise_level_function(levels, residual) if len(levels) >= _FEWEST_A_LEVEL * LEVELS else None
+    )
     return found and _audible(found)
 
 
@@ -51,7 +53,7 @@ def _in_cosines(variances: Array) -> Array:
     return np.asarray(each / each.mean())
 
 
-def _photon_loudness(signal: float, offset: float) -> tuple[Array, Array]:
+def _photon_noise_levels(signal: float, offset: float) -> tuple[Array, Array]:
     """Two points of the line, over its value at `signal`."""
     above_offset = signal * np.array([_QUIETEST, 1e6])
     return offset + above_offset, photon_variance(above_offset, 1 / signal)
@@ -77,28 +79,38 @@ def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -
     weight, by_level = lam, None
     if problem.noise == "poisson":  # whose misfit is about a squared error over the signal
         signal = max(mean(levels) - offset, 1e-30)
-        weight, by_level = lam * signal, _photon_loudness(signal, offset)
+        weight, by_level = lam * signal, _photon_noise_levels(signal, offset)
     elif uneven:
-        by_level = _measured_loudness(np.concatenate(levels), np.concatenate(residuals))
+        by_level = _measured_noise_levels(np.concatenate(levels), np.concatenate(residuals))
     # Grain and JPEG's errors lie mostly in the frequencies that the filter amplifies.
     power = cells.blur_power(problem.kernel)
     amplified = power / (power + _damping(problem.kernel, misfit, mean(slopes, 2))) ** 2
     through = sum(t.share * t.residual_through(lam, amplified) ** 2 for t in trials)
     # They also run across the patches of a group, which then takes them for texture.
     misfit *= max(math.sqrt(through) / misfit, 1) ** _OF_COLOUR
-    doubt = float(np.interp(misfit / sigma, _DOUBTFUL, (0, 1))) if sigma else 1.0
+    model_error = float(np.interp(misfit / sigma, _DOUBTFUL, (0, 1))) if sigma else 1.0
     noise = max(
         min(sigma, _MOST_OF_RESIDUAL * misfit),
-        float(np.interp(doubt, (0, 1), _OF_LAMBDA)) * math.sqrt(weight * mean(slopes)),
-        _OF_DOUBTFUL_RESIDUAL * doubt * misfit,
+        float(np.interp(model_error, (0, 1), _OF_LAMBDA)) * math.sqrt(weight * mean(slopes)),
+        _OF_DOUBTFUL_RESIDUAL * model_error * misfit,
     )
     grain, colour = known.spectrum and known.spectrum.grain, None
     if grain and grain.is_coarse:
         asked = min(lam / grain.roughness, 1)  # a small lambda asks for a rough picture
         noise = max(noise, _OF_GRAIN * math.sqrt(asked * grain.variances.mean()))
-        doubt, by_level, colour = 1.0, _audible(grain.loudness), _in_cosines(grain.variances)
+        model_error, by_level, colour = (
+            1.0,
+            _audible(grain.noise_level_function),
+            _in_cosines(grain.variances),
+        )
     damping = _damping(problem.kernel, noise, mean(slopes, 2))
-    return Strength(noise=noise, damping=damping, doubt=doubt, loudness=by_level, colour=colour)
+    return Strength(
+        noise=noise,
+        damping=damping,
+        model_error=model_error,
+        noise_level_function=by_level,
+        colour=colour,
+    )
 
 
 def measure_strengths(planes: Planes, plan: Plan) -> tuple[Strength | None, ...]:

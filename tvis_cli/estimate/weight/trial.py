@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate import cells
-from tvis_cli.estimate.camera.levels import loudness
+from tvis_cli.estimate.camera.levels import noise_level_function
 from tvis_cli.estimate.echoes import patches_of, ripples, roughness
 from tvis_cli.estimate.weight.completion import Completion, can_complete
 from tvis_cli.estimate.weight.map_rule import gradient_lengths
@@ -37,7 +37,7 @@ class Spectra(NamedTuple):
 
     share: Array  # of all frequencies
     residual: Array  # the power of g - k * u
-    followed: Array  # how far k * u follows a change in g
+    degrees_of_freedom: Array  # how far k * u follows a change in g
 
 
 def _steps(problem: Problem, wavelet: str | None) -> int:
@@ -115,7 +115,7 @@ class Trial:
         return noisy if noisy.mean() > _LEAST_UNCLIPPED else self._known
 
     @cached_property
-    def _loudness(self) -> Array | float:
+    def _relative_variances(self) -> Array | float:
         """Each pixel's variance over the mean, where noise clearly depends on brightness."""
         g = self.problem.observed
         corners = g[1:, 1:], g[:-1, :-1], g[1:, :-1], g[:-1, 1:]
@@ -128,7 +128,7 @@ class Trial:
             return 1.0
         level = np.mean(corners, axis=0)[usable]
         detail = (corners[0] + corners[1] - corners[2] - corners[3])[usable]
-        found = loudness(level, detail, tenths=9)  # the largest tenth is the scene's
+        found = noise_level_function(level, detail, tenths=9)  # the largest tenth is the scene's
         if found is None or not found[1].max() > _UNEVEN_NOISE * found[1].min():
             return 1.0
         return np.interp(g, *found)
@@ -154,11 +154,15 @@ class Trial:
     def spectra(self, lam: float, sigma: float) -> Spectra:
         """The probe is white, which serves noise of any colour: its cells are weighted later."""
         residual = np.abs(_spectrum(self._residual(lam) * self._noisy)) ** 2
-        probe, weighted = (_spectrum(self._probe * self._noisy * v) for v in (1, self._loudness))
+        probe, weighted = (
+            _spectrum(self._probe * self._noisy * v) for v in (1, self._relative_variances)
+        )
         return Spectra(
             share=self._in_cells((weighted.conj() * probe).real),
             residual=self._in_cells(residual) * self.units.contrast**2,
-            followed=self._in_cells((weighted.conj() * _spectrum(self._response(lam, sigma))).real),
+            degrees_of_freedom=self._in_cells(
+                (weighted.conj() * _spectrum(self._response(lam, sigma))).real
+            ),
         )
 
     def photon_variance(self, gain: float) -> Array:
@@ -170,9 +174,11 @@ class Trial:
         scale = self.units.contrast
         variance = self.photon_variance(gain)
         response = _spectrum(self._response(lam, math.sqrt(np.mean(variance * self._known))))
-        followed = self._in_cells((_spectrum(variance * self._probe).conj() * response).real)
+        degrees_of_freedom = self._in_cells(
+            (_spectrum(variance * self._probe).conj() * response).real
+        )
         squared_error = np.mean(self._residual(lam) ** 2 * self._known) * scale**2
-        return float(squared_error + 2 * np.sum(colour * followed))
+        return float(squared_error + 2 * np.sum(colour * degrees_of_freedom))
 
     def probed(self, lam: float, sigma: float) -> tuple[Array, Array, Array]:
         """The residual, the probe and the fit's response to it, all 0 where a pixel is unknown."""

@@ -10,7 +10,7 @@ from tvis_cli.model.frame import Frame
 def integration_filter(frame: Frame) -> Array:
     """W_i: one over the Laplacian's response W, which is negative, and 0 at zero frequency."""
     transform = frame.transform
-    laplacian = -np.add.outer(transform.row_roughness, transform.coefficient_roughness)
+    laplacian = -np.add.outer(transform.row_eigenvalues, transform.coefficient_eigenvalues)
     return np.divide(1, laplacian, out=np.zeros_like(laplacian), where=laplacian != 0)
 
 

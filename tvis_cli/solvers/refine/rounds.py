@@ -41,7 +41,7 @@ EFFORTS = {
 # From the first round to the last the filter grows more cautious, and the shrinkage less.
 _FIRST_DAMPING, _FIRST_VARIANCE, _LAST_VARIANCE = 0.35, 2.6, 0.62
 _FIRST_DAMPING_OF_FEW = 0.15  # for a plane with fewer rounds
-# The error that is left where the blur has no gain, without doubt and with it.
+# The error that is left where the blur has no gain, at a model error of 0 and of 1.
 _UNSEEN_ERROR = (0.17, 0.38)
 # The share of TV's estimate that is kept, likewise. Its errors are unlike this stage's.
 _KEPT_SHARE = (0.1, 0.32)
@@ -55,11 +55,11 @@ _MARGIN = 8
 _FIRST_REFERENCES = (0, 2, 1, 3)
 
 
-def _cosine_variances(kernel: Array, damping: float, doubt: float) -> Array:
+def _cosine_variances(kernel: Array, damping: float, model_error: float) -> Array:
     """Of the filtered picture's error in each of a patch's cosines, for noise of variance 1."""
     side = max(64, *kernel.shape)
     power = np.abs(np.fft.fft2(kernel, (side, side))) ** 2
-    unseen = np.interp(doubt, (0, 1), _UNSEEN_ERROR)
+    unseen = np.interp(model_error, (0, 1), _UNSEEN_ERROR)
     bands = np.abs(np.fft.fft(COSINES, side)) ** 2 / side
     error = (power + unseen * damping) / (power + damping) ** 2
     return np.einsum("ai,ib->ab", bands, np.einsum("ij,bj->ib", error, bands))
@@ -114,7 +114,7 @@ def _with_margin(frame: Frame, estimate: Array) -> Array:
     return np.pad(support, _MARGIN, "symmetric")
 
 
-def _local_loudness(frame: Frame, estimate: Array, by_level: tuple[Array, Array]) -> Array:
+def _local_variances(frame: Frame, estimate: Array, by_level: tuple[Array, Array]) -> Array:
     """The filter spreads a bright part's noise as far as the blur reaches."""
     from scipy import ndimage
 
@@ -130,7 +130,7 @@ class Refiner:
     def __init__(self, effort: str) -> None:
         self._effort = EFFORTS[effort]
         self._groups: list[Groups] = []
-        self._loudness: Array | None = None
+        self._relative_variances: Array | None = None
 
     def _groups_for(self, number: int, noisy: Array, pilot: Array) -> Groups:
         effort = self._effort
@@ -142,13 +142,23 @@ class Refiner:
         return self._groups[matching]
 
     def _shrink(
-        self, frame: Frame, number: int, new: Array, old: Array, variances: Array, doubt: float
+        self,
+        frame: Frame,
+        number: int,
+        new: Array,
+        old: Array,
+        variances: Array,
+        model_error: float,
     ) -> None:
         noisy, pilot = run_all(partial(_with_margin, frame), (new, old))
-        of_mean = variances * np.interp(doubt, (0, 1), _MEAN_PATCH_VARIANCE) / self._effort.group
+        of_mean = (
+            variances * np.interp(model_error, (0, 1), _MEAN_PATCH_VARIANCE) / self._effort.group
+        )
         groups = self._groups_for(number, noisy, pilot)
         of_patch = variances.sum() * self._effort.caution
-        sums = noise_sums(noisy, pilot, groups, number % 2, (of_patch, of_mean), self._loudness)
+        sums = noise_sums(
+            noisy, pilot, groups, number % 2, (of_patch, of_mean), self._relative_variances
+        )
         noise, weights = sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
 
         def take_out(band: slice) -> None:
@@ -160,10 +170,12 @@ class Refiner:
 
     def refined(self, problem: Problem, solution: Solution, strength: Strength) -> Solution:
         """`problem` and `strength` are in the solver's units."""
-        frame, effort, doubt = solution.frame, self._effort, strength.doubt
+        frame, effort, model_error = solution.frame, self._effort, strength.model_error
         rounds = effort.colour_rounds if self._groups else effort.rounds
-        if strength.loudness and not self._groups:
-            self._loudness = _local_loudness(frame, solution.estimate, strength.loudness)
+        if strength.noise_level_function and not self._groups:
+            self._relative_variances = _local_variances(
+                frame, solution.estimate, strength.noise_level_function
+            )
         first = _FIRST_DAMPING if rounds == effort.rounds else _FIRST_DAMPING_OF_FEW
         before = estimate = solution.estimate
         for number, progress in enumerate(np.linspace(0, 1, rounds).tolist()):
@@ -171,11 +183,11 @@ class Refiner:
             damping = strength.damping * (first * (1 - progress) + progress)
             before, estimate = estimate, _between(estimate, before, -_MOMENTUM)
             _filter_residual(frame, problem, estimate, damping)
-            variances = _cosine_variances(frame.kernel, damping, doubt) * strength.noise**2
+            variances = _cosine_variances(frame.kernel, damping, model_error) * strength.noise**2
             variances *= 1 if strength.colour is None else strength.colour
             variances *= _FIRST_VARIANCE ** (1 - progress) * _LAST_VARIANCE**progress
-            self._shrink(frame, number, estimate, before, variances, doubt)
+            self._shrink(frame, number, estimate, before, variances, model_error)
             if problem.floor is not None:
                 np.maximum(estimate, frame.spread(problem.floor), out=estimate)
-        kept = float(np.interp(doubt, (0, 1), _KEPT_SHARE))
+        kept = float(np.interp(model_error, (0, 1), _KEPT_SHARE))
         return replace(solution, estimate=_between(estimate, solution.estimate, kept))

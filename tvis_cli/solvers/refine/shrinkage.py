@@ -61,13 +61,13 @@ def _transform(lanes: int, basis: Any, patch: Any, spare: Any) -> None:
 
 @inlined
 def _keep_noise_of_mean(
-    lanes: int, noisy: Any, pilot: Any, variances: Any, loudness: Any, spare: Any
+    lanes: int, noisy: Any, pilot: Any, variances: Any, relative_variances: Any, spare: Any
 ) -> None:
     _transform(lanes, COSINES, noisy, spare)
     _transform(lanes, COSINES, pilot, spare)
     for frequency in range(_AREA):
         for lane in range(lanes):
-            variance = variances[frequency] * loudness[lane]
+            variance = variances[frequency] * relative_variances[lane]
             noisy[frequency, lane] *= variance / (pilot[frequency, lane] ** 2 + variance)
     noisy[0] = 0
     _transform(lanes, COSINES.T, noisy, spare)
@@ -136,7 +136,12 @@ def _member_noise(
 
 @kernel
 def _shrink_groups(
-    noisy: Array, pilot: Array, corners: Array, loudness: Array, variances: Any, sums: Array
+    noisy: Array,
+    pilot: Array,
+    corners: Array,
+    relative_variances: Array,
+    variances: Any,
+    sums: Array,
 ) -> None:
     """Add each patch's noise times its trust, and that trust, to the two planes of `sums`.
 
@@ -145,7 +150,11 @@ def _shrink_groups(
     of_patch, of_mean = variances
     count, size = len(corners), min(corners.shape[1], _LARGEST_GROUP)
     width, last = U(noisy.shape[1]), noisy.size - (PATCH - 1) * noisy.shape[1] - PATCH
-    if last < 0 or not noisy.shape == pilot.shape == sums.shape[1:] or len(loudness) != count:
+    if (
+        last < 0
+        or not noisy.shape == pilot.shape == sums.shape[1:]
+        or len(relative_variances) != count
+    ):
         return
     weighted, weights = sums[0].ravel(), sums[1].ravel()
     places = np.empty((size, _LANES), np.int64)
@@ -154,18 +163,18 @@ def _shrink_groups(
     matrix = np.empty((_LARGEST_GROUP, _LARGEST_GROUP + 1, _LANES), F)
     mean, pilot_mean = np.empty((_AREA, _LANES), F), np.empty((_AREA, _LANES), F)
     noise, pivot = np.empty((_AREA, _LANES), F), np.empty((size, _LANES), F)
-    loud, trust = np.empty(_LANES, F), np.empty(_LANES, F)
+    relative, trust = np.empty(_LANES, F), np.empty(_LANES, F)
     for start in range(0, count, _LANES):
         lanes = min(_LANES, count - start)  # a constant here would be unrolled, not vectorised
         for lane in range(lanes):
             group = start + lane
-            loud[lane] = loudness[group]
+            relative[lane] = relative_variances[group]
             for member in range(size):
                 places[member, lane] = min(max(corners[group, member], 0), last)
         _gather(lanes, noisy, places, patches, mean)
         _gather(lanes, pilot, places, pilots, pilot_mean)
-        _keep_noise_of_mean(lanes, mean, pilot_mean, of_mean, loud, noise)
-        _ridge(lanes, pilots, loud * of_patch, matrix, pivot)
+        _keep_noise_of_mean(lanes, mean, pilot_mean, of_mean, relative, noise)
+        _ridge(lanes, pilots, relative * of_patch, matrix, pivot)
         for member in range(size):
             for pixel in range(_AREA):
                 for lane in range(lanes):
@@ -186,11 +195,12 @@ def noise_sums(
     groups: Groups,
     parity: int,
     variances: tuple[float, Array],
-    loudness: Array | None,
+    relative_variances: Array | None,
 ) -> Array:
     """From half of the groups, like a chessboard: the weighted noise, and the weights.
 
-    `variances` are a whole patch's and each cosine's of a mean patch. `loudness` scales both.
+    `variances` are a whole patch's and each cosine's of a mean patch.
+    `relative_variances` scales both.
     """
     rows, columns = groups.members.shape[:2]
     sums, width = np.zeros((2, *noisy.shape), F), noisy.shape[1]
@@ -204,10 +214,10 @@ def noise_sums(
         row, column = np.nonzero(board % 2 == parity)
         tops, lefts = groups.first + (row + start) * STRIDE, groups.first + column * STRIDE
         corners = steps[groups.members[row + start, column]] + (tops * width + lefts)[:, None]
-        loud = np.ones(len(row), F)
-        if loudness is not None:
-            loud = loudness[tops + PATCH // 2, lefts + PATCH // 2].astype(F)
-        _shrink_groups(noisy, pilot, corners, loud, levels, sums)
+        relative = np.ones(len(row), F)
+        if relative_variances is not None:
+            relative = relative_variances[tops + PATCH // 2, lefts + PATCH // 2].astype(F)
+        _shrink_groups(noisy, pilot, corners, relative, levels, sums)
 
     for first in (0, height):  # so no two threads add to one pixel, and the order is fixed
         run_all(work, range(first, rows, 2 * height))

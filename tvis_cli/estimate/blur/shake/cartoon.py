@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.estimate.blur.patch import USUAL_SOFTNESS, Patch, Sheet
+from tvis_cli.estimate.blur.patch import USUAL_SOFTNESS, PaddedDomain, Patch
 from tvis_cli.estimate.blur.shake.least_squares import least_squares
 from tvis_cli.estimate.blur.shapes import extrapolated, pruned
 from tvis_cli.model.arrays import Array
@@ -59,37 +59,37 @@ def _filter(spectrum: Array, pull: Array, power: Array, laplacian: Array, coupli
                 spectrum[i, part] = (pull[i, part] + coupling * spectrum[i, part]) * share
 
 
-def _cartoon(sheet: Sheet, whole: Array, response: Array, price: float) -> Array:
+def _cartoon(domain: PaddedDomain, whole: Array, response: Array, price: float) -> Array:
     """The spectrum of the picture that pays `price` for each gradient, by half-quadratic steps."""
-    power, pull = np.abs(response) ** 2, response.conj() * sheet.spectrum(whole)
+    power, pull = np.abs(response) ** 2, response.conj() * domain.spectrum(whole)
     picture, source = whole, np.empty_like(whole)
     coupling = min(_FIRST_COUPLING * price, _LAST_COUPLING / 2)
     while True:
         _strong_gradients(picture, F(price / coupling), source)
-        spectrum = sheet.spectrum(source)
-        _filter(spectrum.view(F), pull.view(F), power, sheet.laplacian, F(coupling))
+        spectrum = domain.spectrum(source)
+        _filter(spectrum.view(F), pull.view(F), power, domain.laplacian, F(coupling))
         coupling *= _GROWTH
         if coupling >= _LAST_COUPLING:
             return spectrum
-        picture = sheet.image(spectrum)
+        picture = domain.image(spectrum)
 
 
 def improved(patch: Patch, kernel: Array) -> Array:
     """Of the same size as `kernel`."""
-    sheet = Sheet(patch, kernel.shape, USUAL_SOFTNESS)
+    domain = PaddedDomain(patch, kernel.shape, USUAL_SOFTNESS)
     down, across = kernel.shape[0] // 2, kernel.shape[1] // 2
     ridge = _PRICE_OF_NOISE * patch.noise * patch.values.size
-    whole, ahead = sheet.settled(sheet.response(kernel)), kernel
+    whole, ahead = domain.settled(domain.response(kernel)), kernel
     prices = np.geomspace(_FIRST_PRICE, _FIRST_PRICE / 10, _TURNS)
     for price in np.maximum(prices, _PRICE_OF_NOISE * patch.noise):
-        response = sheet.response(ahead)
-        cartoon = _cartoon(sheet, whole, response, price)
-        whole = sheet.completed(sheet.image(cartoon * response))
-        cartoon *= sheet.softening
-        gradients = cartoon.conj() * sheet.laplacian
-        autocorrelation = sheet.lags(gradients * cartoon, (2 * down, 2 * across))
+        response = domain.response(ahead)
+        cartoon = _cartoon(domain, whole, response, price)
+        whole = domain.completed(domain.image(cartoon * response))
+        cartoon *= domain.softening
+        gradients = cartoon.conj() * domain.laplacian
+        autocorrelation = domain.lags(gradients * cartoon, (2 * down, 2 * across))
         autocorrelation[2 * down, 2 * across] += ridge
-        correlation = sheet.lags(gradients * sheet.spectrum(whole), (down, across))
+        correlation = domain.lags(gradients * domain.spectrum(whole), (down, across))
         new = least_squares(autocorrelation, correlation, ahead, _KERNEL_STEPS)
         if not new.max() > 0:
             break

@@ -19,7 +19,7 @@ _LARGEST = 161
 _FIRST_SIDE = 9
 # A descent ends at this level, or with a kernel this long. Then it settles, one level finer.
 _LAST_LEVEL = 2
-TELLING_EXTENT = 32
+RELIABLE_EXTENT = 32
 _ROOM_SHARE = 0.15  # of its length, for a kernel to grow into on each side
 
 _POINT = gaussian(0.5, _FIRST_SIDE)
@@ -68,7 +68,7 @@ def _fitted_at(regions: Regions, level: int, stage: Stage, schedule: Schedule) -
 
 def _descended(regions: Regions, start: Stage, schedule: Schedule) -> Stage:
     stage = _fitted_at(regions, start.level, start, schedule)
-    while stage.level > _LAST_LEVEL and extent(stage.kernel) < TELLING_EXTENT:
+    while stage.level > _LAST_LEVEL and extent(stage.kernel) < RELIABLE_EXTENT:
         stage = _fitted_at(regions, stage.level - 1, stage, schedule)
     settle = replace(SETTLE, by_direction=schedule.by_direction)
     return _fitted_at(regions, stage.level - 1, stage, settle)
@@ -100,5 +100,5 @@ def finer(regions: Regions, stage: Stage) -> Stage:
 
 def from_guess(regions: Regions, guess: Array) -> Stage:
     """`guess` is in the picture's pixels."""
-    level = max(level_of(TELLING_EXTENT / extent(guess)), _LAST_LEVEL) - 1
+    level = max(level_of(RELIABLE_EXTENT / extent(guess)), _LAST_LEVEL) - 1
     return _fitted_at(regions, level, Stage(0, guess), SETTLE)

@@ -21,8 +21,8 @@ _LAST_ERROR = 0.25  # of the model's, which shrinks as the kernel gets better
 _KERNEL_STEPS = 12
 _MOMENTUM = 0.8
 _FAINTEST = 0.07
-# A kernel that is nearly right counts this share of the doubt, which would spread it out...
-_DOUBT_IF_NEAR = 0.55
+# A kernel that is nearly right counts this share of the posterior variance, which widens it...
+_VARIANCE_SHARE_IF_NEAR = 0.55
 # ...and may pay this for faint taps.
 _THINNING = 0.08
 
@@ -40,7 +40,7 @@ def _turn(
 ) -> tuple[Array, Array]:
     posterior.update(kernel, error_factor)
     return posterior.normal_equations(
-        _DOUBT_IF_NEAR if schedule.is_near else 1, schedule.by_direction
+        _VARIANCE_SHARE_IF_NEAR if schedule.is_near else 1, schedule.by_direction
     )
 
 

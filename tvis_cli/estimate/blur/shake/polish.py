@@ -9,8 +9,8 @@ from tvis_cli.estimate.blur.shake import cartoon, through_curve
 from tvis_cli.estimate.blur.shake.descent import (
     PATCH_SIDE,
     POOL,
+    RELIABLE_EXTENT,
     SETTLE,
-    TELLING_EXTENT,
     Regions,
     Stage,
 )
@@ -57,7 +57,7 @@ class Polish:
 
     def _by_cartoon(self) -> Array:
         level, kernel, _ = self._stage
-        if extent(kernel) > TELLING_EXTENT:
+        if extent(kernel) > RELIABLE_EXTENT:
             return self.kernel
         patch = self._regions[0].patch(level, _SIDE)
         drawn = cartoon.improved(patch, fitted(kernel, _ROOM_FOR_TAILS))
@@ -70,7 +70,7 @@ class Polish:
             stage = _finer(self._regions, self._coarser._replace(as_light=True), _POLISH)
         kernel = stage.at(0)
         side = max(_SIDE, _KERNELS_A_SIDE * extent(kernel))
-        samples = [sample_at(planes, region.most_telling(side)) for region in self._regions[:2]]
+        samples = [sample_at(planes, region.most_informative(side)) for region in self._regions[:2]]
         drawn = through_curve.improved(samples, kernel, curve)
         # A scene of long lines can draw them into the kernel.
         patch = self._regions[0].patch(0, side, as_light=True)

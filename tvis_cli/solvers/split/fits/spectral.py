@@ -84,7 +84,7 @@ class SpectralFit:
 
     def step(self, source: Array, penalty: Penalty) -> float:
         transform, spectrum, state = self._transform, self._spectrum, self._state
-        columns = (transform.column_roughness, transform.column_weight)
+        columns = (transform.column_eigenvalues, transform.column_weight)
         weights = (F(penalty.rho), F(penalty.floor), F(self._coupling), F(RELAXATION))
 
         def work(band: slice) -> Any:
@@ -93,7 +93,7 @@ class SpectralFit:
                 self._data[band],
                 self._gain[band],
                 None if state is None else state[band],
-                transform.row_roughness[band],
+                transform.row_eigenvalues[band],
                 columns,
                 weights,
                 penalty.squared,
