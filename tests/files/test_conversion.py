@@ -11,6 +11,8 @@ import tifffile
 from helpers import QUICKLY, UNCHANGED, as_bytes, camera, coffee, degraded, noise, psnr, read, save
 from PIL import Image, ImageCms
 
+from tvis_cli.files.reading import open_picture
+
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
@@ -93,6 +95,15 @@ def test_animations_keep_frames_and_timing(tvis, extension):
         result.seek(1)
         result.load()
         assert (result.n_frames, result.info["duration"], result.info["loop"]) == (3, 120, 2)
+
+
+@pytest.mark.parametrize("extension", ["gif", "png", "webp"])
+def test_an_animations_frames_can_be_read_in_any_order(tmp_path, extension):
+    first, *rest = (Image.new("L", (9, 7), 60 * n) for n in range(4))
+    first.save(tmp_path / f"a.{extension}", save_all=True, append_images=rest, lossless=True)
+    with open_picture(tmp_path / f"a.{extension}") as picture:
+        order = [1, 0, 2, 1, 3, 0, 2, 0, 1]
+        assert [picture.pages[n].load()[0, 0, 0] for n in order] == [60 * n for n in order]
 
 
 def test_what_a_format_cannot_hold_is_said(tvis):

@@ -32,12 +32,6 @@ def as_stored(upright: Array, orientation: int) -> Array:
     return turned.swapaxes(0, 1) if orientation >= _FIRST_TRANSPOSED else turned
 
 
-def started(frames: Frames) -> Frames:
-    """The same frames, with the first one made already, so that a header can tell its history."""
-    first = [next(frames)]
-    return chain((first.pop() for _ in range(1)), frames)
-
-
 def _no_pixels() -> Array:
     raise NotImplementedError
 

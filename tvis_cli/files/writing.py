@@ -66,8 +66,5 @@ def write_picture(draft: Output, picture: Picture[Any], frames: Frames) -> None:
 
 
 def copy_over(draft: Draft, source: Path) -> None:
-    """In place of whatever the draft holds."""
     with while_writing(draft.path), source.open("rb") as original:
-        draft.stream.seek(0)
-        draft.stream.truncate()
         shutil.copyfileobj(original, draft.stream)

@@ -84,7 +84,7 @@ class _Degrader:
             values[..., self._mask, :] = 0
         return values
 
-    def _part(self, part: Part, held: int) -> Array:
+    def _part(self, part: Part) -> Array:
         page, blur = self._picture.pages[part.pages[0]], self._blur
         samples = load_volume(self._picture, part.pages, part.samples)
         if blur.is_3d:

@@ -22,7 +22,7 @@ def estimate_file(
         kernel_format(kernel_path)
     with open_runs(path, recipe) as runs, Drafts([path]) as drafts:
         for number in range(len(runs.cohorts)):
-            runs.settle(number, only_plan=True)
+            runs.settle(number)
         warnings = runs.warnings
         if kernel_path:
             warnings += save_kernel(drafts.open(kernel_path), runs)

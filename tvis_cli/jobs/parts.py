@@ -75,18 +75,15 @@ def parts_of(picture: Picture[Any], in_3d: bool, apart: bool) -> list[Part]:
 
 
 def page_by_page(
-    picture: Picture[Any], parts: list[Part], work: Callable[[Part, int], Array]
+    picture: Picture[Any], parts: list[Part], work: Callable[[Part], Array]
 ) -> Iterator[Array]:
-    """Each page's colours. A part is worked on when its first page is due.
-
-    `work` is also told how many bytes of earlier results are still waiting for their pages.
-    """
+    """Each page's colours. A part is worked on when its first page is due."""
     waiting: dict[int, list[Array]] = {}
     remaining = iter(parts)
     for index, page in enumerate(picture.pages):
         while sum(plane.shape[2] for plane in waiting.get(index, ())) < page.colours:
             part = next(remaining)
-            result = work(part, sum(plane.nbytes for some in waiting.values() for plane in some))
+            result = work(part)
             for number, plane in zip(
                 part.pages, result if result.ndim == 4 else [result], strict=True
             ):

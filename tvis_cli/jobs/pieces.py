@@ -6,7 +6,7 @@ its pages are known only at the end. Any worker may do any piece, and may do it 
 
 import os
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.rounding import rounding_biases
+from tvis_cli.model.samples import working_dtype
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.apply import Solved, summed
 from tvis_cli.pipeline.decide import levels_of
@@ -48,24 +49,29 @@ class _Piece(NamedTuple):
     levels: Levels | None = None  # of its volume, if that is divided
 
 
-class Spool(NamedTuple):
-    folder: Path
+@dataclass(frozen=True)
+class Spool:
+    folder: Path | None  # None keeps the results in memory, which suits a single picture
     output: str  # which a full disk is said of
-
-    def _path(self, part: int, tile: int) -> Path:
-        return self.folder / f"{part}-{tile}.npy"
+    _held: dict[tuple[int, int], Array] = field(default_factory=dict)
 
     def save(self, piece: _Piece, image: Array) -> None:
-        final = self._path(piece.part, piece.tile)
+        if not self.folder:
+            self._held[piece.part, piece.tile] = image
+            return
+        final = self.folder / f"{piece.part}-{piece.tile}.npy"
         temporary = final.with_suffix(f".{os.urandom(4).hex()}")
         with while_writing(self.output):
             with temporary.open("wb") as stream:
                 save_array(stream, image)
             temporary.replace(final)
 
-    def load(self, part: int, tile: int = 0) -> Array:
-        """Mapped anew each time, so that only what is asked for becomes resident."""
-        return np.load(self._path(part, tile), mmap_mode="r")
+    def load(self, part: int, tile: int = 0, depth: int | None = None) -> Array:
+        """A result, or one plane of it. Only what is asked for is read."""
+        if not self.folder:
+            return self._held[part, tile]
+        mapped = np.load(self.folder / f"{part}-{tile}.npy", mmap_mode="r")
+        return np.array(mapped if depth is None else mapped[depth])
 
 
 def _kept(
@@ -195,12 +201,13 @@ def restore_pieces(executor: Executor, spool: Spool) -> list[Report]:
 def _plane(runs: Runs, spool: Spool, number: int, depth: int) -> Array:
     part = runs.parts[number]
     if not runs.is_divided(part):
-        return np.array(spool.load(number)[depth] if part.pages[1:] else spool.load(number))
-    plane = np.empty((*runs.pages.page(part).upright_shape[:2], 1), spool.load(number).dtype)
+        return spool.load(number, depth=depth if part.pages[1:] else None)
+    page = runs.pages.page(part)
+    plane = np.empty((*page.upright_shape[:2], 1), working_dtype(page.storage.dtype))
     for index, tile in enumerate(runs.tiles(part)):
         deep, *across = tile.core
         if deep.start <= depth < deep.stop:
-            plane[tuple(across)] = spool.load(number, index)[depth - deep.start]
+            plane[tuple(across)] = spool.load(number, index, depth - deep.start)
     return plane
 
 
@@ -219,7 +226,7 @@ def before_and_after(runs: Runs, spool: Spool, number: int) -> tuple[Array, Arra
     """Of a part, or of its fullest tile."""
     part = runs.parts[number]
     if not runs.is_divided(part):
-        return runs.pages.observation(part).pixels, np.array(spool.load(number))
+        return runs.pages.observation(part).pixels, spool.load(number)
     cores = [tile.core for tile in runs.tiles(part)]
     fullest = runs.division(part).fullest(cores)
-    return runs.pages.window(part, cores[fullest]).pixels, np.array(spool.load(number, fullest))
+    return runs.pages.window(part, cores[fullest]).pixels, spool.load(number, fullest)

@@ -16,11 +16,11 @@ from tvis_cli.jobs.choices import chosen_flags, is_spared, may_need_floats, targ
 from tvis_cli.jobs.executor import Executor, Workers
 from tvis_cli.jobs.failures import failure_of
 from tvis_cli.jobs.job import Job, Outcome, Recipe, as_named
-from tvis_cli.jobs.loops import spread, streamed
-from tvis_cli.jobs.pieces import Spool
+from tvis_cli.jobs.output import deep_enough, note_history, write_output
+from tvis_cli.jobs.pieces import Spool, before_and_after, restore_pieces
 from tvis_cli.jobs.record import record_of, save_kernel, with_warnings
 from tvis_cli.jobs.runs import Runs, open_runs
-from tvis_cli.jobs.storing import clips_in_silence, keeps_encoding, output_picture, store
+from tvis_cli.jobs.storing import clips_in_silence, keeps_encoding, output_picture
 from tvis_cli.jobs.totals import Totals
 from tvis_cli.jobs.whitening import FEWEST_POINTS
 from tvis_cli.model.arrays import Array
@@ -28,9 +28,9 @@ from tvis_cli.notice import Notice
 from tvis_cli.pipeline.memory import resident_bytes
 from tvis_cli.reports import chart, log
 from tvis_cli.reports.account import account_of
-from tvis_cli.runtime.stages import announce, stage
+from tvis_cli.runtime.stages import announce, reached, stage
 
-_DECIDING_SHARE = 0.2
+_WRITING_SHARE = 0.05
 _PAIR_BYTES = 7  # a pixel, beyond what the solver has given back
 
 
@@ -71,11 +71,7 @@ def _restore(
         if job.save_kernel and request.is_3d:
             require_room_for_planes(job.save_kernel)
         chooses_depth = may_need_floats(runs, output, target, stretch)
-        is_spread = workers or request.is_3d or chooses_depth
-        if not is_spread:
-            with stage("", 0, _DECIDING_SHARE / len(runs.parts)):
-                runs.decide_first()
-        elif request.is_3d:
+        if request.is_3d:
             runs.division(runs.parts[0])  # draws the blur, and so finds what is wrong with it
         image = open_output(drafts, job.target.path, output.format, modified)
         log_draft, plot, pair, kernel, plan = (
@@ -86,20 +82,28 @@ def _restore(
             log.write_header(log_draft.stream)
         clips_at_white = not stretch and clips_in_silence(runs.picture.pages[0], output.pages[0])
         totals = Totals(runs=runs, job=job, log_draft=log_draft, clips_at_white=clips_at_white)
-        if is_spread:
-            with while_writing(job.target.path):
-                spool = Spool(drafts.scratch_in(image.folder), job.target.path)
-            executor = Executor(runs, os.path.abspath(job.input), workers)
-            output = spread(executor, totals, spool, image, output, stretch, chooses_depth)
-        else:
-            with stage("", _DECIDING_SHARE / len(runs.parts), 1):
-                store(
-                    image, runs.picture, output, streamed(totals, output), stretch, keeps_means=True
-                )
+        is_one_picture = len(runs.parts) == 1 and not (workers or request.is_3d)
+        with while_writing(job.target.path):
+            scratch = None if is_one_picture else drafts.scratch_in(image.folder)
+        spool = Spool(scratch, job.target.path)
+        executor = Executor(runs, os.path.abspath(job.input), workers)
+        with stage("", 0, 1 - _WRITING_SHARE):
+            reports = restore_pieces(executor, spool)
+        for number, (part, report) in enumerate(zip(runs.parts, reports, strict=True)):
+            totals.add(part, report.history, report.converged)
+            if totals.needs_pixels_of(part):
+                totals.look_at(part, *before_and_after(runs, spool, number))
+        if chooses_depth and runs.may_change:
+            output = deep_enough(runs, output, reports, job.input)
         is_copy = is_spared(runs) and keeps_encoding(runs.picture, output, target, stretch)
-        if is_copy and runs.picture.source and isinstance(image, Draft):
-            copy_over(image, runs.picture.source)  # a JPEG would lose a little by being encoded
-            output.notes.clear()
+        with stage("writing", 1 - _WRITING_SHARE, 1):
+            if is_copy and runs.picture.source and isinstance(image, Draft):
+                copy_over(image, runs.picture.source)  # a JPEG would lose a little by being encoded
+                output.notes.clear()
+            else:
+                note_history(runs, output)
+                write_output(executor, spool, image, output, stretch, not chooses_depth)
+            reached(1)
         record, warnings = record_of(runs, job.save_kernel), runs.warnings
         if totals.whitened >= FEWEST_POINTS:
             warnings.append(

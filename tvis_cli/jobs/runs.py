@@ -29,9 +29,8 @@ from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import Place, Plan, Tiling
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import on_plan
-from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.memory import BYTES_A_PAGE, PROCESS_BYTES, resident_bytes
-from tvis_cli.pipeline.run import Run, run, within_region
+from tvis_cli.pipeline.run import Run, run
 from tvis_cli.pipeline.tiles import Tile, tiles_in
 from tvis_cli.runtime.machine import free_memory, resident_memory
 
@@ -108,7 +107,6 @@ class Runs:
         self.plans: dict[int, Plan] = {}  # those that are settled, by the cohort's number
         self.findings: dict[int, list[Decision]] = {}  # in each one's fullest part
         self._tiles: dict[tuple[Shape, Tiling], list[Tile]] = {}
-        self._early: dict[Part, Run] = {}  # results of fullest parts whose pages are not yet due
         self._warned: dict[Notice, set[int]] = {}  # the first pages that each warning is about
 
     def observation(self, part: Part, plan: Plan) -> Observation:
@@ -116,9 +114,8 @@ class Runs:
             self.pages.refuse_mosaic(part)
         return self.pages.observation(part)
 
-    def _budget(self, held: int = 0) -> int:
-        held += BYTES_A_PAGE * len(self.picture.pages)
-        held += sum(early.solved.image.nbytes for early in self._early.values() if early.solved)
+    def _budget(self) -> int:
+        held = BYTES_A_PAGE * len(self.picture.pages)
         return max((self.recipe.max_memory or free_memory() + resident_memory()) - held, 1)
 
     def _draft(self, number: int) -> Plan:
@@ -132,14 +129,6 @@ class Runs:
         reasons = {name: self.plans[0].reasons[name] for name in ("blur", "exact_blur")}
         blur = replace(self.plans[0].blur, warnings=())
         return replace(draft, blur=blur, reasons={**draft.reasons, **reasons})
-
-    def decide_first(self) -> None:
-        """Finds what is wrong with the pixels, the mask or the blur before anything is written."""
-        draft = self._drafts[0]
-        decided = decide(
-            *within_region(self.observation(self.main(0), draft), draft), self._budget()
-        )
-        self._drafts[0] = replace(decided, mask=draft.mask, region=draft.region)
 
     @property
     def may_change(self) -> bool:
@@ -201,14 +190,14 @@ class Runs:
         ).because("measured", "it does not fit in memory", "tiles")
         return replace(outcome, plan=plan), division.warnings(tiling)
 
-    def settled(self, number: int, held: int = 0, only_plan: bool = False) -> tuple[Run, Settled]:
+    def settled(self, number: int, only_plan: bool = False) -> tuple[Run, Settled]:
         """It counts once it is adopted, so a worker can do it."""
         part, draft, warnings = self.main(number), self._draft(number), list[Notice]()
         if part.pages[1:]:
             outcome, warnings = self._settled_volume(number, only_plan)
         else:
             observation = self.observation(part, draft)
-            outcome = run(observation, draft, max_memory=self._budget(held), only_plan=only_plan)
+            outcome = run(observation, draft, max_memory=self._budget(), only_plan=only_plan)
         plan = outcome.plan
         assert plan.survey
         on_cohort, findings = (*on_plan(plan), *warnings), findings_of(plan.survey)
@@ -226,22 +215,11 @@ class Runs:
         for warning in warnings:
             self._warned.setdefault(warning, set()).add(part.pages[0])
 
-    def settle(self, number: int, held: int = 0, only_plan: bool = False) -> Run:
-        outcome, settled = self.settled(number, held, only_plan)
+    def settle(self, number: int) -> Plan:
+        """Decides a cohort's plan in this process, without carrying it out."""
+        outcome, settled = self.settled(number, only_plan=True)
         self.adopt(number, settled)
-        self._drafts[number] = settled.plan
-        return outcome
-
-    def restored(self, part: Part, held: int) -> Run:
-        """`held` is how many bytes of earlier results are still waiting to be written."""
-        number = self._number[part]
-        if number not in self.plans:
-            self._early[self.main(number)] = self.settle(number, held)
-        if part in self._early:
-            return self._early.pop(part)
-        outcome = run(self.observation(part, self.plans[number]), self.plans[number])
-        self.hear(part, outcome.warnings)
-        return outcome
+        return outcome.plan
 
     @property
     def placed_plans(self) -> list[tuple[Place, Plan]]:

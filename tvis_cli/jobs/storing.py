@@ -1,6 +1,5 @@
 """From floating-point results to the samples of the output file."""
 
-import tempfile
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +10,8 @@ import numpy as np
 from tvis_cli.files.conversion import converted
 from tvis_cli.files.formats import tiff
 from tvis_cli.files.names import display_name, format_for_results, format_named, format_of
-from tvis_cli.files.picture import Page, Picture, started
+from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.publishing import Output
-from tvis_cli.files.scratch import save_array
 from tvis_cli.files.writing import write_picture
 from tvis_cli.jobs.job import Target
 from tvis_cli.model.arrays import Array
@@ -71,28 +69,6 @@ def widen(ranges: Ranges, page: Page, low: float, high: float) -> None:
     ranges[page.group] = min(low, lowest), max(high, highest)
 
 
-def _with_ranges(
-    picture: Picture[Any], pages: Iterable[Processed], ranges: Ranges, folder: Path
-) -> Iterator[Processed]:
-    """Fill `ranges` before the first page goes on. A channel's pages share one, or they flicker."""
-
-    def measured() -> Iterator[Processed]:
-        for page, processed in zip(picture.pages, pages, strict=True):
-            widen(ranges, page, *range_of(page, processed.colours))
-            yield processed
-
-    if len(picture.pages) == 1:
-        yield from measured()
-        return
-    with tempfile.TemporaryFile(dir=folder) as spool:
-        for processed in measured():
-            for part in processed:
-                save_array(spool, part)
-        spool.seek(0)
-        for _ in picture.pages:
-            yield Processed(np.load(spool), np.load(spool))
-
-
 def _mark_nodata(frame: Array, empty: Array, nodata: float, storage: Storage) -> None:
     """Only what was empty has the value that says so, whatever was clipped or rescaled to it."""
     low, high = storage.range
@@ -111,6 +87,14 @@ def _as_meant(page: Page, written: Page, processed: Processed) -> Array:
     if page.white_is_zero and not written.white_is_zero:
         colours = (black + white) - colours
     return colours
+
+
+def ranges_of(picture: Picture[Any], output: Picture[Any], pages: Iterable[Processed]) -> Ranges:
+    """For stretching. A channel's pages share one range, or they would flicker."""
+    ranges = Ranges()
+    for page, written, processed in zip(picture.pages, output.pages, pages, strict=True):
+        widen(ranges, page, *range_of(page, _as_meant(page, written, processed)))
+    return ranges
 
 
 def _needs_diffusion(page: Page, storage: Storage, colours: Array) -> bool:
@@ -181,26 +165,20 @@ def store(
     picture: Picture[Any],
     output: Picture[Any],
     pages: Iterable[Processed],
-    stretch: bool = False,
+    stretched: Ranges | None = None,
     keeps_means: bool = False,
 ) -> None:
     """With `keeps_means`, faint regions are rounded so that they keep their mean light."""
-    ranges: Ranges = {}
     clipped = 0
-    pages = (
-        processed._replace(colours=_as_meant(page, written, processed))
-        for page, written, processed in zip(picture.pages, output.pages, pages, strict=True)
-    )
-    if stretch:
-        pages = _with_ranges(picture, pages, ranges, draft.folder)
 
     def frames() -> Iterator[Array]:
         nonlocal clipped
         for page, written, processed in zip(picture.pages, output.pages, pages, strict=True):
-            clipped += 0 if stretch else _overflow(page, written, processed.colours)
-            yield _frame(page, written, processed, ranges.get(page.group), keeps_means)
+            processed = processed._replace(colours=_as_meant(page, written, processed))
+            clipped += 0 if stretched else _overflow(page, written, processed.colours)
+            yield _frame(page, written, processed, (stretched or {}).get(page.group), keeps_means)
 
-    write_picture(draft, output, started(frames()))
+    write_picture(draft, output, frames())
     output.notes.extend(on_overflow(output, clipped))
 
 

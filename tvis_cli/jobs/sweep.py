@@ -154,7 +154,7 @@ def _restored_crop(
 
 def _panels(runs: Runs, sweep: Sweep, given: Options) -> Iterator[Panel]:
     """The input first. The choice that `restore` would make is always among the rest, marked."""
-    plan, vary = runs.settle(0, only_plan=True).plan, sweep.vary
+    plan, vary = runs.settle(0), sweep.vary
     page, observation = runs.pages.page(runs.main(0)), runs.pages.observation(runs.main(0))
     if runs.is_divided(runs.main(0)):  # and so only a block of it has been surveyed
         plan = run(observation, replace(plan, survey=None, tiling=None), only_plan=True).plan

@@ -1,4 +1,4 @@
-"""What the log, the charts and the report need of a file's parts, gathered as they are done."""
+"""What the log, the charts and the report need of a file's parts."""
 
 from dataclasses import dataclass, field
 
@@ -30,14 +30,13 @@ class Totals:
     history: list[Iteration] = field(default_factory=list)
     before_and_after: list[Array] = field(default_factory=list)
     views: dict[int, View] = field(default_factory=dict)  # by the cohort's number
-    parts_done: int = 0
     planes_done: int = 0
 
     def add(self, part: Part, history: list[Iteration], converged: bool) -> None:
         self.iterations = max([self.iterations, *(row.iteration for row in history)])
         self.converged &= converged
         rows = [row._replace(plane=row.plane + self.planes_done) for row in history]
-        self.parts_done, self.planes_done = self.parts_done + 1, self.planes_done + part.width
+        self.planes_done += part.width
         if self.log_draft:
             with while_writing(self.log_draft.path):
                 log.write_rows(self.log_draft.stream, rows)

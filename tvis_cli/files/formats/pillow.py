@@ -72,6 +72,10 @@ def _load_still(path: Path, mode: str | None) -> Array:
 
 
 def _load_frame(image: Any, index: int, mode: str) -> Array:
+    if image.format == "PNG" and index < image.tell():
+        # Pillow loses its place in an animated PNG if it rewinds from any frame but the last.
+        image.seek(image.n_frames - 1)
+        image.load()
     image.seek(index)
     return np.atleast_3d(np.asarray(image.convert(mode)))
 

@@ -22,7 +22,7 @@ from tvis_cli.files.formats.fits.units import (
     scaling,
     with_top_bit_flipped,
 )
-from tvis_cli.files.picture import Frames, Page, Picture, started
+from tvis_cli.files.picture import Frames, Page, Picture
 from tvis_cli.files.scratch import save_array
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
@@ -194,7 +194,7 @@ def _write_units(
         page, pages = picture.pages[first], range(first, first + unit.planes)
         first = pages.stop
         header = _header_for(unit, page, not stream.tell(), picture.notes)
-        own: Iterable[Array] = started(islice(frames, unit.planes))
+        own: Iterable[Array] = islice(frames, unit.planes)
         with ExitStack() as resources:
             if page.is_packed and header["BITPIX"] > 0:
                 spool = resources.enter_context(

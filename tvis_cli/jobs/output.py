@@ -1,0 +1,95 @@
+"""From the results in a spool to the file that is written."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tvis_cli.files.codecs import folder_codec_of
+from tvis_cli.files.faults import while_writing
+from tvis_cli.files.picture import Picture
+from tvis_cli.files.publishing import FolderDraft, Output
+from tvis_cli.jobs.executor import Executor
+from tvis_cli.jobs.pieces import Report, Spool, spooled_page, spooled_pages
+from tvis_cli.jobs.record import deed_of
+from tvis_cli.jobs.runs import Runs
+from tvis_cli.jobs.storing import (
+    Ranges,
+    encoded,
+    in_floats_if_needed,
+    on_overflow,
+    ranges_of,
+    store,
+    widen,
+)
+from tvis_cli.model.samples import Range
+
+_MOST_SHARES = 500  # of the pages, for workers to write
+
+
+def note_history(runs: Runs, output: Picture[Any]) -> None:
+    for page, places in runs.places.items():
+        plans = (runs.plan_for(runs.parts[number]) for number, _ in places)
+        if deeds := tuple(deed_of(plan) for plan in plans if plan.changes_pixels):
+            output.history[page] = deeds
+
+
+def deep_enough(runs: Runs, output: Picture[Any], reports: list[Report], path: str) -> Picture[Any]:
+    """`output`, or the same in floating point if its integers would clip or bias the results."""
+    ranges = Ranges()
+    for part, report in zip(runs.parts, reports, strict=True):
+        widen(ranges, runs.pages.page(part), *report.range)
+    is_biased, is_3d = any(report.is_biased for report in reports), runs.recipe.request.is_3d
+    return in_floats_if_needed(runs.picture, output, ranges, is_biased, is_3d, path)
+
+
+@dataclass(frozen=True)
+class _Chunks:
+    """What a worker needs to write pages of an output that is a folder."""
+
+    spool: Spool
+    folder: Path
+    output: Picture[None]
+
+
+def _write_pages(runs: Runs, chunks: _Chunks, pages: range) -> list[tuple[Range, int]]:
+    output, written = chunks.output, []
+    writer = folder_codec_of(output.format).Writer(chunks.folder, output)
+    for index in pages:
+        processed = spooled_page(runs, chunks.spool, index)
+        frame, clipped = encoded(runs.picture.pages[index], output.pages[index], processed)
+        with while_writing(chunks.spool.output):
+            written.append((writer.write(index, frame), clipped))
+    return written
+
+
+def _write_folder(
+    executor: Executor, spool: Spool, draft: FolderDraft, output: Picture[Any]
+) -> None:
+    writer = folder_codec_of(output.format).Writer(draft.temporary, output)
+    with while_writing(draft.path):
+        writer.begin()
+    chunks = _Chunks(spool, draft.temporary, output.without_pixels())
+    every, size = range(len(output.pages)), -(-len(output.pages) // _MOST_SHARES)
+    shares = [every[start : start + size] for start in every[::size]]
+    pages = [
+        page for share in executor.each(_write_pages, chunks, shares, "share") for page in share
+    ]
+    with while_writing(draft.path):
+        writer.finish([extremes for extremes, _ in pages])
+    output.notes.extend(on_overflow(output, sum(clipped for _, clipped in pages)))
+
+
+def write_output(
+    executor: Executor,
+    spool: Spool,
+    draft: Output,
+    output: Picture[Any],
+    stretch: bool,
+    keeps_means: bool,
+) -> None:
+    runs = executor.runs
+    if isinstance(draft, FolderDraft) and executor.workers and not stretch:
+        _write_folder(executor, spool, draft, output)
+        return
+    ranges = ranges_of(runs.picture, output, spooled_pages(runs, spool)) if stretch else None
+    store(draft, runs.picture, output, spooled_pages(runs, spool), ranges, keeps_means)
