@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint bench reproduce pictures train clean
+.PHONY: demo test test-quality test-oldest lint bench reproduce pictures train clean
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-base
@@ -14,9 +14,12 @@ demo: $(VENV)/.has-base
 # The tests start some hundred processes, which should not each compile the source.
 test: $(VENV)/.has-test
 	$(BIN)/python -m compileall -q tvis_cli
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not quality"
 
-# The same, with every direct dependency at its lower bound.
+test-quality: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n auto --dist worksteal -m quality
+
+# Both suites, with every direct dependency at its lower bound.
 OLDEST := build/oldest
 test-oldest: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv

@@ -10,6 +10,8 @@ from skimage import data as scenes
 from benchmarks.traits import TRAITS
 from tvis_cli import restore
 
+pytestmark = pytest.mark.quality
+
 
 def loss_against_best(observed, truth, blur):
     result = restore(observed, blur)

@@ -62,6 +62,7 @@ def test_a_crowded_field_keeps_its_stars():
         ),
     ],
 )
+@pytest.mark.quality
 def test_reported_crowded_fields_keep_their_stars(tvis, data, name, sigma, flags):
     tvis("restore", data / name, "-o", "a.fits", *flags.split())
     rises = frames.rises(1.0 * fits.getdata(data / name), 1.0 * fits.getdata("a.fits"), sigma)
@@ -69,6 +70,7 @@ def test_reported_crowded_fields_keep_their_stars(tvis, data, name, sigma, flags
     assert np.median(rises) > 1
 
 
+@pytest.mark.quality
 def test_faint_stars_measure_as_bright_ones_do_and_none_is_invented():
     frame = frames.star_grid(11, 3.2, 8)
     image = restore(frame.counts).image
@@ -96,6 +98,7 @@ def test_a_cosmic_ray_is_not_taken_for_the_psf():
         ("reported/measurements/raw_ccd_frame.fits", 7),
     ],
 )
+@pytest.mark.quality
 def test_a_few_clear_stars_give_the_psf(tvis, data, name, fwhm):
     record = tvis("estimate", data / name, "--json").records[0]
     assert record["star_fwhm"] == pytest.approx(fwhm, rel=0.1)
@@ -105,6 +108,7 @@ def test_a_few_clear_stars_give_the_psf(tvis, data, name, fwhm):
 @pytest.mark.parametrize(
     "path", data_files("instruments/europa.fits") + data_files("reported/measurements/planet_s*")
 )
+@pytest.mark.quality
 def test_a_planet_keeps_its_markings(tvis, path):
     assert tvis("restore", path, "-o", "a.fits", "--json").records[0]["blur"] == "none"
     before, after = (

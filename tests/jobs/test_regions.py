@@ -40,6 +40,7 @@ def test_the_blur_is_found_in_the_region_and_nothing_outside_changes():
     assert psnr(result.image[core] / 255, sharp[core]) > psnr(picture[core] / 255, sharp[core]) + 5
 
 
+@pytest.mark.quality
 def test_a_partly_blurred_picture_is_left_alone_and_its_region_is_named(tvis):
     picture, _ = partly_blurred()
     record = tvis("restore", save("a.png", picture / 255), "--json").records[0]
@@ -168,6 +169,7 @@ def test_a_sweep_shows_strengths_in_a_region(tvis, blurred, monkeypatch):
     assert np.abs(full - before).max() > 10
 
 
+@pytest.mark.quality
 def test_a_blur_that_grows_with_depth_gets_a_grid_which_a_plan_repeats():
     picture, truth = kinds.near_and_far(SCENE[::-1][40:340, 100:420], np.random.default_rng(0))
     result = restore(as_bytes(picture), channel_axis=2)
@@ -178,6 +180,7 @@ def test_a_blur_that_grows_with_depth_gets_a_grid_which_a_plan_repeats():
     assert again.image == pytest.approx(result.image, abs=0.01)
 
 
+@pytest.mark.quality
 def test_a_cameras_softness_is_undone_through_its_curve():
     picture, truth = kinds.soft_lens(SCENE[40:340, 100:420], np.random.default_rng(1))
     result = restore(as_bytes(picture), channel_axis=2)

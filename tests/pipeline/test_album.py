@@ -10,6 +10,8 @@ from benchmarks.verdict import verdict
 from tvis_cli import restore
 from tvis_cli.model.colour import to_encoded
 
+pytestmark = pytest.mark.quality
+
 
 def restored(values):
     return restore(as_bytes(values), channel_axis=2 if values.ndim == 3 else None).image / 255

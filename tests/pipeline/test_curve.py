@@ -70,6 +70,7 @@ def test_tiles_leave_no_seam():
     assert psnr(tiled.image, seen.truth) > psnr(whole.image, seen.truth) - 0.05
 
 
+@pytest.mark.quality
 def test_a_shake_is_found_and_redrawn_at_night():
     seen = photograph(coffee(300).mean(axis=2), np.random.default_rng(5), 17, at_night=True)
     result = restore(seen.observed, "auto")

@@ -11,6 +11,8 @@ from benchmarks.everyday import BLURS, score
 from benchmarks.traits import TRAITS, shapes
 from tvis_cli import restore
 
+pytestmark = pytest.mark.quality
+
 
 def test_no_trait_makes_a_picture_worse_or_costs_much():
     scenes = (camera(120), shapes(3, 120))

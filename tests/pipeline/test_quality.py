@@ -8,6 +8,8 @@ from skimage.restoration import richardson_lucy
 
 from tvis_cli import restore
 
+pytestmark = pytest.mark.quality
+
 
 def test_real_camera_shake(data):
     scores = []

@@ -8,6 +8,8 @@ from tvis_cli import restore
 from tvis_cli.model.kernels import full_width
 from tvis_cli.pipeline.memory import PROCESS_BYTES
 
+pytestmark = pytest.mark.quality
+
 FIELD = star_field(5, side=260, count=60)
 AT_ONCE = {"lam": 1e-3, "tol": 0, "max_iter": 1}
 

@@ -75,6 +75,7 @@ def test_a_dot_does_not_move(boundary):
 
 
 @pytest.mark.parametrize(("prior", "least"), [(None, 5), ("tv", 2.5)])
+@pytest.mark.quality
 def test_a_confocal_stack_with_only_its_psf(prior, least):
     result = restore(SPOTS.stored, SPOTS.psf, prior=prior)
     assert (result.converged, result.warnings) == (True, ())

@@ -12,6 +12,8 @@ from tvis_cli.solvers.outcome import Controls
 from tvis_cli.solvers.split import loop, priors
 from tvis_cli.solvers.split.fits import pointwise
 
+pytestmark = pytest.mark.quality
+
 
 def test_stray_light_and_the_cost_of_light_reach_the_convex_optimum(monkeypatch):
     random, shape, lam, room = np.random.default_rng(0), (3, 4, 5), 0.02, 0.05

@@ -6,6 +6,8 @@ from scipy import ndimage, signal
 from tvis_cli import restore
 from tvis_cli.model.spec import parse_blur
 
+pytestmark = pytest.mark.quality
+
 
 def found(image, blur="auto", **options):
     axis = 2 if image.ndim == 3 else None

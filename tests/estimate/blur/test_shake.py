@@ -46,6 +46,7 @@ def test_units_and_missing_pixels_do_not_matter():
 
 
 @pytest.mark.parametrize("path", data_files("shake/im1_k[46]_blurred.png"))
+@pytest.mark.quality
 def test_real_captures(path):
     measured = np.load(path.with_name(path.name.split("_")[1] + ".npy"))
     assert correlation(kernel_in(read(path)), measured) > 0.9
@@ -63,9 +64,10 @@ def test_any_picture_gives_a_usable_kernel(shape, content):
         "ramp": np.indices(shape)[1] / 700,
     }.get(content, np.zeros(shape))
     image[7, 9] += content == "one point"
-    kernel = kernel_in(image, "shake")
-    assert kernel.min() >= 0
-    assert kernel.sum() == pytest.approx(1)
+    result = restore(image, "shake", max_iter=20)
+    assert max(result.kernel.shape) <= min(shape) // 2
+    assert np.isfinite(result.image).all()
+    assert result.image.mean() == pytest.approx(image.mean(), abs=0.02)
 
 
 def pyramid_of(values):
@@ -91,12 +93,14 @@ def test_regions_lie_apart_where_the_detail_is():
 
 
 @pytest.mark.parametrize("at_night", [False, True])
+@pytest.mark.quality
 def test_a_long_shake_through_a_camera(at_night):
     capture = photograph(camera(400), np.random.default_rng(3), 31, at_night)
     assert same_path_score(kernel_in(capture.observed), capture.kernel) > 0.85
 
 
 @pytest.mark.parametrize("name", ["headlamps", "window"])
+@pytest.mark.quality
 def test_published_paths(data, name):
     (path,) = data.glob(f"streaks/{name}.*")
     kernel = kernel_in(read(path)[..., :3], "shake", channel_axis=2)
@@ -110,6 +114,7 @@ def test_shrinking_takes_the_mean_over_each_area():
     assert shrunk(values, 2 / 3) == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.quality
 def test_lambda_allows_for_a_found_kernel(data):
     result = restore(
         read(data / "shaken_photos/wall.jpg"), "auto", channel_axis=2, tol=0, max_iter=1
