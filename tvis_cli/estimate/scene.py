@@ -14,6 +14,8 @@ _CELL, _RARE = 4, 0.002
 _ONE_SIDED = 2.5
 # Edges have over this many times the squared slope at the first Gaussian sigma as at the second.
 _CRISP, _SOFTENINGS = 3.0, (1, 3)
+_NIGHT_SAMPLES_A_SIDE = 100
+_MAX_MEDIAN_AT_NIGHT = 0.3  # of white
 # The rest is of a thumbnail that spans 0 to 1, in which noise and blur are both slight.
 _THUMBNAIL_SIDE = 300
 _GROUND_SPREAD = 0.05
@@ -69,6 +71,11 @@ def is_marks_on_ground(thumbnail: Array) -> bool:
     """The same, where all are brighter than the ground or all darker."""
     level = float(np.median(thumbnail))
     return is_mostly_ground(thumbnail) and min(level, 1 - level) < _GROUND_SPREAD
+
+
+def is_night(pixels: Array, white: float) -> bool:
+    stride = max(min(pixels.shape[:2]) // _NIGHT_SAMPLES_A_SIDE, 1)
+    return bool(np.median(pixels[::stride, ::stride]) < _MAX_MEDIAN_AT_NIGHT * white)
 
 
 def is_dark(thumbnail: Array) -> bool:

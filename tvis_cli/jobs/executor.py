@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from tvis_cli.errors import TvisError
-from tvis_cli.jobs.failures import failure_of
-from tvis_cli.jobs.job import Recipe
+from tvis_cli.jobs.job import Recipe, failure_of
 from tvis_cli.jobs.runs import Runs, open_runs
 from tvis_cli.model.plan import Plan
 from tvis_cli.runtime.stages import announce, one_of

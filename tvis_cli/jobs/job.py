@@ -5,7 +5,8 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from tvis_cli.errors import SettingsError
+from tvis_cli.errors import SettingsError, TvisError, first_line
+from tvis_cli.files.names import display_name
 from tvis_cli.notice import Notice
 from tvis_cli.reports.exhibit import Exhibit
 from tvis_cli.reports.words import describe
@@ -143,3 +144,14 @@ class Outcome:
     @classmethod
     def failure(cls, job: Job, message: str, exit_code: int = 1) -> "Outcome":
         return cls(job=job, error=message, exit_code=exit_code)
+
+
+def failure_of(path: str, error: Exception) -> TvisError:
+    """Whatever went wrong with a file, as one line that can travel between processes."""
+    if isinstance(error, TvisError):
+        failure = TvisError(str(error))
+        failure.file, failure.exit_code = error.file, error.exit_code
+        return failure
+    cause = f"{type(error).__name__}: {first_line(error)}"
+    remedy = "try another output format, and please report it with the file"
+    return TvisError.about(display_name(path), f"unexpected fault ({cause}); {remedy}")

@@ -14,8 +14,7 @@ from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.writing import copy_over, open_output
 from tvis_cli.jobs.choices import chosen_flags, is_spared, may_need_floats, target_for_subject
 from tvis_cli.jobs.executor import Executor, Workers
-from tvis_cli.jobs.failures import failure_of
-from tvis_cli.jobs.job import Job, Outcome, Recipe, as_named
+from tvis_cli.jobs.job import Job, Outcome, Recipe, as_named, failure_of
 from tvis_cli.jobs.output import deep_enough, note_history, write_output
 from tvis_cli.jobs.pieces import Spool, before_and_after, restore_pieces
 from tvis_cli.jobs.record import record_of, save_kernel, with_warnings

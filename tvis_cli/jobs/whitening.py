@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from tvis_cli.estimate.scene import is_night
 from tvis_cli.model.arrays import Array
 
-_SAMPLES_A_SIDE = 100
-_DARK = 0.3  # the median of a night picture, as a share of white
 _BURNT = 0.98
 _CLEARLY_OVER = 1.05
 _MOST_CANDIDATES = 100_000
@@ -16,8 +15,7 @@ FEWEST_POINTS = 3
 
 def whitened_points(before: Array, after: Array, white: float) -> int:
     """How many are past white in `after`, and were not burnt out in `before`."""
-    stride = max(min(before.shape[:2]) // _SAMPLES_A_SIDE, 1)
-    if not np.median(before[::stride, ::stride]) < _DARK * white:
+    if not is_night(before, white):
         return 0
     inner = after[_RADIUS:-_RADIUS, _RADIUS:-_RADIUS]
     places = np.unique(np.argwhere(inner > _CLEARLY_OVER * white)[:_MOST_CANDIDATES, :2], axis=0)

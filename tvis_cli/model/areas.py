@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.arrays import Array, Shape, Window
 
 # A line with more than this share of margin is not part of the interior.
 _STRAY_SHARE = 0.02
@@ -14,6 +14,16 @@ def bounds(mask: Array) -> Window:
     axes = set(range(mask.ndim))
     used = (np.flatnonzero(mask.any(axis=tuple(axes - {axis}))).tolist() for axis in sorted(axes))
     return tuple(slice(places[0], places[-1] + 1) for places in used)
+
+
+def around(window: Window, margin: int, shape: Shape) -> tuple[Window, Window]:
+    """The window with its surroundings, and its place in that."""
+    outer = tuple(
+        slice(max(side.start - margin, 0), min(side.stop + margin, length))
+        for side, length in zip(window, shape, strict=True)
+    )
+    sides = zip(window, outer, strict=True)
+    return outer, tuple(slice(own.start - o.start, own.stop - o.start) for own, o in sides)
 
 
 def interior(margins: Array) -> Window:

@@ -7,6 +7,8 @@ from tvis_cli.model.arrays import Array
 # Brightness, red against blue, green against magenta. Orthonormal, so white noise stays white
 # with the same sigma, and the squared error is that of R, G and B.
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+# The same planes, scaled so that the first is the mean of the channels.
+MIXING = (OPPONENT / OPPONENT[0].sum()).astype(np.float32)
 
 
 def to_linear(encoded: Array) -> Array:

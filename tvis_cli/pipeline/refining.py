@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.colour import OPPONENT
+from tvis_cli.model.colour import MIXING, OPPONENT
 from tvis_cli.model.plan import Strength
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import Units
@@ -15,8 +13,7 @@ from tvis_cli.solvers.outcome import Solution
 from tvis_cli.solvers.refine.rounds import Refiner
 
 _RIM_OF_HIGHLIGHT = 2  # pixels
-# Its brightness is the channels' mean, and so has their scale.
-_MIXING = (OPPONENT / OPPONENT[0].sum()).astype(np.float32)
+# The inverse of MIXING, whose brightness is the channels' mean and so has their scale.
 UNMIXING = OPPONENT * OPPONENT[0].sum()
 
 
@@ -59,7 +56,7 @@ def refined(
 def _mix(planes: list[Array]) -> None:
     def work(band: slice) -> None:
         channels = [plane[band].copy() for plane in planes]
-        for plane, weights in zip(planes, _MIXING, strict=True):
+        for plane, weights in zip(planes, MIXING, strict=True):
             plane[band] = sum(w * own for w, own in zip(weights, channels, strict=True) if w)
 
     run_all(work, bands(*planes[0].shape))

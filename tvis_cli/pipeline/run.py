@@ -13,8 +13,7 @@ from tvis_cli.pipeline.apply import Solved, apply
 from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.rehearsal import is_small, rehearse
 from tvis_cli.pipeline.result import Progress
-from tvis_cli.pipeline.revise import revise
-from tvis_cli.pipeline.symptoms import symptoms_of
+from tvis_cli.pipeline.symptoms import revise, symptoms_of
 from tvis_cli.pipeline.tiles import surroundings
 from tvis_cli.runtime.stages import stage
 from tvis_cli.runtime.threads import bands

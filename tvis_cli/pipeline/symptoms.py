@@ -1,6 +1,7 @@
-"""Signs that a result has run away, which no criterion for lambda can rule out."""
+"""Signs that a result rings, which no criterion for lambda can rule out, and their remedies."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ _MAX_SUNKEN_SHARE = 0.02
 _MAX_SUNKEN_PIXELS = 20
 # The first steps of a sound run overshoot.
 _FEWEST_STEPS = 20
+_MOST_BACKOFFS = 3
+_BACKOFF_FACTOR = 4
 
 
 class Symptoms(NamedTuple):
@@ -103,3 +106,21 @@ def symptoms_of(before: Planes, image: Array, plan: Plan, converged: bool) -> Sy
     pair = Pair(before, before.showing(image))
     is_wild = not plan.is_judged and has_run_away([pair], plan)
     return Symptoms(is_wild, highlights_can_ring(plan) and _highlights_ring(*pair))
+
+
+def revise(plan: Plan, symptoms: Symptoms) -> Plan | None:
+    """A draft of a better plan, or None. Only an automatic lambda allows one."""
+    if plan.lam_rule != "auto":
+        return None
+    if symptoms.highlights_ring:  # though no light seemed to be cut off
+        camera = replace(plan.camera, clipped=True)
+        plan = replace(plan, camera=camera, lams=(), backoffs=0, strengths=(), tiling=None)
+        return plan.because("retry", "burnt-out highlights rang without it", "clipped")
+    if symptoms.is_wild and plan.backoffs < _MOST_BACKOFFS:
+        lams = tuple(_BACKOFF_FACTOR * lam for lam in plan.lams)
+        account = (
+            f"{plan.reasons['lambda'].text}; the result rang, so it is {_BACKOFF_FACTOR} times that"
+        )
+        plan = replace(plan, lams=lams, strengths=(), backoffs=plan.backoffs + 1)
+        return plan.because("retry", account, "lambda")
+    return None

@@ -7,6 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from tvis_cli.errors import InputError
+from tvis_cli.model.areas import around
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.plan import Plan, Tiling
 from tvis_cli.model.planes import Planes
@@ -142,6 +143,4 @@ def tiles_of(planes: Planes, plan: Plan) -> list[Tile]:
 def surroundings(crop: Window, shape: Shape, plan: Plan) -> tuple[Window, Window]:
     """The window to solve for a crop's sake, and where the crop lies in it."""
     margin = _margin_for(plan.kernel) if plan.boundary == "open" else max(shape)
-    around = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in crop)
-    pairs = zip(crop, around, strict=True)
-    return around, tuple(slice(c.start - a.start, c.stop - a.start) for c, a in pairs)
+    return around(crop, margin, shape)

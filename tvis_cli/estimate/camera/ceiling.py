@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tvis_cli.estimate.scene import is_night
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.camera import LOSSY_SLACK, saturated
@@ -19,8 +20,6 @@ from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, unreported
 
 _MOST_CROPS = 3
-_SAMPLES_A_SIDE = 100
-_DUSK = 0.3  # the median of a night picture, as a share of the ceiling
 _TRIAL = Controls(tol=0, max_iter=30)
 _TRIAL_LAMBDA = 0.002  # of the picture's range
 # Light was cut off if so many samples are predicted this share of the range above their values.
@@ -65,9 +64,8 @@ def rims_of_plateaus(planes: Planes, side: int) -> list[Window]:
 
 def has_lamps(planes: Planes, kernel: Array) -> bool:
     """Burnt-out highlights in a dark picture."""
-    stride = max(min(planes.shape) // _SAMPLES_A_SIDE, 1)
-    is_dark = np.median(planes.pixels[::stride, ::stride]) < _DUSK * planes.ceiling
-    return bool(is_dark and rims_of_plateaus(planes, crop_side(kernel)))
+    is_dark = is_night(planes.pixels, planes.ceiling)
+    return is_dark and bool(rims_of_plateaus(planes, crop_side(kernel)))
 
 
 def _lost_light(planes: Planes, kernel: Array, window: Window, slack: float) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from tvis_cli.estimate import cells
-from tvis_cli.estimate.gauge.features import MIXING
 from tvis_cli.estimate.gauge.reading import Reading, level_at, read
 from tvis_cli.model.camera import Grain
+from tvis_cli.model.colour import MIXING
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.planes import Planes
 

@@ -6,18 +6,15 @@ Crops run from 0 to 1. Features are (crops, rows / 2, columns / 2, channels).
 import numpy as np
 
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.colour import OPPONENT
+from tvis_cli.model.colour import MIXING
 
 SIDE = 96  # of a crop
 CELL = 8  # the side of the square that each answer is for
 _DETAIL_GAIN = 60
 
-# The first plane is the mean of the channels, so that grey and colour pictures read alike.
-MIXING = (OPPONENT / OPPONENT[0].sum()).astype(np.float32)
-
 
 def opponent(crops: Array) -> Array:
-    """Brightness and two colour differences, from one channel or three."""
+    """The mean brightness and two colour differences, from one channel or three."""
     return np.broadcast_to(crops, (*crops.shape[:-1], 3)).astype(np.float32) @ MIXING.T
 
 

@@ -11,6 +11,7 @@ from tvis_cli.estimate.gauge.crops import Shown, in_whole_cells
 from tvis_cli.estimate.gauge.features import SIDE, of_change
 from tvis_cli.estimate.gauge.network import answers, weights_of
 from tvis_cli.estimate.weight.sampling import trials_on
+from tvis_cli.model.areas import around
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.kernels import energy
 from tvis_cli.model.plan import Plan
@@ -45,23 +46,13 @@ class Verdict(NamedTuple):
         return f"gains {self.gain:.1f} dB over denoising alone, and spoils {self.spoilt_share:.0%}"
 
 
-def _around(window: Window, margin: int, shape: tuple[int, ...]) -> tuple[Window, Window]:
-    """The window with its surroundings, and its place in that."""
-    outer = tuple(
-        slice(max(side.start - margin, 0), min(side.stop + margin, length))
-        for side, length in zip(window, shape, strict=True)
-    )
-    sides = zip(window, outer, strict=True)
-    return outer, tuple(slice(own.start - o.start, own.stop - o.start) for own, o in sides)
-
-
 def _pairs(planes: Planes, plan: Plan, side: int) -> list[Array]:
     """Crops before and after, of the brightness or else of the middle channel."""
     index, shown = 0 if planes.is_opponent else planes.count // 2, Shown.of(planes)
     scale, margin = float(planes.mixing[index].sum()), plan.blur.extent
 
     def solved(window: Window) -> Array:
-        outer, inner = _around(window, margin, planes.shape)
+        outer, inner = around(window, margin, planes.shape)
         (trial,) = trials_on(planes, plan, index, [Crop(outer, 1.0)])
         before = shown.scaled(planes.plane(window, index) / scale, plan.camera.has_impulses)
         return np.array([before, shown.scaled(trial.picture(plan.lams[index])[inner] / scale)])
