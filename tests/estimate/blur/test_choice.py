@@ -113,6 +113,11 @@ def test_soft_focus_is_left_alone():
     assert found(degraded(glowing, "none", 0.004)[0]).blur == "none"
 
 
+@pytest.mark.parametrize("name", ["focus_posters", "focus_mural"])
+def test_a_phones_missed_focus_is_no_shake(data, name):
+    assert found(read(data / f"album/{name}.png")).blur != "shake"
+
+
 def test_a_night_scene_beyond_help_is_not_deblurred(data):
     assert found(read(data / "shaken_photos/night1.jpg")).blur == "none"
 

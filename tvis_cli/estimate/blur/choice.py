@@ -10,7 +10,7 @@ from tvis_cli.estimate.blur.evidence import ValidationPatches
 from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.shake.polish import Polish
 from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, Candidate, find_shake, opening
-from tvis_cli.estimate.blur.shapes import extent, gaussian, is_same_path, is_stroke
+from tvis_cli.estimate.blur.shapes import extent, gaussian, is_broad, is_same_path, is_stroke
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
 from tvis_cli.estimate.gauge.reading import Reading
 from tvis_cli.model.kernels import draw_kernel, radius
@@ -48,6 +48,9 @@ class _Shake:
         # Through a camera's curve and clipping, even the true kernel may gain nothing.
         self.is_sure = confidence >= DECIDED
         is_supported = self.is_sure or self._gain > (0 if self._is_stroke else _CLEAR_GAIN)
+        # Searches also agree on the lopsided patch of a missed focus, which doubles edges.
+        if is_broad(self._kernel):
+            is_supported = self._gain > _CLEAR_GAIN
         self.is_believed = is_supported and crispest > -_MAX_LOSS_WHERE_CRISPEST
 
     @cached_property

@@ -16,6 +16,8 @@ _BRIGHT = 0.7
 # Likenesses from which two kernels are one path, and from which they hardly differ.
 SAME_PATH = 0.9
 UNCHANGED = 0.96
+_MAX_PATH_WIDTH = 5  # pixels
+_MAX_PATH_WIDTH_SHARE = 1 / 8  # of its length, if that allows more
 _MIN_STROKE_RADIUS = 3  # in the picture's pixels
 TAP_SMOOTHING = 0.7  # the sigma that evens out single taps
 
@@ -105,6 +107,12 @@ def is_stroke(kernel: Array) -> bool:
     size = radius(kernel)
     spots = map(gaussian, np.geomspace(0.5, max(size, 1), 6))
     return size > _MIN_STROKE_RADIUS and not any(is_same_path(kernel, spot) for spot in spots)
+
+
+def is_broad(kernel: Array) -> bool:
+    """Whether it is a patch rather than a line, as a missed focus is."""
+    width = 1 / np.sum(kernel**2) / extent(kernel)
+    return bool(width > max(_MAX_PATH_WIDTH, _MAX_PATH_WIDTH_SHARE * extent(kernel)))
 
 
 def lumpiness(kernel: Array) -> float:
