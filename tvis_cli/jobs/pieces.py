@@ -1,7 +1,7 @@
 """One file as independent pieces: its pages, its volumes, or the tiles of those.
 
-Each piece's result waits in a spool beside the output, since the output's type and the order of
-its pages are known only at the end. Any worker may do any piece, and may do it twice.
+Each piece's result waits in a spool, since the output's type and the order of its pages are known
+only at the end. Any worker may do any piece, and may do it twice.
 """
 
 import os
