@@ -17,10 +17,8 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 def _printable(text: str, stream: TextIO) -> str:
     """A file's name or a plan's words must not move the cursor, or forge a line."""
-    text, encoding = (
-        _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text),
-        stream.encoding or "utf-8",
-    )
+    text = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+    encoding = stream.encoding or "utf-8"
     if "utf" not in encoding.lower():
         text = text.replace("σ", "sigma").replace("λ", "lambda")  # noqa: RUF001
     return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -7,7 +7,7 @@ from typing import Any
 from tvis_cli.errors import OutputError, SettingsError
 from tvis_cli.files.conversion import nearest_storage
 from tvis_cli.files.faults import while_writing
-from tvis_cli.files.formats import tiff
+from tvis_cli.files.formats import exif, tiff
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.names import STREAM, WRITTEN, format_of
 from tvis_cli.files.own_marks import KERNEL, marked_exif
@@ -84,7 +84,7 @@ def store_kernel(draft: Draft, kernel: Array, voxel: Voxel | None = None) -> Non
         picture: Picture[Any] = Picture(format=form, pages=pages, stack_shape=kernel.shape[:-2])
         if "exif" in form.holds.metadata and frames.dtype.kind != "f":
             picture = replace(
-                picture, metadata=Metadata(exif=marked_exif(KERNEL).removeprefix(b"Exif\0\0"))
+                picture, metadata=Metadata(exif=marked_exif(KERNEL).removeprefix(exif.PREFIX))
             )
         if kernel.ndim == 4:
             picture = replace(picture, stack_axes="QQ")

@@ -195,7 +195,7 @@ class Picture(Generic[Native]):
     history: dict[int, tuple[str, ...]] = field(default_factory=dict)  # of each changed page
 
     def provenance(self, pages: Iterable[int] | None = None) -> str | None:
-        """One line that says what was done to those pages, or to all that are done so far."""
+        """One line that says what was done to those pages, or to all."""
         own = (self.history.get(page, ()) for page in (self.history if pages is None else pages))
         deeds = list(dict.fromkeys(chain.from_iterable(own)))
         deeds[_MOST_DEEDS:] = ["..."] * bool(deeds[_MOST_DEEDS:])

@@ -13,10 +13,9 @@ from tvis_cli.settings import MAP, MEASURED, MEASUREMENT, SKY, SUBJECTS
 
 def may_need_floats(runs: Runs, output: Picture[Any], target: Target, stretch: bool) -> bool:
     """Whether it is a measurement in integers, and nothing asks for those."""
-    is_measured = runs.recipe.request.is_3d or runs.picture.pages[0].scale.is_physical
     has_integers = not all(page.storage.is_float for page in output.pages)
     is_free = "float32" in output.format.holds.types and not (target.depth or stretch)
-    return is_measured and has_integers and is_free and runs.may_change
+    return runs.is_measured and has_integers and is_free and runs.may_change
 
 
 def target_for_subject(runs: Runs, job: Job, stretch: bool) -> Target:

@@ -39,8 +39,9 @@ class Report(NamedTuple):
     history: list[Iteration]
     converged: bool
     warnings: tuple[Notice, ...]
-    range: tuple[float, float]
-    is_biased: bool  # if it is rounded as its input was
+    # These two are measured only for a measurement, whose output's depth depends on them.
+    range: tuple[float, float] = (0.0, 0.0)
+    is_biased: bool = False  # if it is rounded as its input was
 
 
 class _Piece(NamedTuple):
@@ -78,6 +79,8 @@ def _kept(
     runs: Runs, spool: Spool, piece: _Piece, solved: Solved, said: tuple[Notice, ...]
 ) -> Report:
     spool.save(piece, solved.image)
+    if not runs.is_measured:
+        return Report(solved.history, solved.converged, said)
     page = runs.pages.page(runs.parts[piece.part])
     is_biased = page.scale.is_physical and rounding_biases(solved.image, page.storage)
     return Report(solved.history, solved.converged, said, range_of(page, solved.image), is_biased)

@@ -131,6 +131,11 @@ class Runs:
         return replace(draft, blur=blur, reasons={**draft.reasons, **reasons})
 
     @property
+    def is_measured(self) -> bool:
+        """Whether its output may need floating point to keep the values true."""
+        return self.recipe.request.is_3d or self.picture.pages[0].scale.is_physical
+
+    @property
     def may_change(self) -> bool:
         """False only once it is known that every part is copied."""
         return any(self.plans.get(n, draft).changes_pixels for n, draft in enumerate(self._drafts))

@@ -108,7 +108,7 @@ def _frame(
     written: Page,
     processed: Processed,
     stretched: tuple[float, float] | None,
-    keeps_means: bool = False,
+    keeps_means: bool,
 ) -> Array:
     storage, (colours, rest) = written.storage, processed
     gain, offset = page.scale.gain_to(written.scale), 0.0
@@ -145,10 +145,17 @@ def _overflow(page: Page, written: Page, colours: Array) -> int:
     )
 
 
-def encoded(page: Page, written: Page, processed: Processed) -> tuple[Array, int]:
-    """One page's samples, unstretched, and how many of them were clipped."""
+def encoded(
+    page: Page,
+    written: Page,
+    processed: Processed,
+    stretched: tuple[float, float] | None = None,
+    keeps_means: bool = False,
+) -> tuple[Array, int]:
+    """One page's samples, and how many of them were clipped."""
     processed = processed._replace(colours=_as_meant(page, written, processed))
-    return _frame(page, written, processed, None), _overflow(page, written, processed.colours)
+    clipped = 0 if stretched else _overflow(page, written, processed.colours)
+    return _frame(page, written, processed, stretched, keeps_means), clipped
 
 
 def on_overflow(output: Picture[Any], clipped: int) -> list[Notice]:
@@ -174,9 +181,10 @@ def store(
     def frames() -> Iterator[Array]:
         nonlocal clipped
         for page, written, processed in zip(picture.pages, output.pages, pages, strict=True):
-            processed = processed._replace(colours=_as_meant(page, written, processed))
-            clipped += 0 if stretched else _overflow(page, written, processed.colours)
-            yield _frame(page, written, processed, (stretched or {}).get(page.group), keeps_means)
+            own_range = stretched[page.group] if stretched else None
+            frame, count = encoded(page, written, processed, own_range, keeps_means)
+            clipped += count
+            yield frame
 
     write_picture(draft, output, frames())
     output.notes.extend(on_overflow(output, clipped))

@@ -86,8 +86,8 @@ def _none(reason: str, confidence: float = 0.0, *warnings: Notice) -> FoundBlur:
     return FoundBlur(spec=NO_BLUR, confidence=confidence, reason=reason, warnings=warnings)
 
 
-def _on_blurred_part(planes: Planes, read: BlurMap | None) -> list[Notice]:
-    if not read or planes.observation.is_region or not (box := blurred_part(read, planes)):
+def _on_blurred_part(planes: Planes, parts: BlurMap | None) -> list[Notice]:
+    if not parts or planes.observation.is_region or not (box := blurred_part(parts, planes)):
         return []
     return [
         Notice(

@@ -32,7 +32,8 @@ def _slope_and_rest(read: BlurMap) -> tuple[float, float]:
     roots = np.sqrt(weights)
     plane = terms @ np.linalg.lstsq(terms * roots[:, None], widths * roots, rcond=None)[0]
     slope, rest = plane - np.average(plane, weights=weights), widths - plane
-    return tuple(float(np.average(v**2, weights=weights)) ** 0.5 for v in (slope, rest))  # type: ignore[return-value]
+    of_slope, of_rest = (float(np.average(v**2, weights=weights)) ** 0.5 for v in (slope, rest))
+    return of_slope, of_rest
 
 
 def _grid_of_disks(radii: Array) -> Array:

@@ -61,9 +61,8 @@ class NoiseSpectrum:
     is_banded: bool
     colour: float  # from 0, where white noise explains the patches as well, to 1
     may_be_texture: bool
-    noise_share: (
-        float  # of the flattest patches' power at the highest frequencies: the rest is texture
-    )
+    # Of the flattest patches' power at the highest frequencies. The rest is texture.
+    noise_share: float
 
     def conservative(self, white_sigma: float) -> Array:
         """With colour only as far as the evidence goes. Upright stripes are often the scene's."""
