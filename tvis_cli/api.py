@@ -9,28 +9,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvis_cli.errors import InputError
+from tvis_cli.files.formats import npy
 from tvis_cli.files.kernel_file import load_blurs
 from tvis_cli.files.mask_file import read_region
+from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.plan_file import load_plan
 from tvis_cli.files.plan_format import as_json
+from tvis_cli.jobs.executor import Executor
+from tvis_cli.jobs.job import Recipe
+from tvis_cli.jobs.parts import Part
+from tvis_cli.jobs.pieces import Spool, restore_pieces, spooled_part
+from tvis_cli.jobs.runs import Runs
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.observation import Observation
-from tvis_cli.model.plan import Place
 from tvis_cli.model.region import Region
-from tvis_cli.pipeline.memory import PROCESS_BYTES
-from tvis_cli.pipeline.recognition import recognised
-from tvis_cli.pipeline.request import Layout, Request
+from tvis_cli.model.samples import Storage
+from tvis_cli.options import Options
+from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
+from tvis_cli.pipeline.request import Request
 from tvis_cli.pipeline.result import Iteration, Progress, Result
-from tvis_cli.pipeline.run import run
 from tvis_cli.runtime.machine import free_memory
-from tvis_cli.settings import (
-    DEFAULT_DIRECTIONS,
-    DEFAULT_MAX_PIXELS,
-    Options,
-    parse_box,
-    parse_region,
-)
+from tvis_cli.settings import DEFAULT_DIRECTIONS, DEFAULT_MAX_PIXELS, parse_box, parse_region
+
+# An array may have been decoded from a JPEG, and so does not count as lossless.
+_ARRAY = replace(npy.FORMAT, holds=replace(npy.FORMAT.holds, quality=True))
 
 
 def _channels_last(image: Array, channel_axis: int | None, axes: int) -> Array:
@@ -62,41 +64,54 @@ def _region(given: Any) -> Region:
     return Region(parse_box(",".join(map(str, values))) if values.ndim == 1 else values != 0)
 
 
+def _picture_of(planes: Array) -> Picture[None]:
+    """From (planes, rows, columns, channels). Three channels are RGB."""
+    storage, count = Storage.of(planes.dtype), planes.shape[-1]
+    pages = [
+        replace(
+            Page.plain(plane.shape, storage, plane.view),
+            load_window=plane.__getitem__,
+            colour={1: "grey", 3: "rgb"}.get(count, "channels"),
+            colours=count,
+        )
+        for plane in planes
+    ]
+    return Picture(format=_ARRAY, pages=pages)
+
+
 def _restored(pixels: Array, request: Request, progress: Progress | None, budget: int) -> Result:
-    count = pixels.shape[-1]
+    """The array goes the way of a file, with its results kept in memory."""
+    picture, count = _picture_of(pixels if request.is_3d else pixels[None]), pixels.shape[-1]
     request, notes = request.for_channels(count)
-    width = 1 if request.parts_channels else count
-    places = [Place(0, channel) for channel in range(0, count, width)]
-    drafts = request.drafts(Layout(places, [width] * len(places), count))
     notes += [warning for blur in request.blurs for warning in blur.warnings]
-    plans, results, history = [], [], list[Iteration]()
-    for (_, first), draft in zip(places, drafts, strict=True):
-
-        def renumbered(row: Iteration, first: int = first) -> Iteration:
-            return row._replace(plane=first + row.plane)
-
-        observation = Observation.of_array(pixels[..., first : first + width])
-        report = progress and (lambda row: progress(renumbered(row)))
-        outcome = run(observation, draft, max_memory=budget, progress=report)
-        assert outcome.solved
-        plans.append(outcome.plan)
-        results.append(outcome.solved)
-        history += map(renumbered, outcome.solved.history)
-        notes += outcome.warnings
-    images, blur = [result.image for result in results], plans[0].blur
+    if request.is_3d:  # a file's volume would not be held whole
+        budget -= resident_bytes(pixels.shape, picture.pages[0].storage) - PROCESS_BYTES
+    pages, width = tuple(range(len(picture.pages))), 1 if request.parts_channels else count
+    parts = [Part(pages, first, width, first, request.is_3d) for first in range(0, count, width)]
+    recipe = Recipe(request=request, max_memory=max(budget, 1), progress=progress)
+    runs, spool = Runs(picture, parts, recipe, notes), Spool(None, "")
+    reports = restore_pieces(Executor(runs, "", None), spool)
+    runs.pages.forget()
+    images = [spooled_part(runs, spool, number) for number in range(len(parts))]
+    history = [
+        row._replace(plane=part.channel + row.plane)
+        for part, report in zip(parts, reports, strict=True)
+        for row in report.history
+    ]
+    first = runs.plans[0]
     return Result(
         image=np.concatenate(images, axis=-1) if images[1:] else images[0],
-        lam=plans[0].lams[0],
-        noise_sigma=plans[0].camera.planes[0].sigma,
-        iterations=max(result.iterations for result in results),
-        converged=all(result.converged for result in results),
+        lam=first.lams[0],
+        noise_sigma=first.camera.planes[0].sigma,
+        iterations=max((row.iteration for row in history), default=0),
+        converged=all(report.converged for report in reports),
         history=history,
-        lam_map=plans[0].map_lams[0],
-        lam_planes=tuple(lam for plan in plans for lam in plan.lams),
-        blur=str(blur.spec) if blur.spec else None,
-        warnings=tuple(note.message for note in dict.fromkeys(notes)),
-        kernel=blur.kernel,
-        plan=as_json(list(zip(places, plans, strict=True))),
+        lam_map=first.map_lams[0],
+        lam_planes=tuple(lam for plan in runs.plans.values() for lam in plan.lams),
+        blur=str(first.blur.spec) if first.blur.spec else None,
+        warnings=tuple(note.message for note in dict.fromkeys(runs.warnings)),
+        kernel=first.blur.kernel,
+        plan=as_json(runs.placed_plans),
     )
 
 
@@ -188,8 +203,6 @@ def restore(
             "give a blur such as 'widefield:1.4,520' and the voxel, or a picture's channel_axis"
         )
     pixels = _channels_last(image, channel_axis, 3 if request.is_3d else 2)
-    if request.is_open:
-        request = request.for_subject(recognised(Observation.of_array(pixels), request))
     result = _restored(pixels, request, progress, max_memory or free_memory() + PROCESS_BYTES)
     if channel_axis is None:
         return replace(result, image=result.image[..., 0])

@@ -61,7 +61,7 @@ def test_max_iter_is_a_warning_and_quiet_is_quiet(tvis, blurred):
         ("--lambda -1", "lambda"),
         ("--lambda 0,02", "decimal comma"),
         ("--lambda nan", "lambda"),
-        ("-L 0", "L = 0"),
+        ("-L 0", "-L 0"),
         ("--noise-sigma 5", "5/255"),
         ("--noise-sigma 1/0", "not a number"),
         ("--max-iter 0", "--max-iter"),

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from tvis_cli import TvisError, restore
 from tvis_cli.files.plan_file import load_plan
-from tvis_cli.files.plan_format import as_json
 
 SMALL = OBSERVED[:33, :40]
 
@@ -46,13 +45,18 @@ def test_the_file_is_the_results_plan_with_a_decision_a_line(tvis):
     text = Path("p.json").read_text()
     assert json.loads(text) == restore(SMALL, "disk:2").plan
     assert '"blur": {"value": "disk:2", "source": "given", "reason": "as asked"},' in text
-    assert (
-        as_json(load_plan("p.json"))["parts"][0]["kernel"] == json.loads(text)["parts"][0]["kernel"]
-    )
+    assert load_plan("p.json")[0][1].blur.kernel.tolist() == json.loads(text)["parts"][0]["kernel"]
 
 
 def decision(name):
     return "parts", 0, "decisions", name
+
+
+def test_numbers_may_be_numpys_or_have_a_needless_point(tmp_path, saved):
+    plan = changed(saved.plan, decision("lambda"), np.float64(saved.lam))
+    assert np.array_equal(restore(SMALL, plan=plan).image, saved.image)
+    (tmp_path / "p.json").write_text(json.dumps(changed(saved.plan, decision("max_iter"), 25.0)))
+    assert np.array_equal(restore(SMALL, plan=tmp_path / "p.json").image, saved.image)
 
 
 @pytest.mark.parametrize(

@@ -20,9 +20,9 @@ from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.files.reading import open_picture
 from tvis_cli.jobs import dividing
 from tvis_cli.model.observation import Observation
-from tvis_cli.pipeline.division import blocks_of, tile_shape, volume_tiling
 from tvis_cli.pipeline.memory import frame_pixels
 from tvis_cli.pipeline.tiles import tiles_in
+from tvis_cli.pipeline.tiling import blocks_of, tile_shape, volume_tiling
 from tvis_cli.runtime.stages import listening
 
 BLUR = ("--blur", "gaussian3d:0.8,0.6")

@@ -18,7 +18,7 @@ from tvis_cli.pipeline.memory import PROCESS_BYTES
     ],
 )
 def test_tiles_leave_no_seam(monkeypatch, options):
-    monkeypatch.setattr("tvis_cli.pipeline.tiles._SMALLEST_CORE", 70)
+    monkeypatch.setattr("tvis_cli.pipeline.tiling._SMALLEST_CORE", 70)
     observed = degraded(camera(170), "gaussian:0.7", 0.01)[0]
     whole = restore(observed, "gaussian:0.7", **options)
     seen = []

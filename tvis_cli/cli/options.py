@@ -15,6 +15,7 @@ from tvis_cli.files.names import FORMAT_OF_EXTENSION, STREAM, USUAL_EXTENSIONS, 
 from tvis_cli.jobs.batch.outputs import Destination
 from tvis_cli.jobs.job import Recipe
 from tvis_cli.model.spec import OPTICAL, BlurSpec, parse_blur
+from tvis_cli.options import DECLARED, Options
 
 Decorator = Callable[[Any], Any]
 
@@ -93,7 +94,7 @@ class Model:
     """The options that say what problem is solved."""
 
     blurs: tuple[BlurSpec, ...]
-    options: s.Options
+    options: Options
     mask: str | None
     region: s.Box | str | None
     plan: str | None
@@ -139,6 +140,20 @@ class Model:
         )
 
 
+def _flag(name: str) -> Decorator:
+    """For an option that `Options` declares."""
+    option, kind = DECLARED[name], dict[str, Any]()
+    if option.default is False:
+        kind = {"is_flag": True}
+    elif option.choices:
+        kind = {"type": click.Choice(option.choices)}
+    else:
+        kind = {"type": Parsed(option.metavar, option.parse) if option.metavar else option.parse}
+    if option.default:
+        kind |= {"default": option.default, "show_default": "[default" not in option.help}
+    return click.option(*option.flags_for(name), name, help=option.help, **kind)
+
+
 blur = click.option(
     "--blur",
     "blurs",
@@ -153,11 +168,7 @@ blur = click.option(
 )
 
 
-voxel = click.option(
-    "--voxel",
-    type=Parsed("xy,z", s.parse_voxel),
-    help="For a 3-D blur: pixel size and plane spacing in micrometres.  [default: the file's]",
-)
+voxel = _flag("voxel")
 save_kernel = click.option(
     "--save-kernel", type=PATH, help="Write the kernel, for --blur: a table, .npy or an image."
 )
@@ -174,128 +185,18 @@ max_pixels = click.option(
 )
 
 model = together(
-    click.option(
-        "--subject",
-        type=click.Choice(["auto", *s.SUBJECTS]),
-        default="auto",
-        show_default=True,
-        help="What the file holds, where tvis cannot tell.",
-    ),
+    *map(_flag, DECLARED),
     click.option(
         "--plan",
         type=PATH,
         help="Decide as this saved plan does, in place of --blur. Other options overrule it.",
     ),
     click.option(
-        "--lambda",
-        "lam",
-        type=Parsed("x", s.parse_lambda),
-        default="auto",
-        show_default=True,
-        help="Smoothing; larger is smoother. A number, one for each plane (A,B,C), map or auto.",
-    ),
-    click.option(
-        "--noise-sigma",
-        type=FRACTION,
-        help="Noise level, as 0.02, 2% or 5/255.  [default: estimated]",
-    ),
-    click.option(
-        "--strength",
-        type=FRACTION,
-        metavar="X",
-        help="The share of the change to keep, from 0 to 1.  [default: 1]",
-    ),
-    click.option(
         "--region",
         type=Parsed("x,y,w,h|mask", s.parse_region),
         help="Look at and change only this rectangle, or a mask's non-zero pixels.",
     ),
-    click.option(
-        "--prior",
-        type=click.Choice(s.PRIORS),
-        help="tv keeps edges; hessian suits stars, beads and smooth glows.  "
-        "[default with a named blur: tv, or hessian for a volume]",
-    ),
-    click.option(
-        "--refine",
-        type=click.Choice(s.REFINEMENTS),
-        default="none",
-        help="A second stage that brings back texture. Use fast for photographs.  "
-        "[default with a named blur: none]",
-    ),
-    click.option(
-        "-L",
-        "--directions",
-        type=Parsed("n", s.parse_directions),
-        help="Directions of TV: 1 is anisotropic, inf exactly isotropic.  [default: 3]",
-    ),
-    click.option(
-        "--boundary",
-        type=click.Choice(s.BOUNDARIES),
-        default="open",
-        show_default=True,
-        help="What lies outside the frame; open assumes nothing.",
-    ),
-    click.option(
-        "--margins",
-        type=click.Choice(s.MARGINS),
-        default="keep",
-        show_default=True,
-        help="Borders, captions and hot pixels: keep them unchanged, or restore them as picture.",
-    ),
-    click.option(
-        "--channels",
-        type=click.Choice(s.CHANNELS),
-        help="Restore RGB as brightness and colour, or each alone.  [default: opponent]",
-    ),
-    click.option(
-        "--noise",
-        type=click.Choice(s.NOISE_MODELS),
-        default="gaussian",
-        help="poisson for photon counts; impulse for hot pixels, dust and cosmic rays.  "
-        "[default with --blur: gaussian, or as measured for a volume]",
-    ),
-    click.option("--gain", type=float, help="Poisson: the stored value of one photon."),
-    click.option("--offset", type=float, help="Poisson: the stored value of darkness."),
     click.option("--mask", type=PATH, help="Its non-zero pixels are ignored and filled in."),
-    click.option("--clipped", is_flag=True, help="Burnt-out pixels mean 'at least this bright'."),
-    click.option("--nonnegative", is_flag=True, help="Allow no value below zero."),
-    click.option(
-        "--curve",
-        type=click.Choice(s.CURVES),
-        help="The tone curve between the blurred light and the stored values.  "
-        "[default: auto for a photograph, or none with a given --lambda]",
-    ),
-    click.option("--linear", is_flag=True, help="Undo the sRGB curve, deblur, and apply it again."),
-    click.option(
-        "--method",
-        type=click.Choice(s.METHODS),
-        default="split",
-        show_default=True,
-        help="split is the fast one; tvis is as published; mld and swis are its references.",
-    ),
-    click.option(
-        "--accelerate", type=click.Choice(s.ACCELERATIONS), help="A speed-up for tvis or swis."
-    ),
-    click.option("--wavelet", type=click.Choice(s.WAVELETS), help="For swis.  [default: sym4]"),
-    click.option(
-        "--tol",
-        type=float,
-        help="When to stop; 0 runs --max-iter steps.  "
-        f"[default: {s.DEFAULT_TOL['split']}, or {s.HESSIAN_TOL} for hessian; "
-        "large photographs stop sooner]",
-    ),
-    click.option(
-        "--max-iter",
-        type=int,
-        help=f"Most iterations a plane.  [default: {s.DEFAULT_MAX_ITER['split']}]",
-    ),
-    voxel,
-    click.option(
-        "--uniform",
-        is_flag=True,
-        help="One kernel for the whole frame, even where the stars ask for more.",
-    ),
     click.option(
         "--series",
         type=click.IntRange(0),
@@ -303,7 +204,7 @@ model = together(
         help="One series of a file that holds several, from 0.  [default: all]",
     ),
     max_pixels,
-    gathered("options", s.Options, only_given=True),
+    gathered("options", Options, only_given=True),
     gathered("model", Model),
 )
 

@@ -8,15 +8,14 @@ from tvis_cli.cli.options import Model
 from tvis_cli.jobs.batch.outputs import Destination
 from tvis_cli.jobs.job import Job
 from tvis_cli.model.spec import ANY_BLUR
+from tvis_cli.options import DECLARED, Option
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
-
-_FLAGS = {"lam": "--lambda", "directions": "-L", "extension": "--format"}
 
 
 def _words(options: dict[str, object]) -> Iterator[str]:
     for name, value in options.items():
         if value is not None:
-            yield _FLAGS.get(name, f"--{name.replace('_', '-')}")
+            yield DECLARED.get(name, Option("")).flags_for(name)[0]
             if value is not True:
                 yield ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
@@ -32,7 +31,7 @@ def given_flags(
         "series": model.series,
         "max_pixels": None if model.max_pixels == DEFAULT_MAX_PIXELS else model.max_pixels,
         "normalize": None if normalize == "preserve" else normalize,
-        "extension": destination.extension,
+        "format": destination.extension,
         "depth": destination.depth,
         "quality": destination.quality,
         "max_memory": max_memory,

@@ -8,9 +8,10 @@ from typing import Any
 
 from tvis_cli.errors import InputError
 from tvis_cli.files.faults import while_reading, while_working_on, while_writing
-from tvis_cli.files.plan_format import REMEDY, Parts, as_json, from_json
+from tvis_cli.files.plan_format import REMEDY, Parts, as_json
 from tvis_cli.files.publishing import Draft
 from tvis_cli.files.reading import seekable
+from tvis_cli.model.plan import DraftPlan, Place
 
 _LARGEST_BYTES = 1 << 30
 _START_BYTES = 4096
@@ -41,6 +42,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
+def _number(text: str) -> float:
+    """A count may be written as 500.0 or 5e2."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
 def _parsed(path: str) -> object:
     with ExitStack() as resources:
         source = seekable(path, resources)
@@ -58,7 +65,7 @@ def _parsed(path: str) -> object:
                 raise InputError("it is over 1 GB, too large for a plan; crop its kernel")
             text = (start + stream.read()).decode(encoding, "replace").strip("\ufeff\x1a")
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=_without_repeats, parse_float=_number)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"the plan is not JSON at {where} ({error.msg}); {REMEDY}") from None
@@ -70,8 +77,10 @@ def _parsed(path: str) -> object:
         raise InputError(f"the plan holds a number that is far too long; {REMEDY}") from None
 
 
-def load_plan(plan: object) -> Parts:
+def load_plan(plan: object) -> list[tuple[Place, DraftPlan]]:
     """From a path, or from `Result.plan`."""
+    from tvis_cli.files.plan_reading import from_json
+
     if not isinstance(plan, str | os.PathLike):
         return from_json(plan)
     with while_working_on(os.fspath(plan)):

@@ -2,24 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from tvis_cli.jobs.pages import Pages
 from tvis_cli.jobs.parts import Part
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.plan import Plan, Tiling
+from tvis_cli.model.plan import DraftPlan, Tiling
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.decide import with_volume_blur
-from tvis_cli.pipeline.division import blocks_of, frame_of_tile, overlaps_for, volume_tiling
-from tvis_cli.pipeline.memory import PROCESS_BYTES, bytes_per_pixel, resident_bytes
+from tvis_cli.pipeline.memory import footprint
+from tvis_cli.pipeline.tiling import blocks_of, frame_of_tile, overlaps_for, volume_tiling
 
 _MEGABYTE = 2**20
 _MEASURED_VOXELS = (2_000_000, 64_000_000)  # at a time, at least and at most
 _MEASURING_BYTES = 14  # a voxel
 _PLANE_BYTES = 16  # a pixel, while it is written
-_KERNEL_COPIES = 3
 _PLANES_COMPARED = 9
 _NARROW_SHARE = 0.6  # of the usual overlap
 
@@ -27,29 +25,22 @@ _NARROW_SHARE = 0.6  # of the usual overlap
 class Division:
     """Of one part. The same budget gives the same pixels on any number of workers."""
 
-    def __init__(self, pages: Pages, part: Part, plan: Plan, budget: int) -> None:
+    def __init__(self, pages: Pages, part: Part, plan: DraftPlan, budget: int) -> None:
         self._pages, self._part, self._budget = pages, part, budget
         self._hollow = pages.hollow(part)
-        self.shape, self.plan = self._hollow.shape, with_volume_blur(self._hollow, plan)
+        self.shape, self.plan = self._hollow.shape, with_volume_blur(self._hollow, plan.reopened())
         self._wraps = plan.boundary == "periodic"
-        self._fixed = PROCESS_BYTES + _KERNEL_COPIES * self.plan.kernel.nbytes
-
-    @property
-    def _bytes_a_voxel(self) -> int:
-        """Of a frame. The input and the result are counted as if they filled it."""
-        storage = self._hollow.storage
-        held = resident_bytes((1,), storage) - PROCESS_BYTES
-        return held + bytes_per_pixel(self.plan, storage, masked=True)
+        hollow = self._hollow
+        self._footprint = footprint(hollow.pixels.shape, hollow.storage, self.plan, masked=True)
 
     def _solving_bytes(self, tiling: Tiling) -> float:
-        return self._bytes_a_voxel * frame_of_tile(
-            self.shape, tiling, self.plan.kernel, self._wraps
-        )
+        frame = frame_of_tile(self.shape, tiling, self.plan.kernel, self._wraps)
+        return self._footprint.a_pixel * frame
 
     def bytes_for(self, tiling: Tiling) -> int:
         """To solve one tile, or to put one plane together."""
         writing = _PLANE_BYTES * math.prod(self.shape[1:])
-        return self._fixed + int(max(self._solving_bytes(tiling), writing))
+        return self._footprint.fixed + int(max(self._solving_bytes(tiling), writing))
 
     @property
     def tiling(self) -> Tiling:
@@ -59,7 +50,7 @@ class Division:
         for kept in (plan.tiling if is_own else None, Tiling()):
             if kept and self.bytes_for(kept) <= self._budget:
                 return kept
-        most = (self._budget - self._fixed) / self._bytes_a_voxel
+        most = self._footprint.pixels_within(self._budget)
         return volume_tiling(self.shape, plan.kernel, most, self._wraps)
 
     def warnings(self, tiling: Tiling) -> list[Notice]:
@@ -103,11 +94,11 @@ class Division:
         return int(spreads.argmax())
 
 
-def for_window(plan: Plan, source: Sequence[slice | Array]) -> Plan:
+def for_window(plan: DraftPlan, source: Sequence[slice | Array]) -> DraftPlan:
     """To be solved whole. A tile of a periodic volume is not periodic itself."""
     mask = plan.mask
     if mask is not None:
         for axis, side in enumerate(source[-mask.ndim :]):
             mask = mask.take(np.arange(mask.shape[axis])[side].ravel(), axis)
     tiling = Tiling(overlap=(plan.tiling or Tiling()).overlap)
-    return replace(plan, mask=mask, tiling=tiling, boundary="open")
+    return plan.reopened(mask=mask, tiling=tiling, boundary="open")

@@ -14,6 +14,7 @@ from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
 
 if TYPE_CHECKING:
     from tvis_cli.pipeline.request import Request
+    from tvis_cli.pipeline.result import Progress
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,7 @@ class Recipe:
     max_pixels: int = DEFAULT_MAX_PIXELS
     series: int | None = None
     exhibit_bytes: int = 0  # what a file's pictures may take in a report, if there is one
+    progress: "Progress | None" = None  # hears every iteration, in this process only
     batch: str = field(default_factory=lambda: os.urandom(4).hex())  # marks its temporary files
 
 

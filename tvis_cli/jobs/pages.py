@@ -60,7 +60,7 @@ class Pages:
 
     def _observation(self, part: Part) -> Observation:
         page = self.page(part)
-        if part.pages[1:]:
+        if part.is_volume:
             self.observation.cache_clear()  # two would not fit the budget
             return self._volume(part, load_volume(self.picture, part.pages, part.samples))
         samples = self._upright(part.pages[0])

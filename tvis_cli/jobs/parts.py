@@ -20,6 +20,7 @@ class Part(NamedTuple):
     first: int  # of the pages' samples
     width: int
     channel: int  # the number in the file of its first channel
+    is_volume: bool
 
     @property
     def samples(self) -> slice:
@@ -31,7 +32,7 @@ class Part(NamedTuple):
 
     def layout(self, picture: Picture[Any]) -> tuple[tuple[int, ...], Storage]:
         """The shape and the storage of its observation."""
-        page, planes = picture.pages[self.pages[0]], (len(self.pages),) if self.pages[1:] else ()
+        page, planes = picture.pages[self.pages[0]], (len(self.pages),) if self.is_volume else ()
         return (*planes, *page.shape[:2], self.width), page.storage
 
 
@@ -47,7 +48,7 @@ def cohorts_in(picture: Picture[Any], parts: list[Part]) -> list[Cohort]:
     """In the order of their first parts."""
     members: dict[Hashable, list[Part]] = {}
     for part in parts:
-        stands_alone = picture.pages[part.pages[0]].stands_alone and not part.pages[1:]
+        stands_alone = picture.pages[part.pages[0]].stands_alone and not part.is_volume
         members.setdefault(part if stands_alone else part.channel, []).append(part)
     return [tuple(cohort) for cohort in members.values()]
 
@@ -68,7 +69,7 @@ def parts_of(picture: Picture[Any], in_3d: bool, apart: bool) -> list[Part]:
             channels[page.group], total = total, total + page.colours
         width = 1 if apart else page.colours
         parts += [
-            Part(pages, first, width, channels[page.group] + first)
+            Part(pages, first, width, channels[page.group] + first, in_3d)
             for first in range(0, page.colours, width)
         ]
     return parts

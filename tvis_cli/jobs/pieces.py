@@ -21,7 +21,7 @@ from tvis_cli.jobs.runs import Runs, Settled
 from tvis_cli.jobs.storing import Processed, range_of
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.plan import DraftPlan
 from tvis_cli.model.rounding import rounding_biases
 from tvis_cli.model.samples import working_dtype
 from tvis_cli.notice import Notice
@@ -52,7 +52,9 @@ class _Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Spool:
-    folder: Path | None  # None keeps the results in memory, which suits a single picture
+    folder: (
+        Path | None
+    )  # None keeps the results in memory, which suits a single picture or an array
     output: str  # which a full disk is said of
     _held: dict[tuple[int, int], Array] = field(default_factory=dict)
 
@@ -70,7 +72,8 @@ class Spool:
     def load(self, part: int, tile: int = 0, depth: int | None = None) -> Array:
         """A result, or one plane of it. Only what is asked for is read."""
         if not self.folder:
-            return self._held[part, tile]
+            held = self._held[part, tile]
+            return held if depth is None else held[depth]
         mapped = np.load(self.folder / f"{part}-{tile}.npy", mmap_mode="r")
         return np.array(mapped if depth is None else mapped[depth])
 
@@ -99,15 +102,14 @@ def _levels(runs: Runs, _: None, block: tuple[int, Window]) -> Levels | None:
 
 
 def _tile_of(
-    runs: Runs, part: Part, tile: Tile, plan: Plan, levels: Levels
+    runs: Runs, part: Part, tile: Tile, plan: DraftPlan, levels: Levels
 ) -> tuple[Solved, tuple[Notice, ...]]:
     observation = replace(runs.pages.window(part, tile.source), whole_levels=levels)
     plan = for_window(plan, tile.source)
     if plan.mask is not None and plan.mask.all():  # there is nothing to fill it in from
-        return Solved(
-            image=observation.pixels[tile.keep].astype(observation.working_dtype), history=[]
-        ), ()
-    outcome = run(observation, plan)
+        image = observation.pixels[tile.keep].astype(observation.working_dtype)
+        return Solved(image=image, history=[]), ()
+    outcome = run(observation, plan, progress=runs.progress_of(part))
     assert outcome.solved
     return replace(outcome.solved, image=outcome.solved.image[tile.keep]), outcome.warnings
 
@@ -118,7 +120,7 @@ def _restore(runs: Runs, spool: Spool, piece: _Piece) -> Report:
     if piece.levels:
         tile = runs.tiles(part)[piece.tile]
         return _kept(runs, spool, piece, *_tile_of(runs, part, tile, plan, piece.levels))
-    outcome = run(runs.observation(part, plan), plan)
+    outcome = run(runs.observation(part, plan), plan, progress=runs.progress_of(part))
     assert outcome.solved
     return _kept(runs, spool, piece, outcome.solved, outcome.warnings)
 
@@ -174,12 +176,12 @@ def restore_pieces(executor: Executor, spool: Spool) -> list[Report]:
     """Fills the spool, and returns a report for each part."""
     runs = executor.runs
     first = runs.parts[0]
-    tiles = runs.division(first).tiling.tile_count if first.pages[1:] else 1
+    tiles = runs.division(first).tiling.tile_count if first.is_volume else 1
     # Deciding takes about as long as solving.
     share = len(runs.cohorts) * (1 + (tiles == 1)) / (len(runs.cohorts) + tiles * len(runs.parts))
     with stage("", 0, share):
         reports = _settle_all(executor, spool)
-    if executor.workers and first.pages[1:]:
+    if executor.workers and first.is_volume:
         needs = (runs.division(part).bytes_for(runs.tiling(part)) for part, *_ in runs.cohorts)
         executor.workers.limit_to(max(needs))
     with stage("", share, 1):
@@ -204,7 +206,7 @@ def restore_pieces(executor: Executor, spool: Spool) -> list[Report]:
 def _plane(runs: Runs, spool: Spool, number: int, depth: int) -> Array:
     part = runs.parts[number]
     if not runs.is_divided(part):
-        return spool.load(number, depth=depth if part.pages[1:] else None)
+        return spool.load(number, depth=depth if part.is_volume else None)
     page = runs.pages.page(part)
     plane = np.empty((*page.upright_shape[:2], 1), working_dtype(page.storage.dtype))
     for index, tile in enumerate(runs.tiles(part)):
@@ -212,6 +214,12 @@ def _plane(runs: Runs, spool: Spool, number: int, depth: int) -> Array:
         if deep.start <= depth < deep.stop:
             plane[tuple(across)] = spool.load(number, index, depth - deep.start)
     return plane
+
+
+def spooled_part(runs: Runs, spool: Spool, number: int) -> Array:
+    if not runs.is_divided(runs.parts[number]):
+        return spool.load(number)
+    return np.array([_plane(runs, spool, number, n) for n in range(len(runs.parts[number].pages))])
 
 
 def spooled_page(runs: Runs, spool: Spool, index: int) -> Processed:

@@ -17,6 +17,10 @@ from tvis_cli.model.kernels import elongation, full_width
 from tvis_cli.model.plan import Plan
 from tvis_cli.notice import Notice
 
+_KERNEL_IN_PART = Notice(
+    "kernel-saved-in-part", "the saved kernel is only the first page's; --save-plan keeps all"
+)
+
 
 def _star_shapes(blur: Blur) -> dict[str, float]:
     """The worst corner is the one whose stars are longest."""
@@ -91,14 +95,5 @@ def save_kernel(draft: Draft, runs: Runs) -> list[Notice]:
         raise SettingsError(
             "--save-kernel holds one kernel, but the channels have their own; use --save-plan"
         )
-    partial = (
-        [
-            Notice(
-                "kernel-saved-in-part",
-                "the saved kernel is only the first page's; --save-plan keeps all",
-            )
-        ]
-        if unlike
-        else []
-    )
+    partial = [_KERNEL_IN_PART] if unlike else []
     return store_blur(draft, first.blur, first.voxel) + partial

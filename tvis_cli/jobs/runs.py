@@ -26,10 +26,12 @@ from tvis_cli.jobs.subjects import (
 from tvis_cli.model.arrays import Shape
 from tvis_cli.model.decisions import Decision, findings_of
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.plan import Place, Plan, Tiling
+from tvis_cli.model.plan import DraftPlan, Place, Plan, Tiling
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import on_plan
 from tvis_cli.pipeline.memory import BYTES_A_PAGE, PROCESS_BYTES, resident_bytes
+from tvis_cli.pipeline.request import Request
+from tvis_cli.pipeline.result import Progress
 from tvis_cli.pipeline.run import Run, run
 from tvis_cli.pipeline.tiles import Tile, tiles_in
 from tvis_cli.runtime.machine import free_memory, resident_memory
@@ -64,9 +66,9 @@ def _named(noun: str, numbers: set[int]) -> str:
     return f"{noun}{'s' if len(numbers) > 1 else ''} {', '.join(ranges)}"
 
 
-def _channels_to_serve(picture: Picture[Any], recipe: Recipe) -> int:
+def _channels_to_serve(picture: Picture[Any], request: Request) -> int:
     """Blurs that suit each series are repeated for all."""
-    given = len(recipe.request.blurs)
+    given = len(request.blurs)
     return given if channel_counts(picture) == {given} else channel_count(picture)
 
 
@@ -81,17 +83,10 @@ class Settled(NamedTuple):
 
 
 class Runs:
-    def __init__(self, picture: Picture[Any], recipe: Recipe) -> None:
-        recipe = replace(recipe, request=for_any_stack(picture, recipe.request))
-        self.picture = picture = (as_volumes if recipe.request.is_3d else as_sections)(picture)
-        request, self._notes = recipe.request.for_channels(_channels_to_serve(picture, recipe))
-        self.pages = Pages(picture)
-        self.parts = parts_of(picture, request.is_3d, request.parts_channels)
-        if request.is_3d:
-            self._notes += on_oblong_pixels(picture)
-        else:
-            self._notes += _check_memory(picture, self.parts, recipe.max_memory)
-        self._notes += on_unmodelled_microscopes(picture, request)
+    def __init__(
+        self, picture: Picture[Any], parts: list[Part], recipe: Recipe, notes: list[Notice]
+    ) -> None:
+        self.pages, self.parts, self._notes, request = Pages(picture), parts, notes, recipe.request
         self.cohorts = cohorts_in(picture, self.parts)
         self.main = cache(lambda number: self.pages.fullest(self.cohorts[number]))
         if request.is_open:
@@ -109,16 +104,21 @@ class Runs:
         self._tiles: dict[tuple[Shape, Tiling], list[Tile]] = {}
         self._warned: dict[Notice, set[int]] = {}  # the first pages that each warning is about
 
-    def observation(self, part: Part, plan: Plan) -> Observation:
+    def observation(self, part: Part, plan: DraftPlan) -> Observation:
         if not plan.only_converts:
             self.pages.refuse_mosaic(part)
         return self.pages.observation(part)
+
+    def progress_of(self, part: Part) -> Progress | None:
+        if not (progress := self.recipe.progress):
+            return None
+        return lambda row: progress(row._replace(plane=part.channel + row.plane))
 
     def _budget(self) -> int:
         held = BYTES_A_PAGE * len(self.picture.pages)
         return max((self.recipe.max_memory or free_memory() + resident_memory()) - held, 1)
 
-    def _draft(self, number: int) -> Plan:
+    def _draft(self, number: int) -> DraftPlan:
         """The channels of one stack went through one lens, so its blur is looked for once."""
         draft = self._drafts[number]
         if not (number and self.shares_found_blur):
@@ -145,16 +145,16 @@ class Runs:
 
     def division(self, part: Part) -> Division:
         number = self._number[part]
-        plan = self.plans.get(number, self._drafts[number])
+        plan = self.plans.get(number) or self._drafts[number]
         division = Division(self.pages, part, plan, self._budget())
         self._drafts[number] = division.plan  # so that its blur is drawn once
         return division
 
     def tiling(self, part: Part) -> Tiling:
-        return self.plan_for(part).tiling or Tiling()
+        return self.plan_for(part).tiling
 
     def is_divided(self, part: Part) -> bool:
-        return bool(part.pages[1:]) and self.tiling(part).tile_count > 1
+        return part.is_volume and self.tiling(part).tile_count > 1
 
     def tiles(self, part: Part) -> list[Tile]:
         hollow, plan = self.pages.hollow(part), self.plan_for(part)
@@ -179,13 +179,13 @@ class Runs:
         tiling, draft = division.tiling, replace(division.plan, tiling=Tiling())
         if tiling.tile_count == 1:
             draft = draft.because("measured", "it fits in memory", "tiles")
-            outcome = run(self.observation(part, draft), draft, only_plan=only_plan)
+            observation, progress = self.observation(part, draft), self.progress_of(part)
+            outcome = run(observation, draft, progress=progress, only_plan=only_plan)
             return outcome, division.warnings(tiling)
         blocks = division.blocks(tiling)
         block = blocks[division.fullest(blocks)]
         sample = self.pages.window(part, block)
         outcome = run(sample, for_window(draft, block), only_plan=True, is_divided=True)
-        assert outcome.plan.fingerprint
         plan = replace(
             outcome.plan,
             mask=draft.mask,
@@ -198,11 +198,16 @@ class Runs:
     def settled(self, number: int, only_plan: bool = False) -> tuple[Run, Settled]:
         """It counts once it is adopted, so a worker can do it."""
         part, draft, warnings = self.main(number), self._draft(number), list[Notice]()
-        if part.pages[1:]:
+        if part.is_volume:
             outcome, warnings = self._settled_volume(number, only_plan)
         else:
-            observation = self.observation(part, draft)
-            outcome = run(observation, draft, max_memory=self._budget(), only_plan=only_plan)
+            outcome = run(
+                self.observation(part, draft),
+                draft,
+                max_memory=self._budget(),
+                progress=self.progress_of(part),
+                only_plan=only_plan,
+            )
         plan = outcome.plan
         assert plan.survey
         on_cohort, findings = (*on_plan(plan), *warnings), findings_of(plan.survey)
@@ -252,6 +257,19 @@ class Runs:
         )
 
 
+def _runs_of_file(picture: Picture[Any], recipe: Recipe) -> Runs:
+    request = for_any_stack(picture, recipe.request)
+    picture = (as_volumes if request.is_3d else as_sections)(picture)
+    request, notes = request.for_channels(_channels_to_serve(picture, request))
+    parts = parts_of(picture, request.is_3d, request.parts_channels)
+    if request.is_3d:
+        notes += on_oblong_pixels(picture)
+    else:
+        notes += _check_memory(picture, parts, recipe.max_memory)
+    notes += on_unmodelled_microscopes(picture, request)
+    return Runs(picture, parts, replace(recipe, request=request), notes)
+
+
 @contextmanager
 def open_runs(path: str, recipe: Recipe) -> Iterator[Runs]:
     """Whatever goes wrong inside the context is said of this file."""
@@ -259,7 +277,8 @@ def open_runs(path: str, recipe: Recipe) -> Iterator[Runs]:
         while_working_on(path),
         open_picture(path, recipe.max_pixels, recipe.series, recipe.max_memory) as picture,
     ):
-        runs = Runs(picture, replace(recipe, request=for_any_map(picture, path, recipe.request)))
+        request = for_any_map(picture, path, recipe.request)
+        runs = _runs_of_file(picture, replace(recipe, request=request))
         try:
             yield runs
         finally:

@@ -20,11 +20,13 @@ from tvis_cli.model.plan import DEFAULT, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import FORMS, OPTICAL, BlurSpec, parse_blur
 from tvis_cli.notice import Notice
+from tvis_cli.options import DECLARED, Options
 from tvis_cli.pipeline.run import run, within_region
 from tvis_cli.reports.display import Viewer
 from tvis_cli.reports.sheet import Panel, write_sheet
-from tvis_cli.settings import DEFAULT_DIRECTIONS, REFINEMENTS, Options
+from tvis_cli.settings import DEFAULT_DIRECTIONS
 
+_REFINEMENTS = DECLARED["refine"].choices
 _CROP_SIDE, _COLUMN_SIDE = 300, 96
 _LAMBDA_FACTORS = (1 / 27, 1 / 9, 1 / 3, 1, 3, 9, 27)
 _SIZE_FACTORS = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)
@@ -89,8 +91,8 @@ def _axis(
             lambda v: replace(base, directions=v),
         )
     if vary == "refine":
-        own, numbers = REFINEMENTS.index(base.refine), range(len(REFINEMENTS))
-        return own, numbers, lambda number: replace(base, refine=REFINEMENTS[int(number)])
+        own, numbers = _REFINEMENTS.index(base.refine), range(len(_REFINEMENTS))
+        return own, numbers, lambda number: replace(base, refine=_REFINEMENTS[int(number)])
     if vary == "strength":
         return base.strength, _STRENGTHS, lambda value: replace(base, strength=value)
     if vary != "lambda":
@@ -157,7 +159,7 @@ def _panels(runs: Runs, sweep: Sweep, given: Options) -> Iterator[Panel]:
     plan, vary = runs.settle(0), sweep.vary
     page, observation = runs.pages.page(runs.main(0)), runs.pages.observation(runs.main(0))
     if runs.is_divided(runs.main(0)):  # and so only a block of it has been surveyed
-        plan = run(observation, replace(plan, survey=None, tiling=None), only_plan=True).plan
+        plan = run(observation, plan.reopened(survey=None, tiling=None), only_plan=True).plan
     part, own_plan = within_region(observation, plan)
     planes, pixels = own_plan.planes_of(part), observation.pixels
     if plan.region and not sweep.crop:

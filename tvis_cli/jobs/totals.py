@@ -44,7 +44,7 @@ class Totals:
             self.history += rows
 
     def _counts_white(self, part: Part) -> bool:
-        return self.clips_at_white and not part.pages[1:] and self.iterations > 0
+        return self.clips_at_white and not part.is_volume and self.iterations > 0
 
     @property
     def _shown_count(self) -> int:
@@ -85,7 +85,7 @@ class Totals:
         if len(runs.parts) == 1:
             return ""
         name = f", {stack.channel_name}" if stack and stack.channel_name else ""
-        start = "From page" if part.pages[1:] else "Page"
+        start = "From page" if part.is_volume else "Page"
         is_one_channel = len({other.channel for other in runs.parts}) == 1
         return f"{start} {part.pages[0] + 1}" + (
             "" if is_one_channel else f", channel {part.channel + 1}{name}"

@@ -29,7 +29,6 @@ def _tiles(tiling: Tiling) -> dict[str, int]:
 
 
 def _values(plan: Plan) -> dict[str, Any]:
-    assert plan.fingerprint, "the plan is still a draft"
     blur, camera, solver, unit = plan.blur, plan.camera, plan.solver, plan.fingerprint.unit
     directions = "inf" if math.isinf(plan.directions) else int(plan.directions)
     photons = camera.planes if camera.counts_photons else ()
@@ -71,7 +70,7 @@ def _values(plan: Plan) -> dict[str, Any]:
         "wavelet": solver.wavelet,
         "tol": "auto" if solver.stops_early else float(solver.tol),
         "max_iter": solver.max_iter,
-        "tiles": plan.tiling and _tiles(plan.tiling),
+        "tiles": _tiles(plan.tiling),
     }
 
 

@@ -11,7 +11,8 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera, GivenNoise
 from tvis_cli.model.curve import SRGB
 from tvis_cli.model.grids import even
-from tvis_cli.model.plan import DEFAULT, GIVEN, Plan, Reason, Solver
+from tvis_cli.model.plan import DEFAULT, GIVEN, DraftPlan, Reason, Solver
+from tvis_cli.options import Options
 
 # Under another value of these, a lambda means something else.
 _SCALE_OF_LAMBDA = ("noise", "prior", "curve", "linear", "channels", "wavelet")
@@ -24,13 +25,13 @@ def _usual_tol(method: str, prior: str, is_3d: bool) -> float:
     return s.VOLUME_TV_TOL if is_3d else s.DEFAULT_TOL[method]
 
 
-def _noise(options: s.Options, is_3d: bool) -> str:
+def _noise(options: Options, is_3d: bool) -> str:
     if "noise" in options.given or not is_3d or options.noise_sigma is not None:
         return options.noise
     return "auto" if (options.gain, options.offset) == (None, None) else "poisson"
 
 
-def drafted(options: s.Options, blur: Blur, mask: Array | None) -> Plan:
+def drafted(options: Options, blur: Blur, mask: Array | None) -> DraftPlan:
     options.check(blur.is_3d)
     blur = blur.uniform() if options.uniform else blur
     if blur.varies and options.bar_to_grid:
@@ -48,7 +49,7 @@ def drafted(options: s.Options, blur: Blur, mask: Array | None) -> Plan:
     if blur.grid is not None and not (blur.spec and blur.spec.is_drawn):
         verdict = "a formula's or a lens's" if blur.is_exact else "a measured shake"
         reasons["exact_blur"] = Reason("measured", f"the table looks like {verdict}")
-    return Plan(
+    return DraftPlan(
         subject=s.SUBJECTS.get(options.subject),
         blur=blur,
         camera=Camera(
@@ -85,14 +86,14 @@ def drafted(options: s.Options, blur: Blur, mask: Array | None) -> Plan:
     )
 
 
-def left_alone(none: Blur) -> Plan:
+def left_alone(none: Blur) -> DraftPlan:
     """For a channel of a volume whose blur is `none`."""
     blur = replace(none, grid=even(none.kernel[None]))
-    plan = drafted(s.Options(lam=0.0, noise="gaussian", prior="tv"), blur, None)
+    plan = drafted(Options(lam=0.0, noise="gaussian", prior="tv"), blur, None)
     return plan.because("given", "a volume's channel without a blur is left alone", "lambda")
 
 
-def options_of(plan: Plan) -> dict[str, Any]:
+def options_of(plan: DraftPlan) -> dict[str, Any]:
     """The `Options` that lead to it. None where it has the usual value, which may then change."""
     solver, camera = plan.solver, plan.camera
     has_own_directions = plan.has_directions and plan.directions != s.DEFAULT_DIRECTIONS
@@ -120,8 +121,8 @@ def options_of(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) -> Plan:
-    options = s.Options(**options_of(saved) | given)
+def _merged(saved: DraftPlan, given: dict[str, Any], blur: Blur, mask: Array | None) -> DraftPlan:
+    options = Options(**options_of(saved) | given)
     if "channels" not in given and not options.allows_opponent:
         options = options.updated(channels="separate")
     if "channels" not in given and given.get("curve") not in (None, saved.camera.curve_name):
@@ -138,7 +139,9 @@ def _merged(saved: Plan, given: dict[str, Any], blur: Blur, mask: Array | None) 
     return replace(draft, camera=replace(draft.camera, curve=saved.camera.curve))
 
 
-def overruled(saved: Plan, options: s.Options, blur: Blur | None, mask: Array | None) -> Plan:
+def overruled(
+    saved: DraftPlan, options: Options, blur: Blur | None, mask: Array | None
+) -> DraftPlan:
     """What was measured stays, unless an option takes away its meaning."""
     given = options.given
     if (strength := given.pop("strength", None)) is not None:

@@ -1,11 +1,12 @@
 """Everything that is decided about a restoration, and why.
 
-A plan starts as a draft, with only what the user gave. `pipeline.decide` fills in what is empty.
+A `DraftPlan` starts with only what the user gave. `pipeline.decide` fills in what is empty, and
+returns a `Plan`, which is always complete.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -98,7 +99,7 @@ class Fingerprint(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Plan:
+class DraftPlan:
     subject: str | None = None  # None if a blur was named, and nothing says what the picture is
     blur: Blur
     camera: Camera
@@ -160,13 +161,13 @@ class Plan:
         """Whether channels that a curve keeps apart share their kernel, and so much of the work."""
         return bool(self.camera.curve) and self.blur.colours is None
 
-    def because(self, source: Source, text: str, *names: str) -> "Plan":
+    def because(self, source: Source, text: str, *names: str) -> Self:
         reasons = dict.fromkeys(names, Reason(source, text))
         return replace(self, reasons={**self.reasons, **reasons})
 
-    def for_other_pictures(self) -> "Plan":
-        """No longer open to revision, and without what was found in this picture alone."""
-        return replace(self, lam_rule="fixed", is_judged=False, survey=None)
+    def reopened(self, **changes: Any) -> "DraftPlan":
+        """A draft, in which `changes` may empty what is to be decided again."""
+        return DraftPlan(**vars(self) | changes)
 
     def planes_of(self, observation: Observation) -> Planes:
         assert self.survey, "the picture has not been surveyed"
@@ -182,3 +183,22 @@ class Plan:
     def has_directions(self) -> bool:
         is_isotropic = self.prior == "hessian" or self.blur.is_3d or self.solver.method == "mld"
         return not is_isotropic and self.solver.method != "swis"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan(DraftPlan):
+    """It leaves nothing open, and is the only kind that can be applied or saved."""
+
+    tiling: Tiling
+    fingerprint: Fingerprint
+
+    def __post_init__(self) -> None:
+        camera = self.camera
+        assert self.blur.is_known
+        assert self.tiling
+        assert len(self.lams) == len(camera.planes) == self.fingerprint.shape[-1]
+        assert "auto" not in (self.channels, camera.noise, camera.curve_name)
+
+    def for_other_pictures(self) -> "Plan":
+        """No longer open to revision, and without what was found in this picture alone."""
+        return replace(self, lam_rule="fixed", is_judged=False, survey=None)

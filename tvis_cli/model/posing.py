@@ -7,7 +7,7 @@ import numpy as np
 from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import has_missing_cone
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.plan import DraftPlan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import filled
@@ -15,7 +15,7 @@ from tvis_cli.model.units import filled
 _OUTLIER_SIGMAS = 2.5
 
 
-def least_value(planes: Planes, plan: Plan, index: int) -> float | None:
+def least_value(planes: Planes, plan: DraftPlan, index: int) -> float | None:
     """What no value of the result may be under, whatever the sky."""
     if not plan.camera.counts_photons:
         return 0.0 if plan.nonnegative else None
@@ -25,7 +25,7 @@ def least_value(planes: Planes, plan: Plan, index: int) -> float | None:
 
 
 def problem_for(
-    planes: Planes, plan: Plan, where: tuple[slice | Array, ...], index: int, kernel: Array
+    planes: Planes, plan: DraftPlan, where: tuple[slice | Array, ...], index: int, kernel: Array
 ) -> Problem:
     """Its lambda is 0 while the plan has none."""
     values, method = planes.plane(where, index), plan.solver.method

@@ -27,9 +27,7 @@ class Problem:
     curve: Curve | None = None  # between the light that was blurred and `observed`
     white: float = 1.0  # where that curve ends
     outlier: float = 0.025  # under a curve, a larger residual counts linearly and not squared
-    slopes: Array | None = (
-        None  # of the curve, as factors on the residuals, once `observed` is light
-    )
+    slopes: Array | None = None  # the curve's, which weigh the residuals once `observed` is light
     floor: float | Array | None = None  # a lower bound on u, for all pixels or for each
     sky: float | Array | None = None
     signal: float = 1.0  # the whole picture's mean above the sky

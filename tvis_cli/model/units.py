@@ -70,6 +70,13 @@ def despeckled(plane: Array) -> Array:
     return np.asarray(median_filter(median_filter(plane, 3, mode="mirror"), 3, mode="mirror"))
 
 
+def without_impulses(crop: Array) -> Array:
+    """Only the outliers are replaced: a median over every pixel would add a blur of its own."""
+    calm = despeckled(crop)
+    deviation = np.abs(crop - calm)
+    return np.where(deviation > 5 * np.median(deviation) + 0.1 * calm.std(), calm, crop)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Units:
     mean: float

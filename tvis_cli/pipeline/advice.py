@@ -28,12 +28,10 @@ def _on_stopping(plan: Plan, solution: Solved) -> Iterator[Notice]:
         return
     if solution.excess > _FAR_FROM_MINIMUM:
         remedy = "use --method split" if solver.accelerate else "add --accelerate fista"
-        yield (
-            Notice(
-                "not-converged",
-                f"the run ended far from the minimum, with the objective {solution.excess:.1%} "
-                f"above it; raise --max-iter, or {remedy}",
-            )
+        yield Notice(
+            "not-converged",
+            f"the run ended far from the minimum, with the objective {solution.excess:.1%} "
+            f"above it; raise --max-iter, or {remedy}",
         )
     elif solver.tol:
         yield Notice(
@@ -99,12 +97,10 @@ def on_bleaching(planes: Planes, plan: Plan) -> Iterator[Notice]:
     if planes.observation.whole_levels or not has_missing_cone(plan.kernel):
         return
     if (lost := bleached_share(planes.interior, 0)) > _BLEACHED:
-        yield (
-            Notice(
-                "bleaching",
-                f"its light fades by about {lost:.0%} from the first plane to the last, as in "
-                "bleaching, which distorts shapes; scale the planes to make up for that first",
-            )
+        yield Notice(
+            "bleaching",
+            f"its light fades by about {lost:.0%} from the first plane to the last, as in "
+            "bleaching, which distorts shapes; scale the planes to make up for that first",
         )
 
 
@@ -113,12 +109,10 @@ def _on_volume(planes: Planes, plan: Plan, solution: Solved) -> Iterator[Notice]
         return
     if (spikes := planes.survey.spikes) is not None:
         count = "some" if planes.observation.whole_levels else np.count_nonzero(spikes)
-        yield (
-            Notice(
-                "spikes-filled",
-                f"{count} voxels were taken for hot pixels or cosmic rays, and "
-                "filled in; --margins restore keeps them as data",
-            )
+        yield Notice(
+            "spikes-filled",
+            f"{count} voxels were taken for hot pixels or cosmic rays, and "
+            "filled in; --margins restore keeps them as data",
         )
     if is_saturated(planes):
         remedy = "expose less" if plan.camera.clipped else "add --clipped, or expose less"

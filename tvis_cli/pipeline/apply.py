@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.plan import Plan, Tiling
+from tvis_cli.model.plan import Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.posing import problem_for
 from tvis_cli.model.problem import Problem
@@ -17,9 +17,8 @@ from tvis_cli.pipeline.fringes import add_to_channels, calm_colours, share_sharp
 from tvis_cli.pipeline.photometry import restore_light
 from tvis_cli.pipeline.refining import UNMIXING, ThroughCurve, refined
 from tvis_cli.pipeline.result import Iteration, Progress
-from tvis_cli.pipeline.stopping import photograph_tolerance, share_done
+from tvis_cli.pipeline.stopping import photograph_tolerance, share_done, stopping_early
 from tvis_cli.pipeline.tiles import Tile, tiles_of
-from tvis_cli.pipeline.windows import windows_of
 from tvis_cli.runtime.stages import one_of, reached, stage
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
@@ -36,11 +35,6 @@ class Solved:
     converged: bool = True
     excess: float = 0.0  # of the objective over its minimum, where a method measures that
 
-    @property
-    def iterations(self) -> int:
-        """Of the plane that took most."""
-        return max((row.iteration for row in self.history), default=0)
-
 
 @dataclass(kw_only=True)
 class _Solving:
@@ -56,31 +50,27 @@ class _Solving:
     refiner: Refiner | None = None
     window: Window = ()  # of the tile at hand
 
-    def _controls(self, index: int, contrast: float, reference: float) -> Controls:
+    def _controls(
+        self, problem: Problem, index: int, contrast: float, reference: float
+    ) -> Controls:
         """For a plane of that `contrast`, whose steps are judged by the `reference` contrast."""
         plan, solver = self.plan, self.plan.solver
         sigma = plan.camera.planes[0 if self.planes.is_opponent else index].sigma
-        shape = (
-            plan.fingerprint.shape[:-1]
-            if self.planes.is_crop and plan.fingerprint
-            else self.planes.shape
-        )
+        shape = plan.fingerprint.shape[:-1] if self.planes.is_crop else self.planes.shape
         enough = photograph_tolerance(plan, shape, sigma / reference, index)
         looser = 1.0 if solver.method == "tvis" else reference / contrast
-        return Controls(
+        controls = Controls(
             tol=solver.tol * looser,
-            photograph_tol=enough * looser,
             max_iter=solver.max_iter,
             accelerate=solver.accelerate or "none",
             wavelet=solver.wavelet or "",
         )
+        return stopping_early(controls, problem, enough * looser)
 
     def _problem(self, tile: Tile, index: int, values: Array | None = None) -> Problem:
         kernel = self.plan.blur.taps_in(tile.cell, index)
         problem = problem_for(self.planes, self.plan, tile.source, index, kernel)
-        problem = replace(
-            problem, peak=self.planes.survey.peak, overlap=(self.plan.tiling or Tiling()).overlap
-        )
+        problem = replace(problem, peak=self.planes.survey.peak, overlap=self.plan.tiling.overlap)
         if values is not None:
             problem = replace(problem, observed=values)
         # A tile of a periodic image is not periodic itself.
@@ -97,7 +87,7 @@ class _Solving:
         if index == 0 and self.planes.is_opponent:
             self.reference_contrast = units.contrast
 
-        controls = self._controls(index, units.contrast, reference)
+        controls = self._controls(problem, index, units.contrast, reference)
 
         def report(step: Step) -> None:
             fidelity = step.fidelity * units.contrast**units.misfit_power
@@ -187,7 +177,7 @@ class _Solving:
                 problem, units = normalised(
                     replace(self._problem(tile, 0, values), clipped=clipped)
                 )
-                controls = self._controls(0, units.contrast, units.contrast)
+                controls = self._controls(problem, 0, units.contrast, units.contrast)
                 solution = solver_for("split")(problem, controls, unreported)
                 blurred = units.restored(solution.frame.blur(solution.estimate), values.dtype)
                 np.maximum(values, blurred, out=values, where=clipped)
@@ -247,7 +237,7 @@ def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solve
     if _has_nothing_to_do(planes, plan):
         image = planes.pixels.astype(dtype)
         return Solved(image=np.maximum(image, 0) if plan.nonnegative else image, history=[])
-    tiles = (windows_of if plan.blur.varies else tiles_of)(planes, plan)
+    tiles = tiles_of(planes, plan, by_cell=plan.blur.varies)
     solving = _Solving(planes=planes, plan=plan, progress=progress, tiled=len(tiles) > 1)
     light = np.zeros(planes.pixels.shape, dtype)
     for number, tile in enumerate(tiles):

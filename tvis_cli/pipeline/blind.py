@@ -14,7 +14,7 @@ from tvis_cli.estimate.scene import is_dark, is_glow, is_marks_on_ground, thumbn
 from tvis_cli.estimate.weight.sampling import crops_of, trials_on
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.plan import GIVEN, Plan
+from tvis_cli.model.plan import GIVEN, DraftPlan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR, BlurSpec
 from tvis_cli.notice import Notice
@@ -22,7 +22,9 @@ from tvis_cli.pipeline.camera import may_be_soft_lens, with_curve
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import DEFAULT_TOL
 
-Completion = Callable[[Plan], Plan]  # fills in the noise and lambda, once the blur is known
+Completion = Callable[
+    [DraftPlan], DraftPlan
+]  # fills in the noise and lambda, once the blur is known
 
 # What the judge must expect, in dB over denoising alone. It favours smooth results, and so asks
 # more of a later try with a larger lambda.
@@ -43,13 +45,13 @@ _DOUBTFUL = Notice(
 
 
 class _Judged(NamedTuple):
-    plan: Plan
+    plan: DraftPlan
     passes: bool
     margin: float = 0.0  # of its gain over what was needed
     spoils_some: bool = False
 
 
-def _adopted(observation: Observation, plan: Plan, found: FoundBlur) -> Plan:
+def _adopted(observation: Observation, plan: DraftPlan, found: FoundBlur) -> DraftPlan:
     if found.colours is not None and plan.channels != "separate":
         plan = replace(plan, channels="separate")
         plan = plan.because("measured", "each colour has its own blur", "channels")
@@ -63,14 +65,14 @@ def _adopted(observation: Observation, plan: Plan, found: FoundBlur) -> Plan:
     return plan.because("measured", reason, "blur")
 
 
-def _under_tv(plan: Plan) -> Plan:
+def _under_tv(plan: DraftPlan) -> DraftPlan:
     solver = plan.solver
     if plan.prior != "tv" and solver.stops_early:
         solver = replace(solver, tol=DEFAULT_TOL[solver.method])
     return replace(plan, prior="tv", solver=solver, signals=(), survey=None)
 
 
-def _for_judging(plan: Plan) -> Plan:
+def _for_judging(plan: DraftPlan) -> DraftPlan:
     """The blur is judged at its best, whatever lambda, prior and method were given."""
     camera = replace(plan.camera, planes=(), given=plan.camera.given._replace(sigma=None))
     solver = replace(plan.solver, method="split", wavelet=None)
@@ -78,7 +80,7 @@ def _for_judging(plan: Plan) -> Plan:
     return plan if plan.prior == "tv" else _under_tv(plan)
 
 
-def _if_edged(observation: Observation, plan: Plan, completed: Completion) -> Plan | None:
+def _if_edged(observation: Observation, plan: DraftPlan, completed: Completion) -> DraftPlan | None:
     """A measurement's whole plan, if undoing its blur leaves edges.
 
     A smooth glow passes for a blurred picture too, but stays smooth.
@@ -93,7 +95,7 @@ def _if_edged(observation: Observation, plan: Plan, completed: Completion) -> Pl
     return None if is_glow(crop.picture(trial.lams[0])) else plan
 
 
-def _gain_of_denoising(planes: Planes, plan: Plan) -> float:
+def _gain_of_denoising(planes: Planes, plan: DraftPlan) -> float:
     """Over what the judge expects of it, which is too little where the noise is loud."""
     noise = plan.camera.planes[0 if planes.is_opponent else planes.count // 2].sigma
     if not plan.camera.is_gaussian or noise < _LOUD_NOISE * Shown.of(planes).span:
@@ -103,7 +105,7 @@ def _gain_of_denoising(planes: Planes, plan: Plan) -> float:
     return max(verdict_on(planes, plain).gain, 0.0)
 
 
-def _is_softness_taken_for_a_disk(planes: Planes, plan: Plan) -> bool:
+def _is_softness_taken_for_a_disk(planes: Planes, plan: DraftPlan) -> bool:
     """A camera's missed focus shows its tone curve too. A soft lens is tried later."""
     spec, reason = plan.blur.spec, plan.reasons.get("curve")
     is_small = spec and spec.family == "disk" and spec.parameters[0] < _MAX_RADIUS_OF_SOFTNESS
@@ -111,7 +113,7 @@ def _is_softness_taken_for_a_disk(planes: Planes, plan: Plan) -> bool:
     return bool(is_small and lacks_curve and may_be_soft_lens(planes, plan.blur))
 
 
-def _may_move_light(planes: Planes, plan: Plan) -> bool:
+def _may_move_light(planes: Planes, plan: DraftPlan) -> bool:
     """Grey data from no camera may be measured. Their light must not pass white, and bright objects
     on a dark ground must not lend their shape to a free kernel."""
     observation, camera = planes.observation, plan.camera
@@ -130,7 +132,9 @@ def _may_move_light(planes: Planes, plan: Plan) -> bool:
     return bool(clipped > _MAX_CHANGE_OF_LIGHT * whole)
 
 
-def _judged(observation: Observation, plan: Plan, trial: Plan, least_gain: float) -> _Judged:
+def _judged(
+    observation: Observation, plan: DraftPlan, trial: DraftPlan, least_gain: float
+) -> _Judged:
     """By its `trial`. A kernel that fits only roughly may pass under a larger lambda."""
     planes = trial.planes_of(observation).interior
     is_own = plan is trial
@@ -154,7 +158,7 @@ def _judged(observation: Observation, plan: Plan, trial: Plan, least_gain: float
     return _Judged(plan, False)
 
 
-def with_found_blur(observation: Observation, draft: Plan, completed: Completion) -> Plan:
+def with_found_blur(observation: Observation, draft: DraftPlan, completed: Completion) -> DraftPlan:
     """`draft` has its margins. A kind of blur that was asked for is used in any case."""
     assert draft.blur.spec
     family, planes = draft.blur.spec.family, draft.planes_of(observation).interior

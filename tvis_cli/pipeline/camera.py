@@ -13,7 +13,7 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.curve import SRGB, Curve
 from tvis_cli.model.grids import even
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.plan import Plan, Reason
+from tvis_cli.model.plan import DraftPlan, Reason
 from tvis_cli.model.planes import Planes
 from tvis_cli.pipeline.symptoms import highlights_can_ring
 
@@ -51,7 +51,7 @@ def may_be_soft_lens(planes: Planes, blur: Blur) -> bool:
     return is_processed(planes, blur.taps) and CurveTrial(planes, blur).lead() > _MIN_LEAD_IF_SOFT
 
 
-def _choice(observation: Observation, plan: Plan, finish: Finish | None) -> _Choice:
+def _choice(observation: Observation, plan: DraftPlan, finish: Finish | None) -> _Choice:
     if plan.kernel.size == 1:
         return _Choice(None, Reason("measured", "it makes no difference without a blur"))
     if observation.blurred_as_light:
@@ -71,7 +71,9 @@ def _choice(observation: Observation, plan: Plan, finish: Finish | None) -> _Cho
     return _by_trial(planes, plan.blur, finish)
 
 
-def with_curve(observation: Observation, plan: Plan, finish: Finish | None = None) -> Plan:
+def with_curve(
+    observation: Observation, plan: DraftPlan, finish: Finish | None = None
+) -> DraftPlan:
     """`finish` draws a shake that has just been found."""
     kernel = None
     if plan.camera.finds_curve:
@@ -89,7 +91,7 @@ def with_curve(observation: Observation, plan: Plan, finish: Finish | None = Non
     return replace(plan, blur=replace(plan.blur, grid=even(kernel)))
 
 
-def with_clipping(observation: Observation, plan: Plan) -> Plan:
+def with_clipping(observation: Observation, plan: DraftPlan) -> DraftPlan:
     """It changes the objective, so a given lambda gets it only along with a curve."""
     planes, camera = plan.planes_of(observation).interior, plan.camera
     is_open = plan.lam_rule == "auto" or (camera.curve and not camera.planes)
@@ -107,7 +109,7 @@ def with_clipping(observation: Observation, plan: Plan) -> Plan:
     return plan.because("measured", "highlights are burnt out", "clipped", "ceiling_slack")
 
 
-def with_ceiling(observation: Observation, plan: Plan) -> Plan:
+def with_ceiling(observation: Observation, plan: DraftPlan) -> DraftPlan:
     if not plan.camera.clipped or plan.camera.ceiling is not None:
         return plan
     ceiling = plan.planes_of(observation).ceiling / observation.scale.unit

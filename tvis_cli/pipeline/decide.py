@@ -1,4 +1,4 @@
-"""Every estimate. Each step fills in what a plan leaves open, and passes over the rest."""
+"""From a draft to a plan. Each step fills in what the draft leaves open, and skips the rest."""
 
 from dataclasses import replace
 from functools import partial
@@ -20,13 +20,13 @@ from tvis_cli.model.grids import GRID_SHAPE
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.microscope import WIDEFIELD
 from tvis_cli.model.observation import Levels, Observation
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.plan import DraftPlan, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import optics_of
 from tvis_cli.model.survey import Survey
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.camera import with_ceiling, with_clipping, with_curve
-from tvis_cli.pipeline.tiles import with_tiling
+from tvis_cli.pipeline.tiling import with_tiling
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import check_noise_sigma
 
@@ -36,7 +36,7 @@ _UNSEEN_SHARE = 0.01  # of the contrast, for samples that are finer than 8 bits
 _ALONE = "restore it on its own, without a plan"
 
 
-def _require_fitting_mask(observation: Observation, plan: Plan) -> None:
+def _require_fitting_mask(observation: Observation, plan: DraftPlan) -> None:
     shape, mask = observation.shape, plan.mask
     if mask is not None and mask.shape not in (shape, shape[-2:]):
         raise InputError(
@@ -45,7 +45,7 @@ def _require_fitting_mask(observation: Observation, plan: Plan) -> None:
         )
 
 
-def _require_room_for_cells(observation: Observation, plan: Plan) -> None:
+def _require_room_for_cells(observation: Observation, plan: DraftPlan) -> None:
     cells = plan.blur.cells
     if plan.blur.varies and min(np.divide(observation.shape, cells)) < _SMALLEST_CELL:
         raise InputError(
@@ -55,7 +55,7 @@ def _require_room_for_cells(observation: Observation, plan: Plan) -> None:
         )
 
 
-def _require_suited(observation: Observation, plan: Plan) -> None:
+def _require_suited(observation: Observation, plan: DraftPlan) -> None:
     count, mask = observation.channel_count, plan.mask
     planned = len(plan.camera.planes)
     if planned not in (0, count):
@@ -76,7 +76,7 @@ def _require_suited(observation: Observation, plan: Plan) -> None:
         check_noise_sigma(plan.camera.given.sigma, max([1.0, *map(abs, extremes)]))
 
 
-def _from_file(observation: Observation, plan: Plan) -> Plan:
+def _from_file(observation: Observation, plan: DraftPlan) -> DraftPlan:
     if observation.blurred_as_light and not (plan.camera.linear or plan.camera.curve):
         plan = replace(plan, camera=replace(plan.camera, linear=True))
         plan = plan.because("file", "it holds a sensor's light", "linear")
@@ -108,7 +108,7 @@ def _require_usable_range(largest: float) -> None:
         )
 
 
-def with_margins(observation: Observation, plan: Plan) -> Plan:
+def with_margins(observation: Observation, plan: DraftPlan) -> DraftPlan:
     margins, spikes, kinds = None, None, tuple[str, ...]()
     if observation.storage.bits > 32 and not plan.only_converts:
         _require_usable_range(max(map(abs, observation.extremes(observation.absent))))
@@ -130,7 +130,7 @@ def with_margins(observation: Observation, plan: Plan) -> Plan:
     return replace(plan, survey=survey)
 
 
-def _in_voxels(observation: Observation, plan: Plan) -> Plan:
+def _in_voxels(observation: Observation, plan: DraftPlan) -> DraftPlan:
     from tvis_cli.model.optics import reference_depth
     from tvis_cli.model.volume_blur import in_voxels, with_optics
 
@@ -154,7 +154,7 @@ def _peak_of(planes: Planes) -> float:
     return highest / observation.scale.unit
 
 
-def _with_survey(observation: Observation, plan: Plan) -> Plan:
+def _with_survey(observation: Observation, plan: DraftPlan) -> DraftPlan:
     planes = plan.planes_of(observation)
     survey, each = planes.survey, range(planes.count)
     if levels := observation.whole_levels:  # a tile is not expected to be like the whole
@@ -177,7 +177,7 @@ def _with_survey(observation: Observation, plan: Plan) -> Plan:
     return replace(plan, survey=survey, fingerprint=planned)
 
 
-def _with_noise_model(observation: Observation, plan: Plan) -> Plan:
+def _with_noise_model(observation: Observation, plan: DraftPlan) -> DraftPlan:
     if plan.camera.noise != "auto":
         return plan
     camera = replace(plan.camera, noise=noise_model(plan.planes_of(observation).interior))
@@ -185,7 +185,7 @@ def _with_noise_model(observation: Observation, plan: Plan) -> Plan:
     return replace(plan, camera=camera).because("measured", f"it {verdict} with the light", "noise")
 
 
-def _with_noise_and_lambdas(observation: Observation, plan: Plan) -> Plan:
+def _with_noise_and_lambdas(observation: Observation, plan: DraftPlan) -> DraftPlan:
     """They share their crops."""
     planes = plan.planes_of(observation).interior
     if plan.camera.planes and plan.map_lams and len(plan.lams) == planes.count:
@@ -217,7 +217,7 @@ def _with_noise_and_lambdas(observation: Observation, plan: Plan) -> Plan:
     return replace(plan, lams=lams).because(*reason, "lambda")
 
 
-def _spared(observation: Observation, plan: Plan) -> Plan:
+def _spared(observation: Observation, plan: DraftPlan) -> DraftPlan:
     """Denoising moves a pixel by about lambda."""
     if not (plan.spares_clean and plan.kernel.size == 1 and plan.fingerprint):
         return plan
@@ -233,7 +233,7 @@ def _spared(observation: Observation, plan: Plan) -> Plan:
     return plan.because("measured", reason, "lambda", "keep_holes", "refine")
 
 
-def _with_strengths(observation: Observation, plan: Plan) -> Plan:
+def _with_strengths(observation: Observation, plan: DraftPlan) -> DraftPlan:
     if plan.refine == "none":
         return replace(plan, strengths=())
     if plan.strengths:
@@ -242,7 +242,7 @@ def _with_strengths(observation: Observation, plan: Plan) -> Plan:
     return plan.because("measured", "from what the first stage leaves of some crops", "strengths")
 
 
-def with_volume_blur(observation: Observation, plan: Plan) -> Plan:
+def with_volume_blur(observation: Observation, plan: DraftPlan) -> DraftPlan:
     """The first steps for a volume, which read none of its voxels."""
     _require_fitting_mask(observation, plan)
     plan = _in_voxels(observation, _from_file(observation, plan))
@@ -250,7 +250,7 @@ def with_volume_blur(observation: Observation, plan: Plan) -> Plan:
     return plan
 
 
-def levels_of(observation: Observation, plan: Plan) -> Levels | None:
+def levels_of(observation: Observation, plan: DraftPlan) -> Levels | None:
     """Of a block of a volume, if it holds any data."""
     planes = with_margins(observation, plan).planes_of(observation)
     is_masked = planes.missing is not None and planes.missing.all()
@@ -259,7 +259,7 @@ def levels_of(observation: Observation, plan: Plan) -> Levels | None:
     return Levels(darkness_of(planes, plan.kernel, 0), _peak_of(planes))
 
 
-def _with_known_blur(observation: Observation, plan: Plan) -> Plan:
+def _with_known_blur(observation: Observation, plan: DraftPlan) -> DraftPlan:
     _require_room_for_cells(observation, plan)
     require_solvable(plan.kernel, plan.boundary)
     if not observation.whole_levels:
@@ -273,9 +273,12 @@ def _with_known_blur(observation: Observation, plan: Plan) -> Plan:
     return plan
 
 
-def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan:
+def decide(observation: Observation, plan: DraftPlan, max_memory: int | None) -> Plan:
     _require_suited(observation, plan)
-    plan, completed = _from_file(observation, plan), partial(_with_known_blur, observation)
+    plan, completed = (
+        _from_file(observation, plan.reopened()),
+        partial(_with_known_blur, observation),
+    )
     if plan.blur.is_3d:
         plan = completed(_in_voxels(observation, plan))
     elif plan.blur.is_known:
@@ -286,6 +289,6 @@ def decide(observation: Observation, plan: Plan, max_memory: int | None) -> Plan
         plan = with_found_blur(observation, with_margins(observation, plan), completed)
     with stage("choosing \u03bb", 0, 1):
         plan = _with_strengths(observation, _spared(observation, plan))
-    if observation.whole_levels:
-        return plan
-    return with_tiling(plan.planes_of(observation), plan, max_memory)
+    if not observation.whole_levels:
+        plan = with_tiling(plan.planes_of(observation), plan, max_memory)
+    return Plan(**vars(plan))

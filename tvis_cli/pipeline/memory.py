@@ -1,23 +1,29 @@
 """What a restoration needs in memory, from sizes alone, so that it is known before decoding."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.frame import margins_of
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.plan import DraftPlan
 from tvis_cli.model.samples import Storage, working_dtype
 
 # Python, NumPy and Numba with its compiler at work, and the search for lambda.
 PROCESS_BYTES = 330 * 2**20
 BYTES_A_PAGE = 3000  # to list a page of a file, and to keep track of it
 _FFT_PADDING = 1.06
-# Bytes a pixel of the frame.
-_PLAIN_FIT, _POINTWISE_FIT, _UNCLIPPING, _REFINING, _SECOND_ORDER = 40, 64, 24, 76, 28
+# Bytes for each pixel of the frame that is being solved.
+_PLAIN_FIT = 40
+_POINTWISE_FIT = 64
 _THROUGH_CURVE = 84
-_WAITING_CHANNELS = 16  # two of them, until the third is solved and all are refined
+_REFINING = 76
 _VOLUME = 70
+_MORE_FOR_UNCLIPPING = 24
+_MORE_FOR_HESSIAN = 28
+_MORE_FOR_WAITING_CHANNELS = 16  # two of them, until the third is solved and all are refined
+_KERNEL_COPIES = 3  # of a volume's
 _TAPS_IF_UNKNOWN = 129
 
 
@@ -32,8 +38,7 @@ def frame_pixels(shape: Shape, kernel: Array, overlap: int = 0) -> float:
     return _FFT_PADDING ** (len(shape) - 1) * math.prod(n + margin + 1 for n, margin in sides)
 
 
-def bytes_per_pixel(plan: Plan, storage: Storage, masked: bool) -> int:
-    """Of the frame being solved."""
+def _solver_bytes_a_pixel(plan: DraftPlan, storage: Storage, masked: bool) -> int:
     method, clipped = plan.solver.method, plan.camera.clipped
     if plan.blur.is_3d:
         return _VOLUME + working_dtype(storage.dtype).itemsize
@@ -42,23 +47,40 @@ def bytes_per_pixel(plan: Plan, storage: Storage, masked: bool) -> int:
     copies = 3 * working_dtype(storage.dtype).itemsize
     is_plain = plan.is_plain and not (masked or storage.is_float or clipped)
     solving = _PLAIN_FIT if is_plain else _POINTWISE_FIT
-    if (
-        plan.camera.curve or plan.camera.finds_curve
-    ):  # which solves each channel once, whatever is clipped
-        solving, clipped = _THROUGH_CURVE + _WAITING_CHANNELS * (plan.refine != "none"), False
+    if plan.camera.curve or plan.camera.finds_curve:
+        solving = _THROUGH_CURVE + _MORE_FOR_WAITING_CHANNELS * (plan.refine != "none")
+        clipped = False  # each channel is solved once, whatever is clipped
     if plan.prior == "hessian":
-        solving += _SECOND_ORDER
+        solving += _MORE_FOR_HESSIAN
     if plan.refine != "none":
         solving = max(solving, _REFINING)
-    return copies + solving + (_UNCLIPPING if clipped else 0)
+    return copies + solving + (_MORE_FOR_UNCLIPPING if clipped else 0)
 
 
-def solver_bytes(shape: tuple[int, ...], storage: Storage, draft: Plan) -> int:
-    """Added to `resident_bytes` when the image is solved whole."""
-    kernel = (
-        draft.kernel
-        if draft.blur.is_known
-        else np.broadcast_to(0, [_TAPS_IF_UNKNOWN] * (len(shape) - 1))
-    )
-    pixels = frame_pixels(shape[:-1], kernel)
-    return int(pixels * bytes_per_pixel(draft, storage, draft.mask is not None))
+class Footprint(NamedTuple):
+    """In bytes."""
+
+    fixed: int  # whatever the tiles
+    a_pixel: int  # of the frame that is being solved
+
+    def bytes_for(self, frame: float) -> int:
+        return self.fixed + int(self.a_pixel * frame)
+
+    def pixels_within(self, budget: int) -> float:
+        return (budget - self.fixed) / self.a_pixel
+
+
+def footprint(shape: Shape, storage: Storage, plan: DraftPlan, masked: bool) -> Footprint:
+    """A picture and its result are held whole. A volume is read and written a tile at a time."""
+    solving = _solver_bytes_a_pixel(plan, storage, masked)
+    if not plan.blur.is_3d:
+        return Footprint(resident_bytes(shape, storage), solving)
+    kernels = _KERNEL_COPIES * plan.kernel.nbytes if plan.blur.is_known else 0
+    a_voxel = resident_bytes((1,), storage) - PROCESS_BYTES
+    return Footprint(PROCESS_BYTES + kernels, a_voxel + solving)
+
+
+def bytes_without_tiles(shape: Shape, storage: Storage, plan: DraftPlan) -> int:
+    assumed = np.broadcast_to(0, [_TAPS_IF_UNKNOWN] * (len(shape) - 1))
+    frame = frame_pixels(shape[:-1], plan.kernel if plan.blur.is_known else assumed)
+    return footprint(shape, storage, plan, plan.mask is not None).bytes_for(frame)

@@ -27,9 +27,10 @@ from tvis_cli.model.plan import GIVEN, Reason
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import ANY_BLUR, NO_BLUR, STARS
 from tvis_cli.model.subject import Subject
+from tvis_cli.options import Options
 from tvis_cli.pipeline.decide import with_margins
 from tvis_cli.pipeline.request import Request
-from tvis_cli.settings import DRAWING, MAP, MEASUREMENT, PHOTOGRAPH, SKY, SUBJECTS, Options
+from tvis_cli.settings import DRAWING, MAP, MEASUREMENT, PHOTOGRAPH, SKY, SUBJECTS
 
 _SMALLEST_SIDE = 16  # of a picture whose pixels tell anything
 _SAMPLED_SIDE = 1200

@@ -42,13 +42,10 @@ def refined(
     refiner: Refiner, problem: Problem, units: Units, solution: Solution, strength: Strength
 ) -> Solution:
     """`problem` and `solution` are in `units`, and `strength` on the scale of lambda."""
-    noise_level_function = strength.noise_level_function and (
-        units.of(strength.noise_level_function[0]),
-        strength.noise_level_function[1],
-    )
-    strength = replace(
-        strength, noise=strength.noise / units.contrast, noise_level_function=noise_level_function
-    )
+    by_level = strength.noise_level_function
+    by_level = by_level and (units.of(by_level[0]), by_level[1])
+    noise = strength.noise / units.contrast
+    strength = replace(strength, noise=noise, noise_level_function=by_level)
     plain = _without_curve(problem, solution) if problem.curve else problem
     return refiner.refined(plain, solution, strength)
 

@@ -10,12 +10,13 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.drafting import drafted, left_alone, overruled
 from tvis_cli.model.frame import require_solvable
-from tvis_cli.model.plan import GIVEN, Place, Plan
+from tvis_cli.model.plan import GIVEN, DraftPlan, Place
 from tvis_cli.model.region import Region
 from tvis_cli.model.spec import ANY_BLUR, NO_BLUR
 from tvis_cli.model.subject import Subject
 from tvis_cli.notice import Notice
-from tvis_cli.settings import MAP, SUBJECTS, Options
+from tvis_cli.options import Options
+from tvis_cli.settings import MAP, SUBJECTS
 
 
 class Layout(NamedTuple):
@@ -32,7 +33,7 @@ class Request:
     options: Options
     mask: Array | None = None
     region: Region | None = None
-    saved: tuple[tuple[Place, Plan], ...] = ()
+    saved: tuple[tuple[Place, DraftPlan], ...] = ()
     subject: Subject | None = None  # if tvis has chosen the blur, and some of the options
 
     def __post_init__(self) -> None:
@@ -77,11 +78,11 @@ class Request:
         return any(blur.is_3d for blur in self._every_blur)
 
     @property
-    def first_draft(self) -> Plan:
+    def first_draft(self) -> DraftPlan:
         blur, saved = next(iter(self.blurs), None), self.saved[0][1] if self.saved else None
         return self._draft(self.options, blur, saved)
 
-    def _draft(self, options: Options, blur: Blur | None, saved: Plan | None) -> Plan:
+    def _draft(self, options: Options, blur: Blur | None, saved: DraftPlan | None) -> DraftPlan:
         draft = self._draft_of_whole(options, blur, saved)
         if self.region:
             draft = replace(draft, region=self.region).because(*GIVEN, "region")
@@ -89,7 +90,9 @@ class Request:
             raise SettingsError("--region does not apply to a 3-D blur or a grid; crop the input")
         return draft
 
-    def _draft_of_whole(self, options: Options, blur: Blur | None, saved: Plan | None) -> Plan:
+    def _draft_of_whole(
+        self, options: Options, blur: Blur | None, saved: DraftPlan | None
+    ) -> DraftPlan:
         if blur and blur.is_none and self.is_3d:
             return left_alone(blur)
         if saved:
@@ -122,7 +125,7 @@ class Request:
         pages = [place.page for place, _ in self.saved]
         return self.is_3d or len(self.blurs) > 1 or len(set(pages)) < len(pages)
 
-    def _saved_for(self, layout: Layout) -> Sequence[Plan | None]:
+    def _saved_for(self, layout: Layout) -> Sequence[DraftPlan | None]:
         """The plans for one page serve every page."""
         count, saved = len(layout.places), [plan for _, plan in self.saved]
         if not saved:
@@ -135,7 +138,7 @@ class Request:
             "save a plan from a file like it"
         )
 
-    def drafts(self, layout: Layout) -> list[Plan]:
+    def drafts(self, layout: Layout) -> list[DraftPlan]:
         given, total = self.options.given_lambdas, sum(layout.widths)
         drafts, planes_before = [], 0
         for place, width, saved in zip(

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvis_cli.model.areas import around
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.plan import Plan, Tiling
+from tvis_cli.model.plan import DraftPlan, Plan, Tiling
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import advice, on_bleaching, on_plan
 from tvis_cli.pipeline.apply import Solved, apply
@@ -14,7 +15,7 @@ from tvis_cli.pipeline.decide import decide
 from tvis_cli.pipeline.rehearsal import is_small, rehearse
 from tvis_cli.pipeline.result import Progress
 from tvis_cli.pipeline.symptoms import revise, symptoms_of
-from tvis_cli.pipeline.tiles import surroundings
+from tvis_cli.pipeline.tiling import overlaps_for
 from tvis_cli.runtime.stages import stage
 from tvis_cli.runtime.threads import bands
 
@@ -28,25 +29,26 @@ class Run:
 
 def _solved_crop(observation: Observation, plan: Plan, crop: Window) -> Solved:
     """With its surroundings, so that it looks as it will in the whole picture."""
-    around, inner = surroundings(crop, observation.shape, plan)
-    solved = apply(plan.planes_of(observation).cropped(around), replace(plan, tiling=Tiling()))
+    margin = overlaps_for(plan.kernel)[1] if plan.boundary == "open" else max(observation.shape)
+    outer, inner = around(crop, margin, observation.shape)
+    solved = apply(plan.planes_of(observation).cropped(outer), replace(plan, tiling=Tiling()))
     return replace(solved, image=solved.image[inner])
 
 
 def _run_on_whole(
     observation: Observation,
-    plan: Plan,
+    draft: DraftPlan,
     max_memory: int | None,
     progress: Progress | None,
     only_plan: bool,
     only_crop: Window | None,
     is_divided: bool,
 ) -> Run:
-    def decided(draft: Plan) -> Plan:
+    def decided(draft: DraftPlan) -> Plan:
         with stage("", 0, 0):
             return decide(observation, draft, max_memory)
 
-    plan = decided(plan)
+    plan = decided(draft)
     if only_plan or not is_small(plan.planes_of(observation), plan):
         while better := revise(plan, rehearse(plan.planes_of(observation), plan, is_divided)):
             plan = decided(better)
@@ -65,7 +67,7 @@ def _run_on_whole(
         plan = decided(better)
 
 
-def within_region(observation: Observation, plan: Plan) -> tuple[Observation, Plan]:
+def within_region(observation: Observation, plan: DraftPlan) -> tuple[Observation, DraftPlan]:
     """The window of the plan's region, as a picture of its own, and the plan for that."""
     if not plan.region:
         return observation, plan
@@ -93,7 +95,7 @@ def _weaken(image: Array, before: Array, shares: Array | float) -> None:
 
 def run(
     observation: Observation,
-    plan: Plan,
+    plan: DraftPlan,
     *,
     max_memory: int | None = None,
     progress: Progress | None = None,

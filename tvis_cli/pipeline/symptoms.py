@@ -9,7 +9,7 @@ import numpy as np
 from tvis_cli.estimate.camera.ceiling import burnt_plateaus
 from tvis_cli.estimate.echoes import patches_in, ripples, roughening, roughness
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.plan import DraftPlan, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.runtime.threads import bands
 
@@ -86,11 +86,11 @@ def _highlights_ring(before: Planes, after: Planes) -> bool:
     return sunken > max(_MAX_SUNKEN_SHARE * burnt_count, _MAX_SUNKEN_PIXELS)
 
 
-def can_ring(plan: Plan) -> bool:
+def can_ring(plan: DraftPlan) -> bool:
     return plan.kernel.size > 1 and not plan.camera.has_impulses
 
 
-def highlights_can_ring(plan: Plan) -> bool:
+def highlights_can_ring(plan: DraftPlan) -> bool:
     """Where --clipped would be a remedy."""
     has_remedy = not plan.camera.clipped and plan.solver.method == "split"
     return can_ring(plan) and has_remedy and plan.kernel.ndim == 2
@@ -108,19 +108,19 @@ def symptoms_of(before: Planes, image: Array, plan: Plan, converged: bool) -> Sy
     return Symptoms(is_wild, highlights_can_ring(plan) and _highlights_ring(*pair))
 
 
-def revise(plan: Plan, symptoms: Symptoms) -> Plan | None:
+def revise(plan: Plan, symptoms: Symptoms) -> DraftPlan | None:
     """A draft of a better plan, or None. Only an automatic lambda allows one."""
     if plan.lam_rule != "auto":
         return None
     if symptoms.highlights_ring:  # though no light seemed to be cut off
         camera = replace(plan.camera, clipped=True)
-        plan = replace(plan, camera=camera, lams=(), backoffs=0, strengths=(), tiling=None)
-        return plan.because("retry", "burnt-out highlights rang without it", "clipped")
+        draft = plan.reopened(camera=camera, lams=(), backoffs=0, strengths=(), tiling=None)
+        return draft.because("retry", "burnt-out highlights rang without it", "clipped")
     if symptoms.is_wild and plan.backoffs < _MOST_BACKOFFS:
         lams = tuple(_BACKOFF_FACTOR * lam for lam in plan.lams)
         account = (
             f"{plan.reasons['lambda'].text}; the result rang, so it is {_BACKOFF_FACTOR} times that"
         )
-        plan = replace(plan, lams=lams, strengths=(), backoffs=plan.backoffs + 1)
-        return plan.because("retry", account, "lambda")
+        draft = plan.reopened(lams=lams, strengths=(), backoffs=plan.backoffs + 1)
+        return draft.because("retry", account, "lambda")
     return None

@@ -12,7 +12,8 @@ from tvis_cli.model.frame import Frame
 class Controls:
     tol: float
     max_iter: int
-    photograph_tol: float = 0.0  # where it is larger, it is enough for all but drawings
+    # From the picture so far and its last change, the tolerance to use in place of `tol`.
+    tol_for: Callable[[Array, float], float] | None = None
     accelerate: str = "none"
     wavelet: str = "sym4"
 

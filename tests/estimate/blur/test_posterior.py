@@ -4,7 +4,7 @@ from scipy import linalg, optimize, signal
 
 from tvis_cli.estimate.blur import posterior_kernels as fused
 from tvis_cli.estimate.blur.patch import PaddedDomain, Patch
-from tvis_cli.estimate.blur.shake.least_squares import least_squares
+from tvis_cli.estimate.blur.shake.updating import least_squares
 
 F = np.float32
 

@@ -5,8 +5,8 @@ from scipy import ndimage, signal
 
 from benchmarks.captures import photograph, same_path_score
 from tvis_cli import restore
+from tvis_cli.estimate.blur.posterior import negative_log_likelihoods
 from tvis_cli.estimate.blur.pyramid import Pyramid
-from tvis_cli.estimate.blur.score import negative_log_likelihoods
 from tvis_cli.estimate.blur.thumbnail import shrunk
 from tvis_cli.runtime.threads import set_thread_limit
 

@@ -3,8 +3,8 @@ import numpy as np
 from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.jobs.batch.budget import worker_count
 from tvis_cli.jobs.job import Job, Recipe, Target
+from tvis_cli.options import Options
 from tvis_cli.pipeline.request import Request
-from tvis_cli.settings import Options
 
 
 def test_workers_keep_to_the_memory_budget(tvis):

@@ -15,7 +15,10 @@ _STRONGEST_SHARE = 0.03
 
 
 def _edge_variances(crop: Array) -> tuple[Array, Array]:
-    """The strength and squared width of each strong edge, from how its slope falls with scale."""
+    """The strength and squared width of each strong edge, from how its slope falls with scale.
+
+    After Zhuo and Sim, "Defocus Map Estimation from a Single Image", 2011.
+    """
     fine = ndimage.gaussian_gradient_magnitude(crop, _FINE)
     slope = np.array([ndimage.gaussian_filter(crop, _COARSE, order) for order in ((1, 0), (0, 1))])
     coarse = np.hypot(*slope) + 1e-30

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from tvis_cli.estimate.blur.patch import Patch
+from tvis_cli.estimate.blur.posterior import negative_log_likelihoods, without_rim
 from tvis_cli.estimate.blur.pyramid import Pyramid, Region, level_of, scale_of
-from tvis_cli.estimate.blur.score import negative_log_likelihoods, without_rim
 from tvis_cli.estimate.blur.shake.descent import PATCH_SIDE
 from tvis_cli.estimate.blur.shapes import gaussian, resampled
 from tvis_cli.model.arrays import Array

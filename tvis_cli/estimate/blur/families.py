@@ -15,11 +15,10 @@ from tvis_cli.estimate.blur.gaussian import judge_gaussian
 from tvis_cli.estimate.blur.motion import best_motion, judge_motion
 from tvis_cli.estimate.blur.spectrum import measure_spectrum
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
-from tvis_cli.estimate.camera.impulses import without_impulses
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.spec import NO_BLUR
-from tvis_cli.model.units import filled
+from tvis_cli.model.units import filled, without_impulses
 from tvis_cli.notice import Notice
 
 _CROP_SIDE, _CROPS = 256, 9
@@ -100,11 +99,11 @@ def find_parametric(
 
     found = examine(1)
     widest = _WIDEST_RESOLVED.get(found.spec.family, 0)
-    is_settled = widest and found.spec.parameters[0] < widest and not found.warnings
+    is_settled = widest and found.spec.parameters[0] < widest and found.confidence >= DECIDED
     if is_settled or min(pixels.shape[:2]) < _CROP_SIDE * _REDUCTION:
         return found
     wide = examine(_REDUCTION)
     is_wide = wide.spec.family in ("disk", "motion") or (
         wide.spec != NO_BLUR and found.confidence < DECIDED
     )
-    return wide if is_wide and not wide.warnings else found
+    return wide if is_wide and wide.confidence >= DECIDED else found

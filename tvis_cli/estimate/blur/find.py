@@ -11,7 +11,6 @@ from tvis_cli.estimate.blur.families import SMALLEST_SIDE, find_parametric
 from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.uneven import blurred_part, by_depth
 from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
-from tvis_cli.estimate.camera.impulses import without_impulses
 from tvis_cli.estimate.camera.interlacing import INTERLACED, is_interlaced
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.gauge.mapping import BlurMap, blur_map
@@ -24,7 +23,7 @@ from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.region import Region
 from tvis_cli.model.spec import NO_BLUR, SHAKE
-from tvis_cli.model.units import filled
+from tvis_cli.model.units import filled, without_impulses
 from tvis_cli.notice import Notice
 
 _STAR_WINDOW = 1600

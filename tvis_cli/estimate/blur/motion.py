@@ -24,7 +24,7 @@ _STEEPEST, _THICKEST_LINE = 2.0, 1.5
 
 
 def _cepstrum(fitter: Fitter, shape: Shape) -> Array:
-    """A line's evenly spaced zeros make a dip here, at the vector of the motion."""
+    """A line's evenly spaced zeros make a dip here, at the motion's vector (Cannon, 1976)."""
     spectrum = fitter.spectrum
     scene, _, noise = SpectrumModel(spectrum).parts("gaussian", fitter.gaussian.coefficients)
     unexplained = np.log(spectrum.power / (scene + noise))

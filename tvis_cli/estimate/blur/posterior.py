@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from tvis_cli.estimate.blur import posterior_kernels as fused
-from tvis_cli.estimate.blur.patch import PaddedDomain, Patch
+from tvis_cli.estimate.blur.patch import USUAL_SOFTNESS, PaddedDomain, Patch
 from tvis_cli.model.arrays import Array
 
 F = np.float32
@@ -34,6 +34,12 @@ class Model:
     commits: bool = False  # to few strong gradients, which draws a kernel finer but favours a spot
 
 
+# For scoring. If it committed, a lamp's clipped trail would pass for a line, and a spot would win.
+_JUDGE = Model(error=0.1, softness=USUAL_SOFTNESS)
+_JUDGING_TURNS = 10
+_RIM_SHARE = 0.06
+
+
 class Posterior:
     def __init__(self, patch: Patch, kernel: Array, model: Model) -> None:
         self._patch, self._model, self._turns = patch, model, 0
@@ -44,10 +50,8 @@ class Posterior:
         self._gain = np.empty(domain.laplacian.shape, np.int32)
         self._removed, self._source = np.zeros((2, *domain.shape), F), np.empty(domain.shape, F)
         # Wiener's filter is the start.
-        variance, posterior_variances = (
-            F(patch.energy / np.sqrt(np.sum(kernel**2))),
-            self._weigh(kernel, 1),
-        )
+        variance = F(patch.energy / np.sqrt(np.sum(kernel**2)))
+        posterior_variances = self._weigh(kernel, 1)
         self._variance = np.full(domain.shape, variance)
         self._coupling = F(
             _COUPLING_TIMES_POSTERIOR_VARIANCE
@@ -76,10 +80,8 @@ class Posterior:
     def update(self, kernel: Array, error_factor: float = 1) -> None:
         """Improve the variances, then the picture, then the data that were not seen."""
         domain, patch = self._domain, self._patch
-        posterior_variances, commits = (
-            self._weigh(kernel, error_factor),
-            self._model.commits and self._turns > 1,
-        )
+        posterior_variances = self._weigh(kernel, error_factor)
+        commits = self._model.commits and self._turns > 1
         least = F(_LEAST_VARIANCE * patch.energy)
         fused.refit_variances(self._picture, posterior_variances, least, commits, self._variance)
         for _ in range(2):
@@ -145,3 +147,17 @@ class Posterior:
         squares = sum((picture - np.roll(picture, 1, axis)) ** 2 for axis in (0, 1))
         costs = fused.cost_of(self._variance, self._gains)
         return np.asarray((misfit**2 + squares / self._variance + costs)[domain.observed])
+
+
+def without_rim(plane: Array) -> Array:
+    """Near it, a wide kernel can explain anything by what lies outside."""
+    rim = max(int(_RIM_SHARE * min(plane.shape)), 1)
+    return plane[rim:-rim, rim:-rim]
+
+
+def negative_log_likelihoods(patch: Patch, kernel: Array) -> Array:
+    """The score of any kind of blur, at each pixel but the rim's. `kernel` is in those pixels."""
+    posterior = Posterior(patch, kernel, _JUDGE)
+    for _ in range(_JUDGING_TURNS):
+        posterior.update(kernel)
+    return without_rim(posterior.negative_log_likelihoods())

@@ -62,10 +62,8 @@ class Region:
         values, burnt = self._planes[:, *own]
         sigma = float(level_at(self._noise, scale * BANDS[0]))
         if as_light:
-            values, sigma = (
-                values.clip(0) ** _GAMMA,
-                sigma * _GAMMA * abs(float(values.mean())) ** (_GAMMA - 1),
-            )
+            sigma = sigma * _GAMMA * abs(float(values.mean())) ** (_GAMMA - 1)
+            values = values.clip(0) ** _GAMMA
         values = shrunk(values, scale)
         gain = _DEVIATION / (float(values.std(dtype=float)) or 1)
         is_burnt = shrunk(burnt, scale) > 0.1 if burnt.any() else np.zeros(values.shape, bool)

@@ -71,11 +71,6 @@ def pruned(kernel: Array, faintest: float) -> Array:
     return np.asarray(kept / kept.sum())
 
 
-def extrapolated(old: Array, new: Array, momentum: float) -> Array:
-    ahead = np.maximum(new + momentum * (new - old), 0)
-    return np.asarray(ahead / ahead.sum())
-
-
 def gaussian(sigma: float, side: int | None = None) -> Array:
     side = side or 2 * math.ceil(3 * sigma) + 1
     taps = np.exp(-0.5 * ((np.arange(side) - side // 2) / sigma) ** 2)

@@ -2,7 +2,8 @@
 
 Blocks are ranked by their low frequencies and measured on their high ones. White noise is
 independent between the two, so choosing flat blocks does not bias the estimate, and texture,
-which inflates a wavelet estimate, is avoided.
+which inflates a wavelet estimate, is avoided. After Ponomarenko, Lukin, Zriakhov, Kaarna and
+Astola, "An Automatic Approach to Lossy Compression of AVIRIS Images", 2007.
 """
 
 import math

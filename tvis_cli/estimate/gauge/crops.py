@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvis_cli.estimate.camera.impulses import without_impulses
 from tvis_cli.estimate.gauge.features import CELL, SIDE
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.planes import Planes
-from tvis_cli.model.units import filled
+from tvis_cli.model.units import filled, without_impulses
 
 _WHITE_QUANTILE = 0.99  # where the file has no white. Lamps and stars lie far above it
 

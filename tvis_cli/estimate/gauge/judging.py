@@ -14,7 +14,7 @@ from tvis_cli.estimate.weight.sampling import trials_on
 from tvis_cli.model.areas import around
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.kernels import energy
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.plan import DraftPlan
 from tvis_cli.model.planes import Planes
 from tvis_cli.runtime.threads import run_all
 
@@ -46,7 +46,7 @@ class Verdict(NamedTuple):
         return f"gains {self.gain:.1f} dB over denoising alone, and spoils {self.spoilt_share:.0%}"
 
 
-def _pairs(planes: Planes, plan: Plan, side: int) -> list[Array]:
+def _pairs(planes: Planes, plan: DraftPlan, side: int) -> list[Array]:
     """Crops before and after, of the brightness or else of the middle channel."""
     index, shown = 0 if planes.is_opponent else planes.count // 2, Shown.of(planes)
     scale, margin = float(planes.mixing[index].sum()), plan.blur.extent
@@ -63,7 +63,7 @@ def _pairs(planes: Planes, plan: Plan, side: int) -> list[Array]:
     return [whole[:, *at] for at in spread_crops(planes.pixels, planes.missing, side, 2 * _CROPS)]
 
 
-def verdict_on(planes: Planes, plan: Plan) -> Verdict:
+def verdict_on(planes: Planes, plan: DraftPlan) -> Verdict:
     size = max(plan.blur.extent / _LONGEST_KERNEL, (energy(plan.kernel) * _LARGEST_AREA) ** -0.5)
     reduction = math.ceil(size)
     reduction = min(reduction, max(min(planes.shape) // SIDE, 1))

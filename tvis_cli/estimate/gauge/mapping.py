@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate.blur.thumbnail import shrunk
-from tvis_cli.estimate.gauge.crops import Shown, in_cells
-from tvis_cli.estimate.gauge.features import SIDE, of_planes, opponent
-from tvis_cli.estimate.gauge.network import answers, weights_of
-from tvis_cli.estimate.gauge.reading import BANDS, LEAST_WIDTH
+from tvis_cli.estimate.gauge.crops import Shown
+from tvis_cli.estimate.gauge.features import SIDE
+from tvis_cli.estimate.gauge.reading import LEAST_WIDTH, cells_of
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.planes import Planes
 
@@ -53,13 +52,12 @@ def blur_map(planes: Planes) -> BlurMap | None:
             for c in across
         ]
     )
-    mixed = opponent(np.moveaxis(crops, 1, -1))
-    cells = answers(weights_of("reader"), of_planes(mixed))[..., 2 * len(BANDS) :]
-    edges = (in_cells(mixed[..., 0] ** 2) - in_cells(mixed[..., 0]) ** 2).clip(0) + 1e-9
+    cells = cells_of(crops)
+    edges = cells.variance + 1e-9
 
     def pooled(values: Array, weights: Array = edges) -> Array:
         return np.average(values, (1, 2), weights).reshape(len(down), -1)
 
-    widths = (np.exp(pooled(cells[..., :2].mean(axis=-1))) - LEAST_WIDTH).clip(0)
-    blurred = pooled((1 + np.tanh(cells[..., 2] / 2)) / 2)
+    widths = (np.exp(pooled(cells.log_width)) - LEAST_WIDTH).clip(0)
+    blurred = pooled(cells.blurred)
     return BlurMap(reduction * widths, blurred, pooled(edges, np.ones_like(edges)), reduction)

@@ -1,6 +1,7 @@
 """The noise and the sharpness of a picture, as the gauge reads them on some crops."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,28 @@ class Reading:
         return self.sharp_share > _MIN_SHARP_SHARE
 
 
+class Cells(NamedTuple):
+    """The network's answers, by crop, row and column."""
+
+    log_noise: Array  # for brightness and then colour, in each band
+    log_width: Array
+    blurred: Array  # the probability of that
+    log_error: Array  # of the noise
+    level: Array
+    variance: Array
+
+
+def cells_of(crops: Array) -> Cells:
+    """From (crops, channels, rows, columns), each from 0 to 1."""
+    mixed = opponent(np.moveaxis(crops, 1, -1))
+    cells = answers(weights_of("reader"), of_planes(mixed)).astype(float)
+    noise, widths, odds, errors = np.split(cells, np.cumsum([2 * len(BANDS), 2, 1]), axis=-1)
+    level, square = (in_cells(mixed[..., 0] ** power) for power in (1, 2))
+    blurred = (1 + np.tanh(odds[..., 0] / 2)) / 2
+    variance = (square - level**2).clip(0)
+    return Cells(noise, widths.mean(axis=-1), blurred, errors[..., 0], level, variance)
+
+
 def level_at(bands: Array, cycles: Array | float) -> Array:
     return np.asarray(np.interp(cycles, BANDS[::-1], bands[::-1]))
 
@@ -76,15 +99,11 @@ def read(planes: Planes, channels: slice = slice(None)) -> Reading | None:
     crops = np.array([[shown.scaled(c, planes.camera.has_impulses) for c in one] for one in crops])
     if not planes.observation.is_rgb:
         crops = crops.mean(axis=1, keepdims=True)
-    mixed = opponent(np.moveaxis(crops, 1, -1))
-    cells = answers(weights_of("reader"), of_planes(mixed))[is_known].astype(float)
-    noise, widths, odds, errors = np.split(cells, np.cumsum([2 * len(BANDS), 2, 1]), axis=1)
-    levels, squares = (in_cells(mixed[..., 0] ** power)[is_known] for power in (1, 2))
-    edges = np.sqrt((squares - levels**2).clip(0)) + 1e-9
-    blurred = (1 + np.tanh(odds[:, 0] / 2)) / 2
-    groups, certainty = _by_level(levels, weights), weights * np.exp(-2 * errors[:, 0])
+    noise, widths, blurred, errors, levels, variances = (one[is_known] for one in cells_of(crops))
+    edges = np.sqrt(variances) + 1e-9
+    groups, certainty = _by_level(levels, weights), weights * np.exp(-2 * errors)
     by_level = np.exp([np.average(noise[at], 0, certainty[at]) for at in groups]) - FAINTEST_NOISE
-    log_width = np.average(widths.mean(axis=1), weights=edges**2 * blurred + 1e-30)
+    log_width = np.average(widths, weights=edges**2 * blurred + 1e-30)
     noisy = (np.exp(noise[:, 1]) - FAINTEST_NOISE).clip(0)
     return Reading(
         noise_share=float(np.average(np.minimum(noisy / edges, 1), weights=weights)),

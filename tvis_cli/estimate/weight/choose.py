@@ -11,7 +11,7 @@ from tvis_cli.estimate.weight.map_rule import gradient_lengths, laplacian_scale,
 from tvis_cli.estimate.weight.sampling import crops_of, trials_on
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.gradient import slopes_between
-from tvis_cli.model.plan import Plan, Reason
+from tvis_cli.model.plan import DraftPlan, Reason
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.units import filled
 
@@ -51,7 +51,7 @@ def _beta(planes: Planes, index: int, crops: list[Crop], wavelet: str | None) ->
     return laplacian_scale(lengths[np.isfinite(lengths)])
 
 
-def map_lambda(planes: Planes, plan: Plan, index: int, crops: list[Crop]) -> float | None:
+def map_lambda(planes: Planes, plan: DraftPlan, index: int, crops: list[Crop]) -> float | None:
     """None where the paper's rule does not hold."""
     if not plan.camera.is_gaussian or plan.prior != "tv" or planes.observation.is_volume:
         return None
@@ -60,7 +60,7 @@ def map_lambda(planes: Planes, plan: Plan, index: int, crops: list[Crop]) -> flo
 
 
 def _evidence(
-    planes: Planes, plan: Plan, index: int, crops: list[Crop], brightness_lam: float | None
+    planes: Planes, plan: DraftPlan, index: int, crops: list[Crop], brightness_lam: float | None
 ) -> Evidence:
     trials, noise = trials_on(planes, plan, index, crops), plan.camera.planes[index]
     assert noise.spectrum
@@ -82,7 +82,7 @@ def _account(known: Evidence, moves: list[str]) -> str:
 
 
 def choose_lambdas(
-    planes: Planes, plan: Plan, crops: list[list[Crop]]
+    planes: Planes, plan: DraftPlan, crops: list[list[Crop]]
 ) -> tuple[tuple[float, ...], Reason]:
     if plan.camera.curve and planes.observation.is_rgb:  # unlike lambdas would tint the edges
         known = _evidence(planes, plan, _GREEN, crops[_GREEN], None)

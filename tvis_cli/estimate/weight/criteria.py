@@ -8,6 +8,10 @@
 * Impulse noise has no variance to speak of, so pixels are held out and predicted instead.
   Without a blur that tells nothing, and the specks are counted.
 * A volume uses SURE on its finer detail. An inexact kernel or floor errs mostly in the coarser.
+
+Generalised cross-validation is from Golub, Heath and Wahba (1979), and SURE is Stein's unbiased
+risk estimate (1981). Both get the fit's degrees of freedom from one random probe, as in Ramani, Blu
+and Unser, "Monte-Carlo SURE" (2008).
 """
 
 import math

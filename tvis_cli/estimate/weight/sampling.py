@@ -8,7 +8,7 @@ import numpy as np
 from tvis_cli.estimate.crops import Crop, representative_crops
 from tvis_cli.estimate.weight.trial import Trial
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.plan import Plan
+from tvis_cli.model.plan import DraftPlan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.posing import problem_for
 
@@ -48,7 +48,7 @@ def crops_of(planes: Planes, kernel: Array, most: int = _MOST_CROPS) -> list[Cro
     return representative_crops(planes.pixels, planes.missing, side, min(max(count, 2), most))
 
 
-def trials_on(planes: Planes, plan: Plan, index: int, crops: list[Crop]) -> list[Trial]:
+def trials_on(planes: Planes, plan: DraftPlan, index: int, crops: list[Crop]) -> list[Trial]:
     trials = []
     for window, share in crops:
         crop = planes.cropped(window)

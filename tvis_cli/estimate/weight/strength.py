@@ -13,16 +13,17 @@ from tvis_cli.estimate.weight.trial import Trial
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.camera import Noise, photon_variance
 from tvis_cli.model.kernels import energy
-from tvis_cli.model.plan import PATCH, Plan, Strength
+from tvis_cli.model.plan import PATCH, DraftPlan, Strength
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.transforms import cosine_basis
 from tvis_cli.runtime.threads import run_all
 
 # TV's residual over sigma: the noise alone up to the first, the model's errors from the second.
-_DOUBTFUL = (0.9, 1.32)
+_RESIDUAL_OVER_SIGMA = (0.9, 1.32)
 # The noise that lambda implies, over sqrt(lambda * mean slope), at a model error of 0 and of 1.
 _OF_LAMBDA = (1.35, 1.85)
-_OF_DOUBTFUL_RESIDUAL, _OF_COLOUR = 1.7, 1.4
+_OF_RESIDUAL_IF_MODEL_ERRS = 1.7
+_POWER_OF_COLOUR = 1.4
 # A residual under half of sigma is a small lambda's, which asks for a rough picture.
 _MOST_OF_RESIDUAL = 2.0
 # The filter's damping grows with noise over slope, levels off, and is less for a wide blur.
@@ -37,10 +38,10 @@ def _measured_noise_levels(levels: Array, residual: Array) -> tuple[Array, Array
     found = (
         noise_level_function(levels, residual) if len(levels) >= _FEWEST_A_LEVEL * LEVELS else None
     )
-    return found and _audible(found)
+    return found and _with_floor(found)
 
 
-def _audible(by_level: tuple[Array, Array]) -> tuple[Array, Array]:
+def _with_floor(by_level: tuple[Array, Array]) -> tuple[Array, Array]:
     return by_level[0], np.maximum(by_level[1], _QUIETEST)
 
 
@@ -87,22 +88,19 @@ def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -
     amplified = power / (power + _damping(problem.kernel, misfit, mean(slopes, 2))) ** 2
     through = sum(t.share * t.residual_through(lam, amplified) ** 2 for t in trials)
     # They also run across the patches of a group, which then takes them for texture.
-    misfit *= max(math.sqrt(through) / misfit, 1) ** _OF_COLOUR
-    model_error = float(np.interp(misfit / sigma, _DOUBTFUL, (0, 1))) if sigma else 1.0
+    misfit *= max(math.sqrt(through) / misfit, 1) ** _POWER_OF_COLOUR
+    model_error = float(np.interp(misfit / sigma, _RESIDUAL_OVER_SIGMA, (0, 1))) if sigma else 1.0
     noise = max(
         min(sigma, _MOST_OF_RESIDUAL * misfit),
         float(np.interp(model_error, (0, 1), _OF_LAMBDA)) * math.sqrt(weight * mean(slopes)),
-        _OF_DOUBTFUL_RESIDUAL * model_error * misfit,
+        _OF_RESIDUAL_IF_MODEL_ERRS * model_error * misfit,
     )
     grain, colour = known.spectrum and known.spectrum.grain, None
     if grain and grain.is_coarse:
         asked = min(lam / grain.roughness, 1)  # a small lambda asks for a rough picture
         noise = max(noise, _OF_GRAIN * math.sqrt(asked * grain.variances.mean()))
-        model_error, by_level, colour = (
-            1.0,
-            _audible(grain.noise_level_function),
-            _in_cosines(grain.variances),
-        )
+        model_error, by_level = 1.0, _with_floor(grain.noise_level_function)
+        colour = _in_cosines(grain.variances)
     damping = _damping(problem.kernel, noise, mean(slopes, 2))
     return Strength(
         noise=noise,
@@ -113,7 +111,7 @@ def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -
     )
 
 
-def measure_strengths(planes: Planes, plan: Plan) -> tuple[Strength | None, ...]:
+def measure_strengths(planes: Planes, plan: DraftPlan) -> tuple[Strength | None, ...]:
     """On the same crops whatever the tiles, so that no seam shows."""
     crops, camera = crops_of(planes, plan.kernel), plan.camera
 

@@ -10,7 +10,7 @@ from tvis_cli.files.volumes import as_volumes
 from tvis_cli.jobs.job import Job, Recipe
 from tvis_cli.jobs.parts import parts_of
 from tvis_cli.jobs.subjects import for_any_stack
-from tvis_cli.pipeline.memory import resident_bytes, solver_bytes
+from tvis_cli.pipeline.memory import bytes_without_tiles
 from tvis_cli.pipeline.recognition import COSTLIEST
 from tvis_cli.runtime.machine import usable_cpus
 
@@ -36,7 +36,7 @@ def size_of(job: Job, recipe: Recipe) -> Size:
         draft = (request.for_subject(COSTLIEST) if request.is_open else request).first_draft
     except TvisError:
         return Size()  # the job will report it
-    needs = (resident_bytes(*layout) + solver_bytes(*layout, draft) for layout in layouts)
+    needs = (bytes_without_tiles(*layout, draft) for layout in layouts)
     return Size(max(needs), len(parts), request.is_3d)
 
 

@@ -1,8 +1,8 @@
 """Find the noise in a picture by ridge regression within each group of patches.
 
 With a group's patches, less their mean, as the rows of Z in the noisy picture and of P in a pilot,
-the noise is about (P P' / variance + I)^-1 Z. This is after Herbreteau and Kervrann's NL-Ridge.
-The mean patch gets a Wiener filter in the cosine basis.
+the noise is about (P P' / variance + I)^-1 Z. This is after Herbreteau and Kervrann's NL-Ridge
+(2022). The mean patch gets a Wiener filter in the cosine basis.
 
 Many groups are worked on side by side, along the last axis, so that plain loops vectorise.
 """

@@ -3,6 +3,9 @@
 u <- (|H|^2 + rho D* D)^-1 (H* g + rho D* (z - y))     the fit's step
 z <- shrink(D u + y, lambda / rho)                     the prior's step
 y <- y + D u - z
+
+After Goldstein and Osher's split Bregman method (2009), over-relaxed as in Eckstein and Bertsekas
+(1992). The open boundary is from Almeida and Figueiredo (2013).
 """
 
 from dataclasses import replace
@@ -18,7 +21,6 @@ from tvis_cli.solvers.split.fits.pointwise import PointwiseFit
 from tvis_cli.solvers.split.floor import Floor
 from tvis_cli.solvers.split.penalties import Penalty, coupling
 from tvis_cli.solvers.split.priors import PRIORS, Prior
-from tvis_cli.solvers.split.stop import aim_for
 
 # The filter divides by rho where the blur's gain is zero, so lambda = 0 is solved as this.
 _SMALLEST_LAMBDA = 1e-8
@@ -26,8 +28,6 @@ _SMALLEST_LAMBDA = 1e-8
 _LARGEST_LAMBDA = 1e6
 # An over-relaxed step can pass through a standstill, so one quiet step proves nothing.
 _QUIET_STEPS = 2
-# A plane that starts from a like one's answer has its slowest parts done already.
-_LOOSER_IF_LED = 2.5
 
 
 def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
@@ -45,9 +45,6 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
 
     light = Light(problem)
     posed = light.posed(problem, frame)
-    # Lamps would make any picture pass for a drawing.
-    enough = controls.photograph_tol * (1 if problem.lead is None else _LOOSER_IF_LED)
-    controls = replace(controls, tol=max(controls.tol, enough))
     prior, start = VariationThroughCurve(frame, posed, light), None
     if problem.lead is not None:
         prior.skip_ahead(frame.first_guess(posed.observed))
@@ -95,7 +92,9 @@ def _iterated(
         estimate, source = source, estimate
         tv, moved = shrink(source, threshold, prior.threshold(iteration + 1) / threshold)
         change = (moved / problem.observed.size) ** 0.25
-        aim = aim_for(estimate[frame.picture], change, controls)
+        aim = controls.tol
+        if controls.tol_for:
+            aim = controls.tol_for(estimate[frame.picture], change)
         report(Step(fidelity, tv, change, aim))
         quiet = quiet + 1 if change < aim else 0
         if quiet == _QUIET_STEPS:

@@ -1,6 +1,7 @@
 """Improve a kernel by turns with a cartoon of the sharp picture, which has few non-zero gradients.
 
-After Xu, Zheng and Jia. It draws a short, clean shake more finely than the posterior does.
+After Xu, Zheng and Jia, "Unnatural L0 Sparse Representation for Natural Image Deblurring", 2013.
+It draws a short, clean shake more finely than the posterior does.
 """
 
 from typing import Any
@@ -8,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.estimate.blur.patch import USUAL_SOFTNESS, PaddedDomain, Patch
-from tvis_cli.estimate.blur.shake.least_squares import least_squares
-from tvis_cli.estimate.blur.shapes import extrapolated, pruned
+from tvis_cli.estimate.blur.shake.updating import by_turns, least_squares
 from tvis_cli.model.arrays import Array
 from tvis_cli.runtime.compiling import kernel as compiled
 
@@ -79,9 +79,10 @@ def improved(patch: Patch, kernel: Array) -> Array:
     domain = PaddedDomain(patch, kernel.shape, USUAL_SOFTNESS)
     down, across = kernel.shape[0] // 2, kernel.shape[1] // 2
     ridge = _PRICE_OF_NOISE * patch.noise * patch.values.size
-    whole, ahead = domain.settled(domain.response(kernel)), kernel
-    prices = np.geomspace(_FIRST_PRICE, _FIRST_PRICE / 10, _TURNS)
-    for price in np.maximum(prices, _PRICE_OF_NOISE * patch.noise):
+    whole = domain.settled(domain.response(kernel))
+
+    def turn(_: Array, ahead: Array, price: float) -> Array:
+        nonlocal whole
         response = domain.response(ahead)
         cartoon = _cartoon(domain, whole, response, price)
         whole = domain.completed(domain.image(cartoon * response))
@@ -90,9 +91,7 @@ def improved(patch: Patch, kernel: Array) -> Array:
         autocorrelation = domain.lags(gradients * cartoon, (2 * down, 2 * across))
         autocorrelation[2 * down, 2 * across] += ridge
         correlation = domain.lags(gradients * domain.spectrum(whole), (down, across))
-        new = least_squares(autocorrelation, correlation, ahead, _KERNEL_STEPS)
-        if not new.max() > 0:
-            break
-        new = pruned(new, _FAINTEST)
-        kernel, ahead = new, extrapolated(kernel, new, _MOMENTUM)
-    return kernel
+        return least_squares(autocorrelation, correlation, ahead, _KERNEL_STEPS)
+
+    prices = np.geomspace(_FIRST_PRICE, _FIRST_PRICE / 10, _TURNS)
+    return by_turns(kernel, turn, prices.clip(_PRICE_OF_NOISE * patch.noise), _FAINTEST, _MOMENTUM)

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from tvis_cli.estimate.blur.patch import Patch
 from tvis_cli.estimate.blur.posterior import Model, Posterior
-from tvis_cli.estimate.blur.shake.least_squares import least_squares
-from tvis_cli.estimate.blur.shapes import TAP_SMOOTHING, extrapolated, pruned
+from tvis_cli.estimate.blur.shake.updating import by_turns, least_squares
+from tvis_cli.estimate.blur.shapes import TAP_SMOOTHING
 from tvis_cli.model.arrays import Array
 from tvis_cli.runtime.threads import run_all
 
@@ -58,20 +58,14 @@ def improved(patches: Sequence[Patch], kernel: Array, schedule: Schedule) -> Arr
             posterior.update(kernel)
         return posterior
 
-    posteriors, ahead = run_all(warmed, patches), kernel
-    for error_factor in np.geomspace(
-        1, _LAST_ERROR, _TURNS_IF_NEAR if schedule.is_near else _TURNS
-    ):
+    posteriors = run_all(warmed, patches)
+
+    def turn(last: Array, ahead: Array, error_factor: float) -> Array:
         equations = run_all(partial(_turn, ahead, error_factor, schedule), posteriors)
-        autocorrelation, correlation = (
-            np.sum([e[0] for e in equations], 0),
-            np.sum([e[1] for e in equations], 0),
-        )
+        autocorrelation, correlation = (np.sum(side, 0) for side in zip(*equations, strict=True))
         if schedule.thins:
-            correlation -= _THINNING * autocorrelation.max() * _faintness(kernel)
-        new = least_squares(autocorrelation, correlation, ahead, _KERNEL_STEPS)
-        if not new.max() > 0:
-            break
-        new = pruned(new, _FAINTEST)
-        kernel, ahead = new, extrapolated(kernel, new, _MOMENTUM)
-    return kernel
+            correlation -= _THINNING * autocorrelation.max() * _faintness(last)
+        return least_squares(autocorrelation, correlation, ahead, _KERNEL_STEPS)
+
+    factors = np.geomspace(1, _LAST_ERROR, _TURNS_IF_NEAR if schedule.is_near else _TURNS)
+    return by_turns(kernel, turn, factors, _FAINTEST, _MOMENTUM)

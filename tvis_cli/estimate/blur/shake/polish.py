@@ -3,8 +3,7 @@
 from functools import partial
 
 from tvis_cli.estimate.blur.patch import Patch
-from tvis_cli.estimate.blur.posterior import Model
-from tvis_cli.estimate.blur.score import negative_log_likelihoods
+from tvis_cli.estimate.blur.posterior import Model, negative_log_likelihoods
 from tvis_cli.estimate.blur.shake import cartoon, through_curve
 from tvis_cli.estimate.blur.shake.descent import (
     PATCH_SIDE,

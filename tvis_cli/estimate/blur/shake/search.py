@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvis_cli.estimate.blur.posterior import negative_log_likelihoods
 from tvis_cli.estimate.blur.pyramid import Region, level_of
-from tvis_cli.estimate.blur.score import negative_log_likelihoods
 from tvis_cli.estimate.blur.shake import descent
 from tvis_cli.estimate.blur.shake.descent import PATCH_SIDE, POOL, Regions, Stage
 from tvis_cli.estimate.blur.shapes import (

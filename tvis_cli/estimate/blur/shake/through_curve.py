@@ -11,7 +11,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from tvis_cli.estimate.blur.patch import response_of
-from tvis_cli.estimate.blur.shapes import fitted, pruned
+from tvis_cli.estimate.blur.shake.updating import by_turns, fista
+from tvis_cli.estimate.blur.shapes import fitted
 from tvis_cli.estimate.camera.curve import Sample
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.curve import Curve
@@ -70,18 +71,11 @@ def _fitted(misfits: Sequence[_Misfit], kernel: Array) -> Array:
     if not steepest.any():
         return kernel
     curvature = 1.1 * np.linalg.norm(slope(steepest / np.linalg.norm(steepest), with_data=False))
-    ahead = kernel
-    for step in range(_KERNEL_STEPS):
-        new = np.maximum(ahead - slope(ahead) / curvature, 0)
-        kernel, ahead = new, new + step / (step + 3) * (new - kernel)
-    return kernel
+    return fista(lambda at: at - slope(at) / curvature, kernel, _KERNEL_STEPS)
 
 
 def improved(samples: Sequence[Sample], kernel: Array, curve: Curve) -> Array:
-    kernel = fitted(kernel, _ROOM)
-    for _ in range(_TURNS):
-        new = _fitted(run_all(partial(_Misfit, kernel, curve), samples), kernel)
-        if not new.max() > 0:
-            break
-        kernel = pruned(new, _FAINTEST)
-    return kernel
+    def turn(last: Array, *_: object) -> Array:
+        return _fitted(run_all(partial(_Misfit, last, curve), samples), last)
+
+    return by_turns(fitted(kernel, _ROOM), turn, range(_TURNS), _FAINTEST)

@@ -40,7 +40,7 @@ def stretch_of(shape: Array) -> Array:
 
 
 def shapes_of(squares: Array, noise: float, sigma: float) -> Shapes:
-    """By the oval Gaussian window that fits each. Offsets count from the squares' middles."""
+    """By adaptive moments (Bernstein and Jarvis, 2002). Offsets count from the squares' middles."""
     reach = min(round(6 * sigma) + 2, squares.shape[1] // 2)
     spare = squares.shape[1] // 2 - reach
     light = squares[:, spare : -spare or None, spare : -spare or None].reshape(len(squares), -1)

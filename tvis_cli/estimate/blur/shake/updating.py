@@ -1,9 +1,16 @@
-"""The non-negative kernel that fits best, by FISTA. Holding its sum at 1 would bias it."""
+"""Updating a kernel by turns with the sharp picture.
+
+Each turn takes the non-negative kernel that fits best, by Beck and Teboulle's FISTA (2009).
+Holding its sum at 1 there would bias it.
+"""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import fft
 
 from tvis_cli.estimate.blur.patch import response_of
+from tvis_cli.estimate.blur.shapes import pruned
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.transforms import fast_shape
 from tvis_cli.runtime.compiling import kernel as compiled
@@ -33,18 +40,46 @@ def _by_sums(autocorrelation: Array, correlation: Array, start: Array, steps: in
     return kernel
 
 
+def fista(descended: Callable[[Array], Array], start: Array, steps: int) -> Array:
+    """`descended` takes one gradient step."""
+    kernel = ahead = start
+    for step in range(steps):
+        new = np.maximum(descended(ahead), 0)
+        kernel, ahead = new, new + step / (step + 3) * (new - kernel)
+    return kernel
+
+
 def least_squares(autocorrelation: Array, correlation: Array, start: Array, steps: int) -> Array:
     shape, (rows, columns) = fast_shape(*autocorrelation.shape), start.shape
     gains = response_of(autocorrelation, shape).real
     largest = gains.max()
-    kernel = ahead = start.astype(F)
+    kernel = start.astype(F)
     correlation = np.ascontiguousarray(correlation / largest, F)
     if np.count_nonzero(start) <= _MOST_SUMMED_TAPS:
         scaled = np.ascontiguousarray(autocorrelation / largest, F)
         return np.asarray(_by_sums(scaled, correlation, kernel, steps), float)
     gains = gains / largest
-    for step in range(steps):
-        fit = fft.irfft2(gains * fft.rfft2(ahead, shape), shape)[:rows, :columns]
-        new = np.maximum(ahead + correlation - fit, 0)
-        kernel, ahead = new, new + F(step / (step + 3)) * (new - kernel)
-    return kernel.astype(float)
+
+    def descended(at: Array) -> Array:
+        return at + correlation - fft.irfft2(gains * fft.rfft2(at, shape), shape)[:rows, :columns]
+
+    return fista(descended, kernel, steps).astype(float)
+
+
+def by_turns(
+    kernel: Array,
+    turn: Callable[[Array, Array, float], Array],
+    settings: Iterable[float],
+    faintest: float,
+    momentum: float = 0.0,
+) -> Array:
+    """`turn` fits a new kernel, given the last one, one extrapolated from that, and a setting."""
+    ahead = kernel
+    for setting in settings:
+        new = turn(kernel, ahead, setting)
+        if not new.max() > 0:
+            break
+        new = pruned(new, faintest)
+        kernel, ahead = new, np.maximum(new + momentum * (new - kernel), 0)
+        ahead /= ahead.sum()
+    return kernel
