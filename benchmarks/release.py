@@ -32,8 +32,8 @@ from benchmarks.scale import GO_BETWEEN
 from benchmarks.shake import aligned_psnr
 from tvis_cli.model.arrays import Array
 
-RELEASE = "b2c370d"  # 0.2.0
-SMALL, LARGE = (321, 481), (3000, 4000)
+RELEASE = "d9335bc"  # 0.3.0
+SMALL, LARGE = (300, 400), (3000, 4000)
 
 Scene = Callable[[tuple[int, int]], tuple[Array, Array]]  # the observation and its truth
 
@@ -42,28 +42,32 @@ def blurred(name: str, blur: str, sigma: float = 0.005) -> Scene:
     return lambda shape: degraded(filling(np.add(shape, 20), name), blur, sigma)
 
 
-def shaken(shape: tuple[int, int]) -> tuple[Array, Array]:
-    scene = ndimage.zoom(filling(np.add(shape, 80) // 2, "coffee.png"), (2, 2, 1), order=1)
-    return photograph(scene, np.random.default_rng(0), 35, at_night=False)[:2]
+def shaken(length: int, zoom: int) -> Scene:
+    def scene(shape: tuple[int, int]) -> tuple[Array, Array]:
+        whole = filling(np.add(shape, 80) // zoom, "coffee.png")
+        whole = ndimage.zoom(whole, (zoom, zoom, 1), order=1)
+        return photograph(whole, np.random.default_rng(0), length, at_night=False)[:2]
+
+    return scene
 
 
 class Case(NamedTuple):
     name: str
     scene: Scene
     shape: tuple[int, int]
-    flags: str
-    old_flags: str | None = None
+    flags: str = ""
+    is_first_run: bool = False
 
 
 CASES = (
+    Case("shaken.png", shaken(15, 1), SMALL, is_first_run=True),
+    Case("shaken.png", shaken(15, 1), SMALL),
+    Case("defocused.png", blurred("coffee.png", "disk:4"), SMALL),
+    Case("sharp.jpg", blurred("coffee.png", "none", 0.0), LARGE),
+    Case("shaken.jpg", shaken(35, 2), LARGE),
     Case("grey.png", blurred("camera.png", "gaussian:1.6"), SMALL, "--blur gaussian:1.6"),
-    Case("grey.png", blurred("camera.png", "gaussian:1.6"), SMALL, "--blur auto --refine none"),
-    Case("sharp.png", blurred("camera.png", "none"), SMALL, "--blur auto --refine none"),
-    Case("soft.jpg", blurred("coffee.png", "disk:4"), LARGE, "--blur disk:4"),
-    Case("soft.jpg", blurred("coffee.png", "disk:4"), LARGE, "--blur disk:4 --refine fast"),
+    Case("defocused.jpg", blurred("coffee.png", "disk:4"), LARGE, "--blur disk:4"),
     Case("noisy.jpg", blurred("coffee.png", "none", 0.03), LARGE, "--blur none --refine fast"),
-    # The release's time is the least that it can take, where it finds no blur.
-    Case("shaken.jpg", shaken, LARGE, "", "--blur none --refine fast"),
 )
 
 
@@ -74,14 +78,14 @@ def _write_input(path: Path, case: Case, shape: tuple[int, int]) -> Array:
     return truth
 
 
-def _run(tree: Path, source: Path, flags: str, output: Path) -> tuple[float, int]:
+def _run(tree: Path, source: Path, flags: str, output: Path, cache: Path) -> tuple[float, int]:
     """Seconds, and the peak in MB."""
     command = [*TVIS, "restore", str(source), *flags.split(), "-o", str(output)]
     started = time.perf_counter()
     peak = subprocess.run(
         [sys.executable, "-S", "-c", GO_BETWEEN, *command],
         cwd=tree,
-        env=os.environ | {"PYTHONPATH": str(tree)},
+        env=os.environ | {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(cache)},
         check=True,
         capture_output=True,
     ).stdout
@@ -89,26 +93,34 @@ def _run(tree: Path, source: Path, flags: str, output: Path) -> tuple[float, int
 
 
 def _score(path: Path, truth: Array, case: Case) -> float:
-    if case.scene is shaken:
-        return aligned_psnr(*(grey(middle(one, 1000)) for one in (read(path), truth)))
+    if case.name.startswith("shaken"):
+        return aligned_psnr(
+            *(grey(middle(one, min(1000, *truth.shape[:2]))) for one in (read(path), truth))
+        )
     return psnr(read(path), truth)
 
 
 def _row(case: Case, old: Path) -> tuple[object, ...]:
     source = old.parent / case.name
     rivals = [
-        (old, source, case.old_flags or case.flags, source.with_stem("then")),
+        (old, source, case.flags, source.with_stem("then")),
         (ROOT, source, case.flags, source.with_stem("now")),
     ]
-    _write_input(source, case, (400, 400))
-    for rival in rivals:
-        _run(*rival)  # compiles
+    warm = old.parent / "cache"
+    if not case.is_first_run:
+        _write_input(source, case, (400, 400))
+        for rival in rivals:
+            _run(*rival, warm)
     truth = _write_input(source, case, case.shape)
-    runs = [[_run(*rival) for rival in rivals] for _ in range(7 if case.shape == SMALL else 2)]
-    (then, old_peak), (now, peak) = np.min(runs, axis=0)
+    caches = [warm] * (7 if case.shape == SMALL else 3)
+    if case.is_first_run:
+        caches = [old.parent / f"empty cache {number}" for number in range(3)]
+    runs = [[_run(*rival, cache) for rival in rivals] for cache in caches]
+    (then, old_peak), (now, peak) = np.median(runs, axis=0)
     before, after = (_score(rival[-1], truth, case) for rival in rivals)
     label = f"{case.shape[1]}x{case.shape[0]} {case.name} {case.flags}"
-    return label, then, now, then / now, peak / old_peak, after - before
+    label += "(first run)" * case.is_first_run
+    return label, then, now, then / now, int(old_peak), int(peak), after - before
 
 
 def rows(folder: Path) -> Iterator[tuple[object, ...]]:
@@ -121,9 +133,9 @@ def rows(folder: Path) -> Iterator[tuple[object, ...]]:
 
 
 def main() -> None:
-    header = ("Picture", "Seconds then", "Seconds now", "Speed-up", "Memory, over then")
+    header = ("Picture", "Seconds then", "Seconds now", "Speed-up", "MB then", "MB now")
     with tempfile.TemporaryDirectory() as folder:
-        table("Against release 0.2.0", (*header, "PSNR gained"), rows(Path(folder)))
+        table("Against release 0.3.0", (*header, "PSNR gained"), rows(Path(folder)))
 
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ def test_a_mask_and_a_boundary_hold_in_tiles(tvis, boundary):
         32,
     )
     tvis("restore", "a.npy", "-o", "whole.npy", *flags)
-    ran = tvis("restore", "a.npy", "-o", "tiled.npy", *flags, "--max-memory", "337M", "--json")
+    ran = tvis("restore", "a.npy", "-o", "tiled.npy", *flags, "--max-memory", "336M", "--json")
     assert tiles_of(ran.records[0])["across"] > 1
     whole, tiled = np.load("whole.npy"), np.load("tiled.npy")
     assert tiled[:, 40:43, 60:63].max() < 2000

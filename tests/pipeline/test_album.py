@@ -24,12 +24,19 @@ def test_what_was_born_digital_is_unchanged(kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "gain"),
-    [(kinds.matrix_code, 2), (kinds.bar_code, 8), (kinds.one_line, 1), (kinds.nightscape, 1)],
+    ("kind", "gain"), [(kinds.bar_code, 8), (kinds.one_line, 1), (kinds.nightscape, 1)]
 )
 def test_codes_print_and_night_skies_gain(kind, gain):
     observed, truth = kind(coffee(251), np.random.default_rng(11))
     assert psnr(restored(observed), truth) > psnr(observed, truth) + gain
+
+
+def test_matrix_codes_gain():
+    """Their cells mimic the zeros of a disk, so the kernel that is found varies."""
+    pairs = (kinds.matrix_code(coffee(251), np.random.default_rng(seed)) for seed in (11, 12, 13))
+    gains = [psnr(restored(observed), truth) - psnr(observed, truth) for observed, truth in pairs]
+    assert min(gains) > 1
+    assert np.mean(gains) > 3
 
 
 def test_a_lamp_in_linear_light_is_no_blur():
@@ -50,9 +57,11 @@ def test_a_phones_noise_is_removed(path):
     assert psnr(restored(observed), truth) > psnr(observed, truth) + 8
 
 
-@pytest.mark.parametrize("name", ["motion_0374_1195", "shake_nikon"])
-def test_an_uneven_blur_is_not_made_worse(data, name):
-    observed, truth = (read(data / f"album/{name}{end}.png") for end in ("", "_truth"))
+@pytest.mark.parametrize(
+    ("name", "cut"), [("motion_0374_1195", 0), ("motion_0374_1195", 3), ("shake_nikon", 0)]
+)
+def test_an_uneven_blur_is_not_made_worse(data, name, cut):
+    observed, truth = (read(data / f"album/{name}{end}.png")[cut:, cut:] for end in ("", "_truth"))
     assert not verdict(observed, restored(observed), truth).is_harmed
 
 

@@ -43,7 +43,7 @@ def test_a_first_run_says_that_it_compiles_what_it_uses_and_the_next_is_spared_t
     later = process(*arguments, cwd=tmp_path, env=environment | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert [ran.stderr.count(b"compiling the solver") for ran in (first, later)] == [1, 0]
     names = {path.name.split("-")[0] for path in compiled}
-    assert names == {"tv._shrink_band", "spectral._filter_band"}
+    assert names == {"tv._shrink_band", "spectral._filter_band", "fft._columns"}
     assert later.returncode == 0
     assert b"numba.core.dispatcher" in later.stderr
     assert b"scipy.linalg" not in later.stderr  # as Numba's own set-up would import
@@ -114,3 +114,13 @@ def test_other_options_mean_compiling_again(tmp_path, monkeypatch):
     monkeypatch.setitem(compiling._OPTIONS, "error_model", "python")
     with pytest.raises(ZeroDivisionError):
         compiling.kernel(inverse)(0.0)
+
+
+@pytest.mark.quality
+def test_after_tvis_compile_a_photograph_needs_no_compiling(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert process("compile", cwd=tmp_path, env=environment).returncode == 0
+    photograph = ROOT / "sample_images" / "clock_motion.png"
+    ran = process("restore", photograph, "-o", "a.png", cwd=tmp_path, env=environment)
+    assert b"undid" in ran.stderr
+    assert b"compiling" not in ran.stderr

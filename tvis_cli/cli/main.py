@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from tvis_cli import __version__
-from tvis_cli.cli import compare, degrade, estimate, kernel, restore, sweep
+from tvis_cli.cli import compare, compile, degrade, estimate, kernel, restore, sweep
 from tvis_cli.cli.messages import complain
 from tvis_cli.cli.stopping import Stopping
 from tvis_cli.errors import TvisError, first_line, silence_libraries
@@ -29,7 +29,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[m.command for m in (restore, estimate, sweep, kernel, degrade, compare)],
+    commands=[m.command for m in (restore, estimate, sweep, kernel, degrade, compare, compile)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tvis")

@@ -69,7 +69,9 @@ class CompileNotice:
     def __call__(self) -> None:
         if not self._said:
             self._said = True
-            say("tvis: compiling the solver for this machine; it takes a few seconds, once")
+            say(
+                "tvis: compiling the solver for this machine, once; that adds about 5 to 20 seconds"
+            )
 
 
 class _NoBar:
@@ -113,5 +115,16 @@ def stage_bar(quiet: bool, name: str) -> Iterator[None]:
             if is_new:
                 bar.refresh()
 
-        with listening(show):
-            yield
+        def tick() -> None:
+            """Keeps the clock going through a long step, such as compiling."""
+            while not is_over.wait(1):
+                bar.refresh()
+
+        is_over, clock = threading.Event(), threading.Thread(target=tick, daemon=True)
+        clock.start()
+        try:
+            with listening(show):
+                yield
+        finally:
+            is_over.set()
+            clock.join()

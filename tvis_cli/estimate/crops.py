@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvis_cli.model.arrays import Array, Shape, Window
+from tvis_cli.model.arrays import Array, Window
+from tvis_cli.model.samples import working_dtype
 
 _MOST_CANDIDATES_A_SIDE = 24
 _SAMPLES_A_SIDE = 32
@@ -15,33 +16,37 @@ class Crop(NamedTuple):
     weight: float  # the share of the image that it stands for
 
 
-def _candidates(shape: Shape, side: int) -> list[Window]:
-    def spans(length: int) -> list[slice]:
-        size = min(side, length)
-        count = min(-(-length // size), _MOST_CANDIDATES_A_SIDE)
-        return [slice(at, at + size) for at in np.linspace(0, length - size, count).astype(int)]
-
-    return [(rows, columns) for rows in spans(shape[0]) for columns in spans(shape[1])]
-
-
-def _detail(pixels: Array, missing: Array | None, window: Window) -> float:
-    """The mean difference between samples a few pixels apart, which blur does not erase."""
-    crop = pixels[window]
-    step = max(max(crop.shape[:2]) // _SAMPLES_A_SIDE, 1)
-    samples = crop[::step, ::step].astype(float)
-    if missing is not None:
-        samples[missing[window][::step, ::step]] = np.nan
-    with np.errstate(invalid="ignore"):
-        differences = np.abs(np.concatenate([np.diff(samples, axis=a).ravel() for a in (0, 1)]))
-    return float(differences[np.isfinite(differences)].sum()) / max(differences.size, 1)
+def _starts(length: int, side: int) -> Array:
+    size = min(side, length)
+    count = min(-(-length // size), _MOST_CANDIDATES_A_SIDE)
+    return np.linspace(0, length - size, count).astype(int)
 
 
 def _ranked(pixels: Array, missing: Array | None, side: int) -> tuple[list[Window], Array]:
-    windows = _candidates((pixels.shape[0], pixels.shape[1]), side)
-    detail = np.array([_detail(pixels, missing, window) for window in windows])
+    """By the mean difference between samples a few pixels apart, which blur does not erase."""
+    high, wide = (min(side, length) for length in pixels.shape[:2])
+    tops, lefts = (_starts(length, side) for length in pixels.shape[:2])
+    step = max(max(high, wide) // _SAMPLES_A_SIDE, 1)
+    rows, columns = (
+        tops[:, None] + np.arange(0, high, step),
+        lefts[:, None] + np.arange(0, wide, step),
+    )
+
+    def details_in(lines: Array) -> Array:
+        samples = pixels[lines].take(columns, 1).astype(working_dtype(pixels.dtype))
+        if missing is not None:
+            samples[missing[lines].take(columns, 1)] = np.nan
+        samples = np.ascontiguousarray(samples.swapaxes(0, 1))
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = np.hstack([np.diff(samples, axis=n).reshape(len(lefts), -1) for n in (1, 2)])
+        steps[~np.isfinite(steps)] = 0
+        return np.abs(steps).sum(axis=1, dtype=float) / max(steps.shape[1], 1)
+
+    detail = np.concatenate([details_in(lines) for lines in rows])
     # Rounded, so that equal crops stay in one order at every scale of the data.
     detail = np.round(detail / (detail.max() or 1), 6) + 1e-6
     order = np.argsort(detail, kind="stable")
+    windows = [np.s_[top : top + high, left : left + wide] for top in tops for left in lefts]
     return [windows[index] for index in order], detail[order]
 
 

@@ -86,9 +86,9 @@ def has_unrelated_channel(channels: Sequence[Array]) -> bool:
     """As stains on a dark ground have. A photograph's edges show in all of its colours."""
     from scipy import ndimage
 
-    thumbnails = [thumbnail_of(channel) for channel in channels]
     if not is_dark(thumbnail_of(np.sum(channels, axis=0))):
         return False
+    thumbnails = [thumbnail_of(channel) for channel in channels]
     details = np.array([ndimage.gaussian_laplace(one, _DETAIL_SIGMA).ravel() for one in thumbnails])
     details /= np.linalg.norm(details, axis=1, keepdims=True) + 1e-30
     likeness = np.abs(details @ details.T) * (1 - np.eye(len(details)))

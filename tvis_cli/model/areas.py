@@ -16,6 +16,18 @@ def bounds(mask: Array) -> Window:
     return tuple(slice(places[0], places[-1] + 1) for places in used)
 
 
+def grown(mask: Array, reach: int) -> Array:
+    """By so many pixels on every side. SciPy's maximum filter takes several times as long."""
+    mask, done = mask.copy(), 0
+    while done < reach:
+        step = min(done + 1, reach - done)
+        for lines in (mask, mask.T):
+            lines[step:] |= lines[:-step].copy(order="K")
+            lines[:-step] |= lines[step:].copy(order="K")
+        done += step
+    return mask
+
+
 def around(window: Window, margin: int, shape: Shape) -> tuple[Window, Window]:
     """The window with its surroundings, and its place in that."""
     outer = tuple(

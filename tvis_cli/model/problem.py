@@ -33,7 +33,8 @@ class Problem:
     signal: float = 1.0  # the whole picture's mean above the sky
     peak: float | None = None  # the whole volume's brightest value
     start: Array | None = None  # a better first guess than `observed`
-    lead: Array | None = None  # under a curve, what the solve of a like plane added to its frame
+    # Under a curve, what the solve of a like plane added to its frame, in the solver's units.
+    lead: Array | None = None
 
     @property
     def guess(self) -> Array:

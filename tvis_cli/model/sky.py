@@ -53,9 +53,12 @@ def unbinned(cells: Array, cell: int, pixels: Sequence[Array]) -> Array:
 
 def binned(plane: Array, cell: int) -> Array:
     """The mean of each cell's known pixels, or NaN."""
-    known, starts = ~np.isnan(plane), [np.arange(0, length, cell) for length in plane.shape]
-    sums, counts = (
-        np.add.reduceat(np.add.reduceat(values, starts[0], 0, float), starts[1], 1)
-        for values in (np.where(known, plane, 0), known)
-    )
+    rows, columns = (-(-length // cell) for length in plane.shape)
+    sums, counts = np.zeros((2, rows, columns * cell))
+    for offset in range(cell):
+        lines = plane[offset::cell]
+        known, place = ~np.isnan(lines), np.s_[: len(lines), : plane.shape[1]]
+        np.add(sums[place], lines, out=sums[place], where=True if known.all() else known)
+        counts[place] += known
+    sums, counts = (np.einsum("ijk->ij", one.reshape(rows, -1, cell)) for one in (sums, counts))
     return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)

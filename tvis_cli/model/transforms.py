@@ -5,7 +5,9 @@ real-valued kernel filters either kind.
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
+from importlib import import_module
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,13 +18,12 @@ from tvis_cli.runtime.threads import bands, run_all, thread_limit
 
 @lru_cache(maxsize=1024)
 def fast_length(length: int, real: bool) -> int:
-    """The next length with only the factors that NumPy's FFT has quick passes for.
-
-    SciPy has this function, but importing its FFT would add 0.3 s to every command.
-    """
+    """The next length that `fft.py` takes."""
+    if real:
+        return 2 * fast_length(-(-length // 2), real=False)
     while True:
         rest = length
-        for factor in (2, 3, 5) if real else (2, 3, 5, 7, 11):
+        for factor in (2, 3, 5):
             while rest % factor == 0:
                 rest //= factor
         if rest == 1:
@@ -43,6 +44,24 @@ def cosine_basis(size: int) -> Array:
     return basis
 
 
+@cache
+def _compiled() -> Any:
+    return import_module("tvis_cli.model.fft")  # Numba is slow to import
+
+
+def _along_rows(image: Array, spectrum: Array, is_inverse: bool) -> None:
+    """NumPy's FFT serves double precision, and the lengths that `fft.py` does not take."""
+    if is_inverse:
+        np.fft.irfft(spectrum, image.shape[1], norm="ortho", out=image)
+    else:
+        np.fft.rfft(image, norm="ortho", out=spectrum)
+
+
+def _down_columns(values: Array, columns: slice, is_inverse: bool) -> None:
+    transform = np.fft.ifft if is_inverse else np.fft.fft
+    transform(values[:, columns], axis=0, norm="ortho", out=values[:, columns])
+
+
 class Fourier:
     """The real DFT, for periodic frames. It works in place, band by band, on our threads.
 
@@ -57,6 +76,8 @@ class Fourier:
         rows, half = math.prod(leading), columns // 2 + 1
         self.spectrum_shape: Shape = (rows, 2 * half)
         self._rows = bands(rows, columns)
+        sides = zip(shape, fast_shape(*shape), strict=True)
+        self._is_fast = [self.dtype == np.float32 and own == fast for own, fast in sides]
         # The eigenvalues of -div(grad) are row_eigenvalues[i] + column_eigenvalues[j].
         *deep, down = (self._eigenvalues(np.arange(length) / length) for length in leading)
         self.row_eigenvalues = (
@@ -73,38 +94,33 @@ class Fourier:
     def _eigenvalues(self, cycles: Array) -> Array:
         return (4 * np.sin(np.pi * cycles) ** 2).astype(self.dtype)
 
-    def _down_columns(self, transform: Any, values: Array) -> None:
-        """Along every axis but the last."""
-        if len(self.shape) == 2 and len(self._rows) == 1:  # too small to repay cutting up
-            transform(values, axis=0, norm="ortho", out=values)
-            return
+    def down_columns(self, values: Array, is_inverse: bool) -> None:
+        """Along every axis but the last, in place."""
+        for axis, length in enumerate(self.shape[:-1]):
+            transform = _compiled().down_columns if self._is_fast[axis] else _down_columns
+            planes = values.reshape(math.prod(self.shape[:axis]), length, -1)
+            tasks = product(planes, bands(planes.shape[2], 2 * length), [is_inverse])
+            run_all(lambda task, transform=transform: transform(*task), list(tasks))  # type: ignore[misc]
 
-        def work(part: Array) -> None:
-            transform(part, axis=1, norm="ortho", out=part)
-
-        for axis in range(len(self.shape) - 1):
-            stacked = values.reshape(math.prod(self.shape[:axis]), self.shape[axis], -1)
-            cut = 0 if axis else 2
-            pieces = bands(stacked.shape[cut], 2 * stacked.size // stacked.shape[cut])
-            run_all(work, [stacked[band] if axis else stacked[..., band] for band in pieces])
+    def _along_rows(self, lines: Array, values: Array, is_inverse: bool) -> None:
+        transform = _compiled().along_rows if self._is_fast[-1] else _along_rows
+        run_all(lambda band: transform(lines[band], values[band], is_inverse), self._rows)
 
     def forward(self, image: Array, out: Array | None = None) -> Array:
         out = np.empty(self.spectrum_shape, self.dtype) if out is None else out
-        values, image = out.view(self._complex), lines_of(image)
-        run_all(lambda band: np.fft.rfft(image[band], norm="ortho", out=values[band]), self._rows)
-        self._down_columns(np.fft.fft, values)
+        values = out.view(self._complex)
+        self._along_rows(
+            lines_of(np.ascontiguousarray(image, self.dtype)), values, is_inverse=False
+        )
+        self.down_columns(values, is_inverse=False)
         return out
 
     def inverse(self, spectrum: Array, out: Array | None = None) -> Array:
         """The image of `spectrum`, which is destroyed."""
         image = np.empty(self.shape, self.dtype) if out is None else out
         values = spectrum.view(self._complex)
-        self._down_columns(np.fft.ifft, values)
-        columns, lines = self.shape[-1], lines_of(image)
-        run_all(
-            lambda band: np.fft.irfft(values[band], columns, norm="ortho", out=lines[band]),
-            self._rows,
-        )
+        self.down_columns(values, is_inverse=True)
+        self._along_rows(lines_of(image), values, is_inverse=True)
         return image
 
     def coefficients(self, spectrum: Array) -> Array:
@@ -130,7 +146,7 @@ class Fourier:
         places = np.ravel_multi_index(np.ix_(*down), leading).ravel()
         for place, line in zip(places, np.fft.rfft(wrapped) * np.sqrt(len(values)), strict=True):
             values[place] += line
-        self._down_columns(np.fft.fft, values)
+        self.down_columns(values, is_inverse=False)
         return values
 
 

@@ -122,6 +122,5 @@ def normalised(problem: Problem) -> tuple[Problem, Units]:
         sky=None if problem.sky is None else units.level(problem.sky),
         signal=problem.signal / units.contrast,
         peak=None if problem.peak is None else units.level(problem.peak),
-        lead=None if problem.lead is None else problem.lead / np.float32(units.contrast),
         start=None if start is observed else units.of(start),
     ), units

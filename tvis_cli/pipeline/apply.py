@@ -20,6 +20,7 @@ from tvis_cli.pipeline.result import Iteration, Progress
 from tvis_cli.pipeline.stopping import photograph_tolerance, share_done, stopping_early
 from tvis_cli.pipeline.tiles import Tile, tiles_of
 from tvis_cli.runtime.stages import one_of, reached, stage
+from tvis_cli.runtime.threads import bands, run_all
 from tvis_cli.solvers.methods import solver_for
 from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
 from tvis_cli.solvers.refine.rounds import Refiner
@@ -77,12 +78,11 @@ class _Solving:
         wraps_falsely = self.tiled and problem.boundary == "periodic"
         return replace(problem, boundary="open") if wraps_falsely else problem
 
-    def _solve(self, index: int, problem: Problem) -> tuple[Problem, Units, Solution]:
-        """Returns the problem as it was solved, in its units."""
-        lam = problem.lam
+    def _solve(self, index: int, problem: Problem, units: Units) -> Solution:
+        """`problem` is normalised."""
+        lam = self.plan.lams[index]
         started, history = time.perf_counter(), list[Iteration]()
         self.histories.setdefault(index, []).append(history)
-        problem, units = normalised(problem)
         reference = max(units.contrast, self.reference_contrast if index else 0.0)
         if index == 0 and self.planes.is_opponent:
             self.reference_contrast = units.contrast
@@ -111,30 +111,37 @@ class _Solving:
         solution = solver_for(self.plan.solver.method)(problem, controls, report)
         self.converged &= solution.converged
         self.excess = max(self.excess, solution.excess or 0.0)
-        return problem, units, solution
+        return solution
 
     def _restored(self, index: int, problem_of: Callable[[int], Problem]) -> Array:
         """The problem is made here, so that only its normalised copy is held during the solve."""
         dtype = self.planes.observation.working_dtype
+        problem, units = normalised(problem_of(index))
         with stage("", 0, _SOLVING_SHARE[self.plan.refine]):
-            problem, units, solution = self._solve(index, problem_of(index))
+            solution = self._solve(index, problem, units)
         return units.restored(self._improved(index, problem, units, solution).picture, dtype)
 
     def _through_curve(self, problem_of: Callable[[int], Problem]) -> Iterator[tuple[Array, Array]]:
         """Planes of a colour picture, each with its weights in the channels."""
         strength = self.plan.strengths[1] if self.plan.strengths else None
         share, waiting, lead = _SOLVING_SHARE[self.plan.refine], ThroughCurve(), None
+        unit_of_lead = 1.0
         for number, index in enumerate(_GREEN_FIRST):
+            problem, units = normalised(problem_of(index))
+            if lead is not None:
+                lead *= unit_of_lead / units.contrast
             with stage("", 0, share), one_of("plane", number, 3):
-                problem, units, solution = self._solve(index, replace(problem_of(index), lead=lead))
+                solution = self._solve(index, replace(problem, lead=lead), units)
             if lead is None:
-                lead = solution.estimate - solution.frame.first_guess(problem.observed)
-                lead *= units.contrast
+                lead = solution.frame.first_guess(problem.observed)
+                np.subtract(solution.estimate, lead, out=lead)
+            unit_of_lead = units.contrast
             if strength:
                 waiting.add(index, problem, units, solution)
             else:
                 yield units.restored(solution.picture, solution.picture.dtype), np.eye(3)[index]
             del problem, solution
+        del lead
         if strength:
             with stage("refining", share, 1):
                 planes = waiting.refined(self.plan.refine, strength)
@@ -235,7 +242,10 @@ def _has_nothing_to_do(planes: Planes, plan: Plan) -> bool:
 def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solved:
     dtype = planes.observation.working_dtype
     if _has_nothing_to_do(planes, plan):
-        image = planes.pixels.astype(dtype)
+        image = np.empty(planes.pixels.shape, dtype)
+        run_all(
+            lambda at: np.copyto(image[at], planes.pixels[at]), bands(len(image), image[0].size)
+        )
         return Solved(image=np.maximum(image, 0) if plan.nonnegative else image, history=[])
     tiles = tiles_of(planes, plan, by_cell=plan.blur.varies)
     solving = _Solving(planes=planes, plan=plan, progress=progress, tiled=len(tiles) > 1)

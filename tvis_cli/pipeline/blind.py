@@ -31,7 +31,7 @@ Completion = Callable[
 _MIN_GAIN = 0.15
 _MIN_GAIN_IF_SMOOTHER = 1.0
 _MIN_GAIN_IF_SURPRISING = 1.2
-_SMOOTHER = (1, 4, 16, 64)  # times the lambda. Only a blur that zeros fix gets the last two
+_SMOOTHER = (1, 4, 16, 64, 256)  # times the lambda. Only a blur that zeros fix gets past 4
 _MAX_CHANGE_OF_LIGHT = 0.01  # on average. Some regions change twice as much
 _MAX_RADIUS_OF_SOFTNESS = 3.2
 _NARROWING = 0.7
@@ -141,12 +141,17 @@ def _judged(
     rival, spec = _gain_of_denoising(planes, trial), plan.blur.spec
     is_sure = (plan.blur.confidence or 0) >= DECIDED
     has_zeros = is_sure and spec and spec.family in ("disk", "motion")
+    first_gain = 0.0
     for factor in _SMOOTHER[: None if has_zeros else 2]:
         attempt = replace(trial, lams=tuple(factor * lam for lam in trial.lams))
         verdict = verdict_on(planes, attempt)
         verdict = verdict._replace(gain=verdict.gain - rival)
+        first_gain = verdict.gain if factor == 1 else first_gain
+        sure_gain = verdict.gain
+        if plan.blur.is_found_shake:  # more smoothing hides a wrong path's errors from the judge
+            sure_gain = min(sure_gain, max(first_gain, sure_gain - _MIN_GAIN_IF_SMOOTHER))
         needed = max(least_gain, _MIN_GAIN_IF_SMOOTHER if factor > 1 else 0)
-        if not verdict.clears(needed) or _may_move_light(planes, attempt):
+        if not verdict.clears(needed, sure_gain) or _may_move_light(planes, attempt):
             continue
         if is_own and factor > 1:
             account = f"{plan.reasons['lambda'].text}; crops rang, so it is {factor} times that"
@@ -168,7 +173,7 @@ def with_found_blur(observation: Observation, draft: DraftPlan, completed: Compl
         proposals = blurs_of_measurement(planes)
 
     def tried(found: FoundBlur) -> _Judged:
-        with stage("finding the blur", 0, 0):
+        with stage("finding the blur", 0.6, 0.75):
             plan = _adopted(observation, draft, found)
         if family == "auto" and _is_softness_taken_for_a_disk(planes, plan):
             return _Judged(plan, False)
@@ -183,11 +188,11 @@ def with_found_blur(observation: Observation, draft: DraftPlan, completed: Compl
         is_own_trial = plan.lam_rule == "auto" and not (is_cautious and plan.prior != "tv")
         trial = plan if is_own_trial else completed(_for_judging(plan))
         least_gain = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
-        with stage("trying the blur", 0, 0):
+        with stage("trying the blur", 0.88, 1):
             return _judged(observation, plan, trial, least_gain)
 
     while True:
-        with stage("finding the blur", 0, 0):
+        with stage("finding the blur", 0.05, 0.6):
             found = next(proposals)
         rivals = [found, found.runner_up] if found.runner_up else [found]
         best = max(map(tried, rivals), key=lambda one: one.margin)

@@ -10,6 +10,7 @@ from tvis_cli.estimate.camera.measure import measure_noise, noise_model
 from tvis_cli.estimate.fingerprint import differences, fingerprint_of
 from tvis_cli.estimate.floor import darkness_of, mean_signal, sky_of
 from tvis_cli.estimate.gauge.crops import Shown
+from tvis_cli.estimate.gauge.reading import read
 from tvis_cli.estimate.margins.find import find_margins
 from tvis_cli.estimate.volume.levels import depth_scale
 from tvis_cli.estimate.weight.choose import choose_lambdas, crops_by_plane, map_lambda, sample_of
@@ -22,7 +23,7 @@ from tvis_cli.model.microscope import WIDEFIELD
 from tvis_cli.model.observation import Levels, Observation
 from tvis_cli.model.plan import DraftPlan, Plan
 from tvis_cli.model.planes import Planes
-from tvis_cli.model.spec import optics_of
+from tvis_cli.model.spec import ANY_BLUR, optics_of
 from tvis_cli.model.survey import Survey
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.camera import with_ceiling, with_clipping, with_curve
@@ -33,6 +34,7 @@ from tvis_cli.settings import check_noise_sigma
 _SMALLEST_CELL = 8
 _LARGEST_VALUE = 1e145
 _UNSEEN_SHARE = 0.01  # of the contrast, for samples that are finer than 8 bits
+_MIN_SHARP_CROPS = 2 / 3  # a caption does not reach so many
 _ALONE = "restore it on its own, without a plan"
 
 
@@ -108,14 +110,14 @@ def _require_usable_range(largest: float) -> None:
         )
 
 
-def with_margins(observation: Observation, plan: DraftPlan) -> DraftPlan:
+def with_margins(observation: Observation, plan: DraftPlan, finds_marks: bool = True) -> DraftPlan:
     margins, spikes, kinds = None, None, tuple[str, ...]()
     if observation.storage.bits > 32 and not plan.only_converts:
         _require_usable_range(max(map(abs, observation.extremes(observation.absent))))
     if plan.margins == "keep" and not plan.only_converts:
         kernel = plan.kernel if plan.blur.is_known else None
-        # The fit for impulses fills specks in.
-        margins, kinds = find_margins(observation, kernel, plan.mask, not plan.camera.has_impulses)
+        finds_marks &= not plan.camera.has_impulses  # whose fit fills specks in
+        margins, kinds = find_margins(observation, kernel, plan.mask, finds_marks)
         if observation.is_volume:
             from tvis_cli.estimate.volume.spikes import spikes_in
 
@@ -185,6 +187,15 @@ def _with_noise_model(observation: Observation, plan: DraftPlan) -> DraftPlan:
     return replace(plan, camera=camera).because("measured", f"it {verdict} with the light", "noise")
 
 
+def _unseen_lambda(observation: Observation, plan: DraftPlan) -> float:
+    """Up to this a picture is left as it is, since denoising moves a pixel by about lambda."""
+    if not (plan.spares_clean and plan.kernel.size == 1 and plan.fingerprint):
+        return -1.0
+    step = 0 if observation.storage.is_float else 1 / observation.scale.unit
+    contrast = min(plan.fingerprint.contrast, Shown.of(plan.planes_of(observation)).span)
+    return max(step, _UNSEEN_SHARE * contrast)
+
+
 def _with_noise_and_lambdas(observation: Observation, plan: DraftPlan) -> DraftPlan:
     """They share their crops."""
     planes = plan.planes_of(observation).interior
@@ -213,20 +224,13 @@ def _with_noise_and_lambdas(observation: Observation, plan: DraftPlan) -> DraftP
     if not is_searched:
         plan = replace(plan, lams=tuple(lam or 0.0 for lam in map_lams))
         return plan.because("measured", "the paper's rule, sigma squared over beta", "lambda")
-    lams, reason = choose_lambdas(planes, plan, crops)
+    lams, reason = choose_lambdas(planes, plan, crops, _unseen_lambda(observation, plan))
     return replace(plan, lams=lams).because(*reason, "lambda")
 
 
 def _spared(observation: Observation, plan: DraftPlan) -> DraftPlan:
-    """Denoising moves a pixel by about lambda."""
-    if not (plan.spares_clean and plan.kernel.size == 1 and plan.fingerprint):
-        return plan
-    step = 0 if observation.storage.is_float else 1 / observation.scale.unit
     lam = plan.lams[0] if plan.channels == "opponent" else max(plan.lams)
-    if lam > max(
-        step,
-        _UNSEEN_SHARE * min(plan.fingerprint.contrast, Shown.of(plan.planes_of(observation)).span),
-    ):
+    if lam > _unseen_lambda(observation, plan):
         return plan
     plan = replace(plan, lams=(0.0,) * len(plan.lams), keeps_holes=True, refine="none")
     reason = "no blur was found, and there is too little noise to show"
@@ -264,13 +268,23 @@ def _with_known_blur(observation: Observation, plan: DraftPlan) -> DraftPlan:
     require_solvable(plan.kernel, plan.boundary)
     if not observation.whole_levels:
         require_plausible(plan.kernel, observation.shape)
-    with stage("choosing \u03bb", 0, 0):
+    with stage("choosing \u03bb", 0.75, 0.88):
         if not plan.survey:
             plan = with_curve(observation, with_margins(observation, plan))
             plan = with_clipping(observation, _with_survey(observation, plan))
         for step in (with_ceiling, _with_noise_model, _with_noise_and_lambdas):
             plan = step(observation, plan)
     return plan
+
+
+def _for_finding_blur(observation: Observation, plan: DraftPlan) -> DraftPlan:
+    """Sharp captions would hide a blur, but not in a picture whose sharpness is everywhere."""
+    if plan.blur.spec == ANY_BLUR and not plan.is_for_measuring:
+        plain = with_margins(observation, plan, finds_marks=False)
+        reading = read(plain.planes_of(observation).interior)
+        if reading and reading.is_sharp and reading.sharp_crops > _MIN_SHARP_CROPS:
+            return plain
+    return with_margins(observation, plan)
 
 
 def decide(observation: Observation, plan: DraftPlan, max_memory: int | None) -> Plan:
@@ -286,8 +300,8 @@ def decide(observation: Observation, plan: DraftPlan, max_memory: int | None) ->
     else:
         from tvis_cli.pipeline.blind import with_found_blur  # SciPy is slow to import
 
-        plan = with_found_blur(observation, with_margins(observation, plan), completed)
-    with stage("choosing \u03bb", 0, 1):
+        plan = with_found_blur(observation, _for_finding_blur(observation, plan), completed)
+    with stage("choosing \u03bb", 1, 1):
         plan = _with_strengths(observation, _spared(observation, plan))
     if not observation.whole_levels:
         plan = with_tiling(plan.planes_of(observation), plan, max_memory)

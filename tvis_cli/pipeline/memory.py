@@ -9,11 +9,11 @@ from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.frame import margins_of
 from tvis_cli.model.plan import DraftPlan
 from tvis_cli.model.samples import Storage, working_dtype
+from tvis_cli.model.transforms import fast_shape
 
 # Python, NumPy and Numba with its compiler at work, and the search for lambda.
 PROCESS_BYTES = 330 * 2**20
 BYTES_A_PAGE = 3000  # to list a page of a file, and to keep track of it
-_FFT_PADDING = 1.06
 # Bytes for each pixel of the frame that is being solved.
 _PLAIN_FIT = 40
 _POINTWISE_FIT = 64
@@ -35,7 +35,7 @@ def resident_bytes(shape: tuple[int, ...], storage: Storage) -> int:
 
 def frame_pixels(shape: Shape, kernel: Array, overlap: int = 0) -> float:
     sides = zip(shape, margins_of(shape, kernel.shape, overlap), strict=True)
-    return _FFT_PADDING ** (len(shape) - 1) * math.prod(n + margin + 1 for n, margin in sides)
+    return math.prod(fast_shape(*(int(n + margin) for n, margin in sides)))
 
 
 def _solver_bytes_a_pixel(plan: DraftPlan, storage: Storage, masked: bool) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from tvis_cli.model.areas import grown
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.colour import MIXING, OPPONENT
 from tvis_cli.model.plan import Strength
@@ -17,21 +18,12 @@ _RIM_OF_HIGHLIGHT = 2  # pixels
 UNMIXING = OPPONENT * OPPONENT[0].sum()
 
 
-def _grown(marked: Array, pixels: int) -> Array:
-    """SciPy's maximum filter takes five times as long."""
-    marked = marked.copy()
-    for lines in (marked, marked.T) * pixels:
-        lines[1:] |= lines[:-1].copy(order="K")
-        lines[:-1] |= lines[1:].copy(order="K")
-    return marked
-
-
 def _without_curve(problem: Problem, solution: Solution) -> Problem:
     """The data as they would be, residual and all, if the stored values had been blurred."""
     residual = problem.observed - solution.prediction
     if problem.clipped is not None:
         # The rim of a highlight holds the first stage's outliers, which would ring here.
-        residual[_grown(problem.clipped, _RIM_OF_HIGHLIGHT)] = 0
+        residual[grown(problem.clipped, _RIM_OF_HIGHLIGHT)] = 0
     if problem.missing is not None:
         residual[problem.missing] = 0
     residual += solution.frame.blur(solution.estimate)
@@ -66,7 +58,8 @@ class ThroughCurve:
         self._channels: dict[int, tuple[Problem, Units, Solution]] = {}
 
     def add(self, index: int, problem: Problem, units: Units, solution: Solution) -> None:
-        plain = replace(_without_curve(problem, solution), floor=None, lead=None)
+        plain = replace(_without_curve(problem, solution), floor=None)
+        del solution.frame.response  # to free its memory meanwhile
         self._channels[index] = plain, units, replace(solution, recorded=None)
 
     def refined(self, effort: str, strength: Strength) -> list[Array]:
@@ -79,11 +72,13 @@ class ThroughCurve:
                 plane += scale.level(units.mean)
         _mix([problem.observed for problem, _, _ in channels])
         _mix([solution.estimate for _, _, solution in channels])
-        refiner, planes = Refiner(effort), []
+        refiner, planes, frame = Refiner(effort), [], channels[0][2].frame
         for index in range(3):
             problem, _, solution = channels.pop(0)
             with one_of("plane", index, 3):
-                picture = refined(refiner, problem, scale, solution, strength).picture
+                picture = refined(
+                    refiner, problem, scale, replace(solution, frame=frame), strength
+                ).picture
             planes.append(
                 (replace(scale, mean=0) if index else scale).restored(picture, picture.dtype)
             )

@@ -1,5 +1,6 @@
 """A restoration from start to end, for every command and for Python."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from tvis_cli.pipeline.symptoms import revise, symptoms_of
 from tvis_cli.pipeline.tiling import overlaps_for
 from tvis_cli.runtime.stages import stage
 from tvis_cli.runtime.threads import bands
+
+_SHARE_OF_SEARCH_BY_PIXELS = (2e5, 3e6, 12e6), (0.85, 0.6, 0.33)  # of the time, for the bar
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,12 @@ def _run_on_whole(
     only_crop: Window | None,
     is_divided: bool,
 ) -> Run:
+    share = 0.0
+    if not draft.blur.is_known:
+        share = float(np.interp(math.prod(observation.shape), *_SHARE_OF_SEARCH_BY_PIXELS))
+
     def decided(draft: DraftPlan) -> Plan:
-        with stage("", 0, 0):
+        with stage("", 0, share):
             return decide(observation, draft, max_memory)
 
     plan = decided(draft)
@@ -59,7 +66,8 @@ def _run_on_whole(
         return Run(plan, solved, (*on_plan(plan), *planes.survey.warnings, *bleaching))
     while True:
         planes = plan.planes_of(observation)
-        solved = apply(planes, plan, progress)
+        with stage("", share, 1):
+            solved = apply(planes, plan, progress)
         symptoms = symptoms_of(planes, solved.image, plan, solved.converged)
         if not (better := revise(plan, symptoms)):
             return Run(plan, solved, advice(planes, plan, solved, symptoms))

@@ -18,7 +18,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
     "nogil": True,
+    "no_cfunc_wrapper": True,
 }
+_OF_PIECES: Any = _OPTIONS | {"no_cpython_wrapper": True}  # which only kernels call
 
 
 def _private_temporary_folder() -> str | None:
@@ -62,7 +64,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A piece of a kernel. It must be in the kernel's own file, or the cache misses its edits."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_OF_PIECES)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """The same for a larger piece, which is called and not copied."""
+    return numba.njit(**_OF_PIECES)(function)
 
 
 class _FirstCompilation(event.Listener):

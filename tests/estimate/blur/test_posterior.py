@@ -51,13 +51,14 @@ def test_splitting_reaches_the_weighted_least_squares():
         normal += difference / variance.ravel() @ difference.T
 
     picture, source, removed = 0 * seen, 0 * seen, np.zeros((2, *domain.shape), F)
+    lines = np.empty((2, domain.shape[1] + 1), F)
     fixed = (
         domain.response(kernel).view(F),
         domain.spectrum(seen).view(F),
         1 + 0 * domain.laplacian,
     )
     for _ in range(200):
-        fused.shrink_gradients(picture, variance, F(1), removed, source)
+        fused.shrink_gradients(picture, variance, F(1), removed, source, lines)
         spectrum = domain.spectrum(source)
         fused.solve(spectrum.view(F), *fixed, domain.laplacian, F(1))
         picture = domain.image(spectrum)
@@ -67,9 +68,9 @@ def test_splitting_reaches_the_weighted_least_squares():
 def test_binned_posterior_variances_are_near_the_exact_ones():
     variance = F(10 ** np.random.default_rng(3).uniform(-6, 1, (41, 63)))
     exact = [np.mean(variance[::2, ::2] / (1 + variance[::2, ::2] * g)) for g in fused.CENTRES]
-    assert fused.posterior_by_gain(fused.variance_shares(variance)) == pytest.approx(
-        exact, rel=0.02
-    )
+    assert fused.posterior_by_gain(
+        fused.shares_of(fused.bins_of(variance[::2, ::2]))
+    ) == pytest.approx(exact, rel=0.02)
 
 
 def test_a_burnt_pixel_is_only_a_lower_bound():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -40,7 +42,7 @@ def test_shrinkage_is_ridge_regression(size):
     random = np.random.default_rng(0)
     pilot = random.random((83, 71), np.float32)
     noisy, relative_variances = random.uniform(0.5, 2, (2, *pilot.shape)).astype(np.float32)
-    groups, of_mean = find_groups(pilot, size, 5, 1), random.uniform(0.01, 0.1, (PATCH, PATCH))
+    groups, of_mean = find_groups(pilot[:-1], size, 5, 1), random.uniform(0.01, 0.1, (PATCH, PATCH))
     expected = np.zeros((2, *pilot.shape))
     for row, column in np.ndindex(groups.members.shape[:2]):
         if (row + column) % 2 == 0:
@@ -57,20 +59,19 @@ def test_shrinkage_is_ridge_regression(size):
         noises = in_mean + np.tensordot(removed, z - z.mean(0), 1)
         for (top, left), noise, trust in zip(members, noises, trusts, strict=True):
             expected[0, top : top + PATCH, left : left + PATCH] += trust * noise
-            expected[1, top : top + PATCH, left : left + PATCH] += trust
-    sums = shrinkage.noise_sums(noisy, pilot, groups, 1, (2, of_mean), relative_variances)
+            expected[1, top, left] += trust
+    sums = np.zeros(expected.shape, np.float32)
+    shrinkage.add_noise_sums(noisy, pilot, groups, 1, (2, of_mean), relative_variances, sums)
     assert sums == pytest.approx(expected, rel=5e-3, abs=5e-3)
 
 
 def test_wild_places_stay_inside_the_arrays():
-    guarded = np.full((3, 3, 20, 23), np.nan, np.float32)
-    guarded[:, 1] = np.random.default_rng(0).random((3, 20, 23))
-    room = np.zeros((4, 20, 23), np.float32)
-    corners = np.random.default_rng(0).integers(-900, 900, (40, 16))
-    variances = (np.float32(1), np.ones(PATCH**2, np.float32))
-    shrinkage._shrink_groups(
-        guarded[0, 1], guarded[1, 1], corners, np.ones(40, np.float32), variances, room[1:3]
-    )
+    guarded = np.full((2, 3, 20, 23), np.nan, np.float32)
+    guarded[:, 1] = np.random.default_rng(0).random((2, 20, 23))
+    groups = find_groups(guarded[1, 1], 16, 5, 0)
+    wild = replace(groups, shifts=np.random.default_rng(0).integers(-90, 90, groups.shifts.shape))
+    room, variances = np.zeros((4, 20, 23), np.float32), (1, np.ones((PATCH, PATCH)))
+    shrinkage.add_noise_sums(*guarded[:, 1], wild, 0, variances, None, room[1:3])
     assert room[1:3].any()
     assert np.isfinite(room).all()
     assert not room[[0, 3]].any()

@@ -15,6 +15,7 @@ from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
 from tvis_cli.estimate.gauge.reading import Reading
 from tvis_cli.model.kernels import draw_kernel, radius
 from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec
+from tvis_cli.runtime.stages import reached
 from tvis_cli.runtime.threads import run_both
 
 # A gain in the score that counts as much as a search that agrees, and is believed by itself.
@@ -105,7 +106,9 @@ def any_shake(pyramid: Pyramid) -> FoundBlur:
 def proposals(
     pyramid: Pyramid, ask_families: Callable[[], FoundBlur], reading: Reading
 ) -> Iterator[FoundBlur]:
+    reached(0.2)
     family, descents = run_both(ask_families, partial(opening, pyramid.regions))
+    reached(0.6)
     member, is_found = draw_kernel(family.spec), family.spec != NO_BLUR
     # The spectrum and a descent share nothing, so where they agree no more need be tried.
     if is_found and is_same_path(descents[0].stage.at(0), member):

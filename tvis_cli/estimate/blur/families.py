@@ -20,6 +20,7 @@ from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.spec import NO_BLUR
 from tvis_cli.model.units import filled, without_impulses
 from tvis_cli.notice import Notice
+from tvis_cli.runtime.stages import reached
 
 _CROP_SIDE, _CROPS = 256, 9
 # A large picture is also examined at this reduction, for blurs too wide for a crop.
@@ -98,6 +99,7 @@ def find_parametric(
         return _verdict([crop / spread for crop in crops], scale, family)
 
     found = examine(1)
+    reached(0.5)
     widest = _WIDEST_RESOLVED.get(found.spec.family, 0)
     is_settled = widest and found.spec.parameters[0] < widest and found.confidence >= DECIDED
     if is_settled or min(pixels.shape[:2]) < _CROP_SIDE * _REDUCTION:

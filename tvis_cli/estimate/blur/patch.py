@@ -1,13 +1,14 @@
 """A part of the picture at some scale, set in a periodic frame for blind estimation."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.frame import Frame
+from tvis_cli.model.transforms import Fourier
 
 USUAL_SOFTNESS = 0.17  # of a sharp photograph; see PaddedDomain
 _SETTLING_STEPS = 8
@@ -40,16 +41,18 @@ def _dot(first: Array, second: Array) -> float:
     return float(np.einsum("ij,ij", first, second))
 
 
-def response_of(taps: Array, shape: Shape) -> Array:
-    """The frequency response of taps whose middle stays put. Rows of zeros are not transformed."""
+def response_of(taps: Array, transform: Fourier) -> Array:
+    """The frequency response of taps whose middle stays put. They fit inside the frame."""
+    rows, columns = transform.shape
     down, across = (
-        (np.arange(n) - n // 2) % size for n, size in zip(taps.shape, shape, strict=True)
+        (np.arange(n) - n // 2) % size for n, size in zip(taps.shape, transform.shape, strict=True)
     )
-    rows = np.zeros((len(down), shape[1]), np.float32)
-    rows[:, across] = taps
-    spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.complex64)
-    spectrum[down] = fft.rfft(rows)
-    return np.asarray(fft.fft(spectrum, axis=0, overwrite_x=True))
+    lines = np.zeros((len(down), columns), np.float32)
+    lines[:, across] = taps * (rows * columns) ** 0.5
+    spectrum = np.zeros((rows, columns // 2 + 1), np.complex64)
+    spectrum[down] = np.fft.rfft(lines, norm="ortho")
+    transform.down_columns(spectrum, is_inverse=False)
+    return spectrum
 
 
 class PaddedDomain:
@@ -63,27 +66,30 @@ class PaddedDomain:
         room = np.add(kernel_shape, 1)
         frame = Frame(patch.values.shape, np.full(room, 1 / room.prod()), "open")
         self.shape, self.observed, self._values = frame.shape, frame.observed, patch.values
+        self._transform = frame.transform
         self._bridged = frame.extend(patch.values)
         down, across = frame.transform.row_eigenvalues, frame.transform.coefficient_eigenvalues
         self.laplacian = np.maximum(np.add.outer(down, across), np.float32(1e-6))
         self.softening = np.outer(1 - softness * down, 1 - softness * across).astype(np.float32)
 
     def spectrum(self, image: Array) -> Array:
-        return np.asarray(fft.rfft2(image, norm="ortho"))
+        return self._transform.forward(image).view(np.complex64)
 
     def image(self, spectrum: Array) -> Array:
-        return np.asarray(fft.irfft2(spectrum, self.shape, norm="ortho"))
+        return self._transform.inverse(spectrum.astype(np.complex64))
 
     def response(self, kernel: Array) -> Array:
-        response = response_of(kernel, self.shape)
+        response = response_of(kernel, self._transform)
         response *= self.softening
         return response
 
     def lags(self, spectrum: Array, reach: Shape) -> Array:
         """The correlation with this cross spectrum, out to `reach` on each side."""
         down, across = (np.arange(-r, r + 1) % n for r, n in zip(reach, self.shape, strict=True))
-        rows = fft.ifft(spectrum, axis=0, norm="forward")[down]
-        return np.asarray(fft.irfft(rows, self.shape[1], norm="forward")[:, across])
+        spectrum = spectrum.astype(np.complex64)
+        self._transform.down_columns(spectrum, is_inverse=True)
+        rows = np.fft.irfft(spectrum[down], self.shape[1], norm="ortho")
+        return np.asarray(rows[:, across] * math.prod(self.shape) ** 0.5)
 
     def completed(self, outside: Array) -> Array:
         outside[self.observed] = self._values

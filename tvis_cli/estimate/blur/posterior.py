@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from tvis_cli.estimate.blur import posterior_kernels as fused
 from tvis_cli.estimate.blur.patch import USUAL_SOFTNESS, PaddedDomain, Patch
@@ -62,7 +62,7 @@ class Posterior:
     def _weigh(self, kernel: Array, error_factor: float) -> Array:
         patch, model = self._patch, self._model
         self._response = self._domain.response(kernel)
-        self._gains = fused.weigh(
+        fused.weigh(
             self._response.view(F),
             self._domain.laplacian,
             F(patch.noise + model.floor * patch.energy),
@@ -70,7 +70,8 @@ class Posterior:
             self._weight,
             self._gain,
         )
-        return np.asarray(fused.posterior_by_variance(self._gains))
+        self._gains = fused.shares_of(self._gain[::3, ::2])
+        return fused.posterior_by_variance(self._gains)
 
     def _solve(self, source: Array, coupling: np.float32) -> None:
         spectra = (source.view(F), self._response.view(F), self._data.view(F))
@@ -84,9 +85,10 @@ class Posterior:
         commits = self._model.commits and self._turns > 1
         least = F(_LEAST_VARIANCE * patch.energy)
         fused.refit_variances(self._picture, posterior_variances, least, commits, self._variance)
+        lines = np.empty((2, domain.shape[1] + 1), F)
         for _ in range(2):
             fused.shrink_gradients(
-                self._picture, self._variance, self._coupling, self._removed, self._source
+                self._picture, self._variance, self._coupling, self._removed, self._source, lines
             )
             self._solve(domain.spectrum(self._source), self._coupling)
         blurred = domain.image(self._sharp * self._response)
@@ -107,13 +109,14 @@ class Posterior:
     @cached_property
     def _direction(self) -> Array:
         rows, columns = self._domain.shape
-        half_turns = np.arctan2(fft.fftfreq(rows)[:, None], fft.rfftfreq(columns)) / np.pi
+        half_turns = np.arctan2(np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(columns)) / np.pi
         return np.asarray(np.rint(half_turns * _DIRECTIONS).astype(np.int32) % _DIRECTIONS)
 
     def _strengths(self) -> Array:
         """Less posterior variance where few edges point, or the kernel would blur them away."""
         spectra = (self._sharp.view(F), self._response.view(F), self._domain.laplacian)
-        sums = fused.power_by_direction(*spectra, self._direction, _DIRECTIONS) + 1e-12
+        sums = np.full((2, _DIRECTIONS), 1e-12)
+        fused.power_by_direction(*spectra, self._direction, sums)
         power, weight = ndimage.gaussian_filter1d(sums, _DIRECTIONS / 16, mode="wrap")
         return np.asarray(np.minimum(power / weight / np.mean(power / weight), 1), F)
 
@@ -121,7 +124,9 @@ class Posterior:
         """For the kernel: the sharp picture's correlations with itself and with the data."""
         domain, (down, across) = self._domain, self._reach
         variance = self._variance[domain.observed]
-        posterior_variances = fused.posterior_by_gain(fused.variance_shares(variance))
+        posterior_variances = fused.posterior_by_gain(
+            fused.shares_of(fused.bins_of(variance[::2, ::2]))
+        )
         own, cross = np.empty_like(self._sharp), np.empty_like(self._sharp)
         fused.correlate(
             self._sharp.view(F),

@@ -18,6 +18,9 @@ _LARGEST = 3e8
 _FIRST_BIN, _END_BIN = (np.array([1 / _LARGEST, _LARGEST], F).view(np.int32) >> _SHIFT).tolist()
 BINS = _END_BIN - _FIRST_BIN
 CENTRES = ((np.arange(_FIRST_BIN, _END_BIN) + 0.5) * (1 << _SHIFT)).astype(np.int32).view(F)
+# By the bin of the variance and that of the gain.
+_POSTERIOR_VARIANCES = CENTRES[:, None] / (1 + np.outer(CENTRES, CENTRES))
+_LOG_DETERMINANTS = np.log1p(np.outer(CENTRES, CENTRES))
 # Keeps an error that is white in the gradients finite at the lowest frequencies.
 _LEAST_ROUGHNESS = 0.02
 _LEAST_DETERMINED = 0.02
@@ -31,52 +34,37 @@ def _bin(value: Any) -> Any:
 @kernel
 def weigh(
     response: Array, laplacian: Array, in_pixels: Any, in_gradients: Any, weight: Array, gain: Array
-) -> Array:
-    """Each frequency's weight, for errors of these variances. Gives the gains' shares."""
-    counts = np.zeros(BINS, F)
+) -> None:
+    """Each frequency's weight and the bin of its gain, for errors of these variances."""
     for i in range(laplacian.shape[0]):
         for j in range(laplacian.shape[1]):
             rough = laplacian[i, j] + F(_LEAST_ROUGHNESS)
             weight[i, j] = rough / (in_pixels * rough + in_gradients)
             power = response[i, 2 * j] ** 2 + response[i, 2 * j + 1] ** 2
             gain[i, j] = _bin(power * weight[i, j] / laplacian[i, j])
-        if i % 3 == 0:
-            for j in range(0, laplacian.shape[1], 2):
-                counts[gain[i, j]] += 1
-    return counts / counts.sum()
 
 
-@kernel
-def variance_shares(variance: Array) -> Array:
-    counts = np.zeros(BINS, F)
-    for i in range(0, variance.shape[0], 2):
-        for j in range(0, variance.shape[1], 2):
-            counts[_bin(variance[i, j])] += 1
-    return counts / counts.sum()
+def bins_of(values: Array) -> Array:
+    return np.asarray((values.view(np.int32) >> _SHIFT) - _FIRST_BIN).clip(0, BINS - 1)
 
 
-@kernel
+def shares_of(bins: Array) -> Array:
+    return np.bincount(bins.ravel(), minlength=BINS).astype(F) / F(bins.size)
+
+
 def posterior_by_variance(shares_of_gains: Array) -> Array:
     """How much of a gradient's variance the data leave, if all around it had the same."""
-    posterior_variances = np.zeros(BINS, F)
-    for gain in np.flatnonzero(shares_of_gains):
-        for at in range(BINS):
-            posterior_variances[at] += (
-                shares_of_gains[gain] * CENTRES[at] / (F(1) + CENTRES[at] * CENTRES[gain])
-            )
-    return posterior_variances
+    return np.asarray(np.einsum("vg,g", _POSTERIOR_VARIANCES, shares_of_gains))
 
 
-@kernel
 def posterior_by_gain(shares_of_variances: Array) -> Array:
     """The same, averaged over the pixels for each frequency."""
-    posterior_variances = np.zeros(BINS, F)
-    for at in np.flatnonzero(shares_of_variances):
-        for gain in range(BINS):
-            posterior_variances[gain] += (
-                shares_of_variances[at] * CENTRES[at] / (F(1) + CENTRES[at] * CENTRES[gain])
-            )
-    return posterior_variances
+    return np.asarray(np.einsum("vg,v", _POSTERIOR_VARIANCES, shares_of_variances))
+
+
+def cost_of(variance: Array, shares_of_gains: Array) -> Array:
+    """Each pixel's part of the data's log-determinant."""
+    return np.asarray(np.einsum("vg,g", _LOG_DETERMINANTS, shares_of_gains)[bins_of(variance)])
 
 
 @inlined
@@ -89,40 +77,47 @@ def _gradients(picture: Array, i: int, down: Array, across: Array) -> None:
         down[j] = here[j] - above[j]
 
 
-@kernel
 def refit_variances(
     picture: Array, posterior_variances: Array, least: Any, commits: bool, variance: Array
 ) -> None:
     """By expectation-maximisation, or by MacKay's faster rule, which `commits` sooner."""
-    columns = picture.shape[1]
-    down, across, posterior_variance = (
-        np.empty(columns, F),
-        np.empty(columns, F),
-        np.empty(columns, F),
-    )
     table = posterior_variances
     if commits:
-        table = F(1) / np.maximum(F(1) - posterior_variances / CENTRES, F(_LEAST_DETERMINED))
+        table = 1 / np.maximum(1 - posterior_variances / CENTRES, F(_LEAST_DETERMINED))
+    _refit(picture, table, least, commits, variance, *np.empty((3, picture.shape[1]), F))
+
+
+@kernel
+def _refit(
+    picture: Array,
+    table: Array,
+    least: Any,
+    commits: bool,
+    variance: Array,
+    down: Array,
+    across: Array,
+    looked_up: Array,
+) -> None:
+    columns = picture.shape[1]
     for i in range(picture.shape[0]):
         _gradients(picture, i, down, across)
         row = variance[i]
         for j in range(columns):
-            posterior_variance[j] = table[_bin(row[j])]
+            looked_up[j] = table[_bin(row[j])]
         for j in range(columns):
             square = down[j] ** 2 + across[j] ** 2
-            row[j] = least + (
-                square * posterior_variance[j] if commits else square + posterior_variance[j]
-            )
+            row[j] = least + (square * looked_up[j] if commits else square + looked_up[j])
 
 
 @kernel
 def shrink_gradients(
-    picture: Array, variance: Array, coupling: Any, removed: Array, source: Array
+    picture: Array, variance: Array, coupling: Any, removed: Array, source: Array, lines: Array
 ) -> None:
     """One step of splitting for the penalty sum(gradient^2 / variance), with wrapping."""
     rows, columns = picture.shape
-    down, across = np.empty(columns, F), np.empty(columns + 1, F)
-    source[rows - 1] = 0
+    down, across = lines[0], lines[1]  # scratch, one longer than a row
+    for j in range(columns):
+        source[rows - 1, j] = 0
     for i in range(rows):
         _gradients(picture, i, down, across)
         own, removed_down, removed_across = variance[i], removed[0, i], removed[1, i]
@@ -133,10 +128,8 @@ def shrink_gradients(
             down[j], across[j] = a - F(2) * a * share, b - F(2) * b * share
         across[columns] = across[0]
         out, out_above = source[i], source[i - 1]
-        if i < rows - 1:
-            out[:] = 0
         for j in range(columns):
-            out[j] += down[j] + across[j] - across[j + 1]
+            out[j] = (out[j] if i == rows - 1 else F(0)) + down[j] + across[j] - across[j + 1]
         for j in range(columns):
             out_above[j] -= down[j]
 
@@ -167,17 +160,15 @@ def complete(blurred: Array, seen: Array, burnt: Array) -> None:
 
 @kernel
 def power_by_direction(
-    sharp: Array, response: Array, laplacian: Array, direction: Array, count: int
-) -> Array:
-    """Of the gradients, where the blur lets them through: its sums, and their weights."""
-    sums = np.zeros((2, count))
+    sharp: Array, response: Array, laplacian: Array, direction: Array, sums: Array
+) -> None:
+    """Of the gradients, where the blur lets them through. It adds to its sums and their weights."""
     for i in range(laplacian.shape[0]):
         for j in range(laplacian.shape[1]):
             passed = (response[i, 2 * j] ** 2 + response[i, 2 * j + 1] ** 2) ** 2
             power = (sharp[i, 2 * j] ** 2 + sharp[i, 2 * j + 1] ** 2) * laplacian[i, j]
             sums[0, direction[i, j]] += passed * power
             sums[1, direction[i, j]] += passed
-    return sums
 
 
 @kernel
@@ -207,16 +198,3 @@ def correlate(
                 0,
             )
             cross[i, 2 * j], cross[i, 2 * j + 1] = w * (a * x + b * y), w * (a * y - b * x)
-
-
-@kernel
-def cost_of(variance: Array, shares_of_gains: Array) -> Array:
-    """Each pixel's part of the data's log-determinant."""
-    table = np.zeros(BINS, F)
-    for gain in np.flatnonzero(shares_of_gains):
-        table += shares_of_gains[gain] * np.log1p(CENTRES * CENTRES[gain])
-    costs = np.empty_like(variance)
-    for i in range(variance.shape[0]):
-        for j in range(variance.shape[1]):
-            costs[i, j] = table[_bin(variance[i, j])]
-    return costs

@@ -1,7 +1,7 @@
 """A picture at every scale, and its most informative regions."""
 
 import math
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -46,13 +46,18 @@ class Region:
     def __init__(self, read: Reader, thumbnail: Thumbnail, window: Window, noise: Array) -> None:
         self.window, self._thumbnail, self._planes = window, thumbnail, read(window)
         self.shape, self._noise = self._planes.shape[1:], noise
-        self.patch = cache(self._patch)
+        self._patches: dict[tuple[int, int, bool], Patch] = {}
 
     def most_informative(self, side: float) -> Window:
         """In the picture, a window of about `side` squared pixels."""
         return next(self._thumbnail.windows(_size_within(self.shape, side), self.window))
 
-    def _patch(self, level: int, side: int, as_light: bool = False) -> Patch:
+    def patch(self, level: int, side: int, as_light: bool = False) -> Patch:
+        if (key := (level, side, as_light)) not in self._patches:
+            self._patches[key] = self._patch(*key)
+        return self._patches[key]
+
+    def _patch(self, level: int, side: int, as_light: bool) -> Patch:
         scale = scale_of(level)
         window = self.most_informative(side / scale)
         own = (

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from tvis_cli.model.areas import bounds
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import centre_offset, radius
+from tvis_cli.model.transforms import fast_shape
 
 # A detached part with less than this share of the light is noise.
 _STRAY_SHARE = 0.02
@@ -83,8 +84,8 @@ def _likeness(first: Array, second: Array) -> float:
     a, b = (
         ndimage.gaussian_filter(np.pad(k, math.ceil(2 * width)), width) for k in (first, second)
     )
-    shape = np.add(a.shape, b.shape)
-    overlap = fft.irfft2(fft.rfft2(a, shape) * fft.rfft2(b, shape).conj(), shape)
+    shape = fast_shape(*np.add(a.shape, b.shape).tolist())
+    overlap = np.fft.irfft2(np.fft.rfft2(a, shape) * np.fft.rfft2(b, shape).conj(), shape, (0, 1))
     return float(overlap.max() / np.sqrt(np.sum(a**2) * np.sum(b**2)))
 
 

@@ -38,8 +38,9 @@ class Verdict(NamedTuple):
     def spoils_some(self) -> bool:
         return self.spoilt_share >= _MAX_SPOILT_SHARE
 
-    def clears(self, least_gain: float) -> bool:
-        most_spoilt = _MAX_SPOILT_SHARE + _MORE_SPOILT_A_DECIBEL * self.gain
+    def clears(self, least_gain: float, sure_gain: float) -> bool:
+        """Only `sure_gain` earns leeway for spoilt cells."""
+        most_spoilt = _MAX_SPOILT_SHARE + _MORE_SPOILT_A_DECIBEL * sure_gain
         return self.gain > least_gain and self.spoilt_share < most_spoilt
 
     def __str__(self) -> str:

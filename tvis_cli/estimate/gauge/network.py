@@ -1,15 +1,17 @@
 """The forward pass. `benchmarks/training/fitting.py` has its twin in PyTorch."""
 
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.runtime.threads import run_all
 
 STRIDES = (1, 2, 1, 2)  # of the first layers
 DILATIONS = (1, 2, 3)  # of the residual layers that follow
+_CROPS_A_BATCH = 4  # which stay in the processor's cache
 
 
 @cache
@@ -20,7 +22,11 @@ def weights_of(name: str) -> dict[str, Array]:
 
 def answers(weights: dict[str, Array], features: Array) -> Array:
     """For each cell of each crop: (crops, rows, columns, answers)."""
+    batches = [features[at : at + _CROPS_A_BATCH] for at in range(0, len(features), _CROPS_A_BATCH)]
+    return np.concatenate(run_all(partial(_answers, weights), batches))
 
+
+def _answers(weights: dict[str, Array], features: Array) -> Array:
     def mixed(layer: str, values: Array) -> Array:
         flat = values.reshape(-1, values.shape[-1]) @ weights[f"{layer}.weight"]
         return np.asarray(flat + weights[f"{layer}.bias"]).reshape(*values.shape[:-1], -1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from tvis_cli.estimate.gauge.crops import Shown, in_cells, in_whole_cells
 from tvis_cli.estimate.gauge.features import CELL, SIDE, of_planes, opponent
 from tvis_cli.estimate.gauge.network import answers, weights_of
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.observation import Observation
 from tvis_cli.model.planes import Planes
 
 FAINTEST_NOISE = 0.001  # the network answers the logarithm of the noise plus this...
@@ -31,7 +33,8 @@ class Reading:
     noise_by_level: Array
     noise_share: float  # of the variation within a cell, on average
     sharp_share: float  # of the edges
-    blurred: float  # the mean probability of that, over the edges
+    sharp_crops: float  # the share of the crops in which most edges are sharp
+    blurred: float  # the mean probability of blur, over the edges
     width: float  # the sigma of a Gaussian that is as wide as the blur, in pixels
 
     @property
@@ -41,6 +44,10 @@ class Reading:
     @property
     def is_sharp(self) -> bool:
         return self.sharp_share > _MIN_SHARP_SHARE
+
+
+# Several estimates ask for the same reading.
+_READINGS = WeakKeyDictionary[Observation, dict[object, Reading | None]]()
 
 
 class Cells(NamedTuple):
@@ -86,6 +93,16 @@ def _by_level(levels: Array, shares: Array) -> list[Array]:
 
 def read(planes: Planes, channels: slice = slice(None)) -> Reading | None:
     """None for a picture that is too small or blank. Channels other than RGB are averaged."""
+    if planes.missing is not None:
+        return _read(planes, channels)
+    known = _READINGS.setdefault(planes.observation, {})
+    key = range(planes.count)[channels], planes.camera.linear, planes.camera.has_impulses
+    if key not in known:
+        known[key] = _read(planes, channels)
+    return known[key]
+
+
+def _read(planes: Planes, channels: slice) -> Reading | None:
     shown, planes = Shown.of(planes), replace(planes, is_opponent=False)
     if min(planes.shape) < 2 * CELL or shown.span <= 0:
         return None
@@ -104,12 +121,15 @@ def read(planes: Planes, channels: slice = slice(None)) -> Reading | None:
     groups, certainty = _by_level(levels, weights), weights * np.exp(-2 * errors)
     by_level = np.exp([np.average(noise[at], 0, certainty[at]) for at in groups]) - FAINTEST_NOISE
     log_width = np.average(widths, weights=edges**2 * blurred + 1e-30)
+    crop = np.nonzero(is_known)[0]
+    sharp_edges, all_edges = (np.bincount(crop, edges * w) for w in (blurred < _SURELY_SHARP, 1))
     noisy = (np.exp(noise[:, 1]) - FAINTEST_NOISE).clip(0)
     return Reading(
         noise_share=float(np.average(np.minimum(noisy / edges, 1), weights=weights)),
         levels=shown.black + shown.span * np.array([levels[at].mean() for at in groups]),
         noise_by_level=shown.span * by_level.clip(0).reshape(len(groups), 2, -1),
         sharp_share=float(np.average(blurred < _SURELY_SHARP, weights=edges)),
+        sharp_crops=float(np.mean(sharp_edges > _MIN_SHARP_SHARE * all_edges)),
         blurred=float(np.average(blurred, weights=edges)),
         width=float(np.exp(log_width) - LEAST_WIDTH),
     )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate.margins.outline import outlined
+from tvis_cli.model.areas import grown
 from tvis_cli.model.arrays import Array, ranked_at
 from tvis_cli.runtime.threads import bands, run_all
 
@@ -209,12 +210,6 @@ def _evidence(plane: Array, ignored: Array | None, limits: list[_Limit]) -> _Evi
     return _Evidence(bends=bends, ridges=ridges, specks=specks, abrupt=abrupt)
 
 
-def _grown(mask: Array, reach: int) -> Array:
-    from scipy import ndimage
-
-    return np.asarray(ndimage.maximum_filter(mask, 2 * reach + 1))
-
-
 def _parts_with(seeds: Array, mask: Array) -> Array:
     from scipy import ndimage
 
@@ -238,7 +233,7 @@ def _lamps(plane: Array, kernel: Array) -> Array:
         part = labels[window] == number
         if part.sum() >= core.sum() and ndimage.binary_erosion(part, core).any():
             lamps[window] |= part
-    return _grown(lamps, _REACH)
+    return grown(lamps, _REACH)
 
 
 def _ink(plane: Array, bends: Array) -> Array:
@@ -275,13 +270,13 @@ def _lettering(plane: Array, bends: Array, ridges: Array) -> Array | None:
     seeds = (ridges != 0) | (letters & (bends != 0))
     if np.count_nonzero(seeds) < _FEWEST_SEEDS:
         return None
-    zone = _parts_with(seeds, _grown(bends != 0, _LETTER_GAP // 2))
-    strokes = _parts_with(_grown(zone, _LETTER_GAP), ink)
+    zone = _parts_with(seeds, grown(bends != 0, _LETTER_GAP // 2))
+    strokes = _parts_with(grown(zone, _LETTER_GAP), ink)
     signs = bends[ink & (bends != 0)] if ink.any() else ridges[seeds]
     for sign in (1, -1):  # light letters, dark ones, or both in an outline
         if np.mean(signs == sign) > 0.3 or np.mean(ridges[seeds] == sign) > 0.8:
             strokes |= zone & (bends == sign)
-    strokes = _grown(strokes, 1)
+    strokes = grown(strokes, 1)
     labels, _ = ndimage.label(zone)
     boxes = sorted(
         np.count_nonzero(bends[window] * part)
@@ -289,7 +284,7 @@ def _lettering(plane: Array, bends: Array, ridges: Array) -> Array | None:
         if _is_a_line_of_text(part := labels[window] == number, zone.shape)
     )
     in_lines = sum(boxes[-_MOST_WORDS:])
-    at_letters = np.count_nonzero(bends * _grown(letters, _LETTER_GAP))
+    at_letters = np.count_nonzero(bends * grown(letters, _LETTER_GAP))
     stands_out = max(in_lines, at_letters) >= _STANDING_OUT * np.count_nonzero(bends)
     if not stands_out or not _SMALLEST_CAPTION < strokes.sum() < _MOST_LETTERING * strokes.size:
         return None
@@ -324,11 +319,11 @@ def find_marks(
         if found is None:
             continue
         own = found.specks != 0
-        elsewhere = ~_grown(own, _REACH) & ~_lamps(plane, kernel)
+        elsewhere = ~grown(own, _REACH) & ~_lamps(plane, kernel)
         ridges = found.ridges * elsewhere
         strokes = _lettering(plane, found.bends * elsewhere, ridges)
         if strokes is not None:
-            lettering |= strokes | (_grown(own, 1) & _grown(strokes, _LETTER_GAP))
+            lettering |= strokes | (grown(own, 1) & grown(strokes, _LETTER_GAP))
         if strokes is not None or own.sum() > np.count_nonzero(found.abrupt & elsewhere):
             specks |= own
     if is_guess and lettering.any() and not _lies_in_lines(lettering):

@@ -82,8 +82,9 @@ def _account(known: Evidence, moves: list[str]) -> str:
 
 
 def choose_lambdas(
-    planes: Planes, plan: DraftPlan, crops: list[list[Crop]]
+    planes: Planes, plan: DraftPlan, crops: list[list[Crop]], unseen: float
 ) -> tuple[tuple[float, ...], Reason]:
+    """If the brightness's lambda is no more than `unseen`, the colours are not searched."""
     if plan.camera.curve and planes.observation.is_rgb:  # unlike lambdas would tint the edges
         known = _evidence(planes, plan, _GREEN, crops[_GREEN], None)
         lam, moves = bounded(known)
@@ -99,4 +100,7 @@ def choose_lambdas(
         lams.append(lam)
         accounts.append(f"{name}: {account}" if planes.count > 1 else account)
         is_bounded |= bool(moves)
+        if planes.is_opponent and lams[0] <= unseen:
+            lams *= planes.count
+            break
     return tuple(lams), Reason("bound" if is_bounded else "measured", ". ".join(accounts))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -36,15 +37,15 @@ def _shifts_within(radius: int) -> Array:
 
 
 @kernel
-def _match_row(guide: Array, top: int, first: int, shifts: Array, members: Array) -> None:
-    """The references of one row, side by side. Candidates that would leave `guide` are skipped."""
-    rows, columns = guide.shape
-    count, size = members.shape
+def _match_row(flat: Array, columns: int, top: int, first: int, shifts: Array, room: Any) -> None:
+    """The references of one row, side by side. Candidates that would leave the guide are skipped.
+
+    `room` is scratch, and ends with the sorted keys of the best candidates, by rank and reference.
+    """
+    sums, distances, keys, best = room
+    rows, width, (size, count) = len(flat) // columns, np.uint64(columns), best.shape
     if top < 0 or top + PATCH > rows or first < 0 or first + (count - 1) * STRIDE + PATCH > columns:
         return
-    flat, width = guide.ravel(), np.uint64(columns)
-    sums, distances = np.empty(columns, F), np.empty(count, F)
-    keys, best = distances.view(np.int32), np.full((size, count), _WORST, np.int32)
     for number in range(len(shifts)):
         down, right = shifts[number, 0], shifts[number, 1]
         start = max(-((first + right) // STRIDE), 0)
@@ -77,20 +78,25 @@ def _match_row(guide: Array, top: int, first: int, shifts: Array, members: Array
                 c[reference], key = min(c[reference], key), max(c[reference], key)
                 d[reference], key = min(d[reference], key), max(d[reference], key)
                 keys[reference] = key
-    for reference in range(count):
-        for rank in range(size):
-            key = best[rank, reference]
-            members[reference, rank] = 0 if key == _WORST else key & _NUMBER
 
 
 def find_groups(guide: Array, size: int, radius: int, first: int) -> Groups:
     """`size` is a multiple of 4, and `radius` 24 at most."""
     rows, columns = ((length - first - PATCH) // STRIDE + 1 for length in guide.shape)
     members, shifts = np.zeros((rows, columns, size), np.int16), _shifts_within(radius)
+    flat, width = guide.ravel(), guide.shape[1]
 
     def work(start: int) -> None:
-        for row in range(start, min(start + _ROWS_A_TASK, rows)):
-            _match_row(guide, first + row * STRIDE, first, shifts, members[row])
+        own, sums, distances = (
+            members[start:][:_ROWS_A_TASK],
+            np.empty(width, F),
+            np.empty(columns, F),
+        )
+        keys = np.full((len(own), size, columns), _WORST, np.int32)
+        for row, best in enumerate(keys, start):
+            room = sums, distances, distances.view(np.int32), best
+            _match_row(flat, width, first + row * STRIDE, first, shifts, room)
+        own[...] = np.where(keys == _WORST, 0, keys & _NUMBER).swapaxes(1, 2)
 
     run_all(work, range(0, rows, _ROWS_A_TASK))
     return Groups(first=first, radius=radius, shifts=shifts, members=members)

@@ -1,7 +1,8 @@
 """Rounds of an inverse filter on the residual and a shrinkage of groups, from the TV estimate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.plan import PATCH, Strength
 from tvis_cli.model.problem import Problem
+from tvis_cli.runtime.compiling import kernel as compiled
 from tvis_cli.runtime.stages import reached
 from tvis_cli.runtime.threads import bands, run_all
 from tvis_cli.solvers.outcome import Solution
 from tvis_cli.solvers.refine.groups import Groups, find_groups
-from tvis_cli.solvers.refine.shrinkage import COSINES, noise_sums
+from tvis_cli.solvers.refine.shrinkage import COSINES, add_noise_sums
 
 F = np.float32
 
@@ -65,9 +67,8 @@ def _cosine_variances(kernel: Array, damping: float, model_error: float) -> Arra
     return np.einsum("ai,ib->ab", bands, np.einsum("ij,bj->ib", error, bands))
 
 
-def _between(first: Array, second: Array, share: float) -> Array:
+def _between(first: Array, second: Array, share: float, out: Array) -> Array:
     """That share of the way from one to the other."""
-    out = np.empty_like(first)
 
     def work(band: slice) -> None:
         np.add(first[band], F(share) * (second[band] - first[band]), out=out[band])
@@ -76,23 +77,42 @@ def _between(first: Array, second: Array, share: float) -> Array:
     return out
 
 
-def _filter_residual(frame: Frame, problem: Problem, estimate: Array, damping: float) -> None:
+class _Workspace:
+    """Planes that every round uses again. Fresh memory costs more than most steps do."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.residual = np.empty(frame.shape, F)
+        self.spectrum = np.empty(frame.transform.spectrum_shape, F)
+        padded = tuple(length + 2 * _MARGIN for length in frame.support)
+        self.padded, self.sums = np.empty((2, *padded), F), np.empty((2, *padded), F)
+
+
+def _filter_residual(
+    frame: Frame, problem: Problem, estimate: Array, damping: float, room: _Workspace
+) -> None:
     """Move `estimate` towards the data, in place."""
     is_blurred, (rows, columns) = frame.kernel.size > 1, frame.image_shape
-    residual = frame.filter(estimate, frame.response) if is_blurred else estimate.copy()
+    transform, residual = frame.transform, room.residual
+    coefficients = transform.coefficients(room.spectrum)
+
+    def filtered(values: Array, gain: Callable[[Array], Array]) -> Array:
+        def work(band: slice) -> None:
+            coefficients[band] *= gain(frame.response[band])
+
+        transform.forward(values, room.spectrum)
+        run_all(work, bands(*room.spectrum.shape))
+        return transform.inverse(room.spectrum, residual)
+
+    predicted = filtered(estimate, lambda response: response) if is_blurred else estimate
 
     def subtract(band: slice) -> None:
         own = np.subtract(
-            problem.observed[band], residual[band, :columns], out=residual[band, :columns]
+            problem.observed[band], predicted[band, :columns], out=residual[band, :columns]
         )
         if problem.clipped is not None:
             np.maximum(own, 0, out=own, where=problem.clipped[band])
         if problem.missing is not None:
             own[problem.missing[band]] = 0
-
-    def invert(band: slice) -> None:
-        response = frame.response[band]
-        coefficients[band] *= response.conj() * (1 / (np.abs(response) ** 2 + F(damping)))
 
     def add(band: slice) -> None:
         estimate[band] += residual[band] if is_blurred else residual[band] / F(1 + damping)
@@ -100,25 +120,44 @@ def _filter_residual(frame: Frame, problem: Problem, estimate: Array, damping: f
     run_all(subtract, bands(rows, columns))
     residual[rows:] = residual[:, columns:] = 0
     if is_blurred:
-        spectrum = frame.transform.forward(residual)
-        coefficients = frame.transform.coefficients(spectrum)
-        run_all(invert, bands(*spectrum.shape))
-        frame.transform.inverse(spectrum, residual)
+        filtered(residual, lambda h: h.conj() * (1 / (h.real**2 + h.imag**2 + F(damping))))
     run_all(add, bands(*frame.shape))
 
 
-def _with_margin(frame: Frame, estimate: Array) -> Array:
-    support = estimate[: frame.support[0], : frame.support[1]]
-    if frame.boundary == "periodic":
-        return np.pad(support, _MARGIN, "wrap")
-    return np.pad(support, _MARGIN, "symmetric")
+def _with_margin(frame: Frame, estimate: Array, out: Array) -> Array:
+    inside = np.s_[_MARGIN:-_MARGIN]
+    out[inside, inside] = estimate[: frame.support[0], : frame.support[1]]
+    mode: Any = "wrap" if frame.boundary == "periodic" else "symmetric"
+    for lines, length in zip((out, out.T), frame.support, strict=True):
+        sources = _MARGIN + np.pad(np.arange(length), _MARGIN, mode)
+        lines[:_MARGIN], lines[-_MARGIN:] = lines[sources[:_MARGIN]], lines[sources[-_MARGIN:]]
+    return out
+
+
+@compiled
+def _take_out(new: Array, old: Array, noise: Array, trusts: Array, start: int, stop: int) -> None:
+    """Subtract the patches' mean noise from those rows. A pixel in no patch stays as it was."""
+    width = noise.shape[1]
+    above = np.empty(width, F)
+    for i in range(start, stop):
+        for j in range(width):
+            total = F(0)
+            for row in range(PATCH):
+                total += trusts[np.uint64(i + _MARGIN - row), j]
+            above[j] = total
+        for j in range(width - 2 * _MARGIN):
+            weight = F(0)
+            for column in range(PATCH):
+                weight += above[np.uint64(j + _MARGIN - column)]
+            own = noise[np.uint64(i + _MARGIN), np.uint64(j + _MARGIN)]
+            new[i, j] = new[i, j] - own / weight if weight > 0 else old[i, j]
 
 
 def _local_variances(frame: Frame, estimate: Array, by_level: tuple[Array, Array]) -> Array:
     """The filter spreads a bright part's noise as far as the blur reaches."""
     from scipy import ndimage
 
-    levels = _with_margin(frame, frame.first_guess(frame.blur(estimate)))
+    levels = _with_margin(frame, frame.first_guess(frame.blur(estimate)), _Workspace(frame).sums[0])
     reach = [PATCH + taps for taps in frame.kernel.shape]
     return np.asarray(ndimage.uniform_filter(np.interp(levels, *by_level).astype(F), reach))
 
@@ -132,11 +171,11 @@ class Refiner:
         self._groups: list[Groups] = []
         self._relative_variances: Array | None = None
 
-    def _groups_for(self, number: int, noisy: Array, pilot: Array) -> Groups:
+    def _groups_for(self, number: int, noisy: Array, pilot: Array, spare: Array) -> Groups:
         effort = self._effort
         matching = number // effort.rounds_a_matching
         if matching == len(self._groups):
-            guide = _between(pilot, noisy, _NOISY_SHARE)
+            guide = _between(pilot, noisy, _NOISY_SHARE, out=spare)
             first = _FIRST_REFERENCES[matching]
             self._groups.append(find_groups(guide, effort.group, effort.radius, first))
         return self._groups[matching]
@@ -149,24 +188,20 @@ class Refiner:
         old: Array,
         variances: Array,
         model_error: float,
+        room: _Workspace,
     ) -> None:
-        noisy, pilot = run_all(partial(_with_margin, frame), (new, old))
+        noisy, pilot = run_all(lambda n: _with_margin(frame, (new, old)[n], room.padded[n]), (0, 1))
         of_mean = (
             variances * np.interp(model_error, (0, 1), _MEAN_PATCH_VARIANCE) / self._effort.group
         )
-        groups = self._groups_for(number, noisy, pilot)
+        groups = self._groups_for(number, noisy, pilot, room.sums[0])
         of_patch = variances.sum() * self._effort.caution
-        sums = noise_sums(
-            noisy, pilot, groups, number % 2, (of_patch, of_mean), self._relative_variances
+        sums, levels = room.sums, (of_patch, of_mean)
+        run_all(lambda plane: plane.fill(0), list(sums))
+        add_noise_sums(noisy, pilot, groups, number % 2, levels, self._relative_variances, sums)
+        run_all(
+            lambda band: _take_out(new, old, *sums, band.start, band.stop), bands(*frame.support)
         )
-        noise, weights = sums[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
-
-        def take_out(band: slice) -> None:
-            inside, is_covered = np.s_[band, : frame.support[1]], weights[band] > 0
-            new[inside] -= np.divide(noise[band], weights[band], out=noise[band], where=is_covered)
-            np.copyto(new[inside], old[inside], where=~is_covered)
-
-        run_all(take_out, bands(*frame.support))
 
     def refined(self, problem: Problem, solution: Solution, strength: Strength) -> Solution:
         """`problem` and `strength` are in the solver's units."""
@@ -178,16 +213,17 @@ class Refiner:
             )
         first = _FIRST_DAMPING if rounds == effort.rounds else _FIRST_DAMPING_OF_FEW
         before = estimate = solution.estimate
+        room, turns = _Workspace(frame), [np.empty_like(estimate) for _ in range(2)]
         for number, progress in enumerate(np.linspace(0, 1, rounds).tolist()):
             reached(number / rounds)
             damping = strength.damping * (first * (1 - progress) + progress)
-            before, estimate = estimate, _between(estimate, before, -_MOMENTUM)
-            _filter_residual(frame, problem, estimate, damping)
+            before, estimate = estimate, _between(estimate, before, -_MOMENTUM, turns[number % 2])
+            _filter_residual(frame, problem, estimate, damping, room)
             variances = _cosine_variances(frame.kernel, damping, model_error) * strength.noise**2
             variances *= 1 if strength.colour is None else strength.colour
             variances *= _FIRST_VARIANCE ** (1 - progress) * _LAST_VARIANCE**progress
-            self._shrink(frame, number, estimate, before, variances, model_error)
+            self._shrink(frame, number, estimate, before, variances, model_error, room)
             if problem.floor is not None:
                 np.maximum(estimate, frame.spread(problem.floor), out=estimate)
         kept = float(np.interp(model_error, (0, 1), _KEPT_SHARE))
-        return replace(solution, estimate=_between(estimate, solution.estimate, kept))
+        return replace(solution, estimate=_between(estimate, solution.estimate, kept, estimate))

@@ -4,134 +4,148 @@ With a group's patches, less their mean, as the rows of Z in the noisy picture a
 the noise is about (P P' / variance + I)^-1 Z. This is after Herbreteau and Kervrann's NL-Ridge
 (2022). The mean patch gets a Wiener filter in the cosine basis.
 
-Many groups are worked on side by side, along the last axis, so that plain loops vectorise.
+Sixteen groups are worked on side by side, one in each lane. Scratch arrays have a row of lanes for
+each number, and are indexed flat.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.plan import PATCH
 from tvis_cli.model.transforms import cosine_basis
-from tvis_cli.runtime.compiling import inlined, kernel
+from tvis_cli.runtime.compiling import kernel, subroutine
+from tvis_cli.runtime.lanes import (
+    LANES,
+    add_runs,
+    aligned_rows,
+    gather_runs,
+    in_all_lanes,
+    load,
+    store,
+)
 from tvis_cli.runtime.threads import run_all
 from tvis_cli.solvers.refine.groups import STRIDE, Groups
 
 F: Any = np.float32
-U: Any = np.uint64
-_AREA, _LANES, _BLOCK, _LARGEST_GROUP = PATCH * PATCH, 32, 8, 32
+_AREA = PATCH * PATCH
+_RUN = LANES // 2  # pixels that are read or written at once, which is more than a patch's row
+_A_PATCH = _AREA * LANES  # floats of scratch
 # Of the Gram matrix's trace, added to its diagonal to keep float32 able to invert it.
 _LIFT = 1e-5
 
 COSINES = cosine_basis(PATCH).astype(F)
+_TO_COSINES = np.kron(COSINES, COSINES)
 
 
-@inlined
-def _gather(lanes: int, image: Any, corners: Any, patches: Any, mean: Any) -> None:
-    flat, width, size = image.ravel(), U(image.shape[1]), len(corners)
-    mean[:] = 0
+class _Scratch(NamedTuple):
+    patches: Array  # of each member, and then their mean
+    pilots: Array  # likewise
+    matrix: Array
+    spare: Array
+    noise: Array  # of one patch, with its rows padded to a run
+
+    @classmethod
+    def for_groups_of(cls, size: int) -> "_Scratch":
+        stack = (size + 1) * _AREA
+        return cls(*map(aligned_rows, (stack, stack, size**2, max(_AREA, size), PATCH * _RUN)))
+
+
+@subroutine
+def _gather(image: Array, corners: Array, patches: Array) -> None:
+    size = len(corners)
     for member in range(size):
-        for lane in range(lanes):
-            corner = U(corners[member, lane])
-            for i in range(PATCH):
-                for j in range(PATCH):
-                    patches[member, i * PATCH + j, lane] = flat[corner + U(i) * width + U(j)]
+        for row in range(PATCH):
+            at = member * _A_PATCH + row * PATCH * LANES
+            gather_runs(image, corners[member], row * image.shape[1], patches, at)
+    for at in range(0, _A_PATCH, LANES):
+        total = in_all_lanes(0)
+        for member in range(size):
+            total += load(patches, member * _A_PATCH + at)
+        store(patches, size * _A_PATCH + at, total / size)
+        for member in range(size):
+            store(
+                patches,
+                member * _A_PATCH + at,
+                load(patches, member * _A_PATCH + at) - total / size,
+            )
+
+
+@subroutine
+def _keep_noise_of_mean(scratch: _Scratch, mean: int, variances: Array, relative: Any) -> None:
+    """`mean` is where the mean patch starts. Its level counts as free of noise."""
+    patches, pilots, _, spare, _ = scratch
+    for frequency in range(1, _AREA):
+        noisy = pilot = in_all_lanes(0)
         for pixel in range(_AREA):
-            for lane in range(lanes):
-                mean[pixel, lane] += patches[member, pixel, lane] / F(size)
-    for member in range(size):
-        for pixel in range(_AREA):
-            for lane in range(lanes):
-                patches[member, pixel, lane] -= mean[pixel, lane]
+            noisy += load(patches, mean + pixel * LANES) * _TO_COSINES[frequency, pixel]
+            pilot += load(pilots, mean + pixel * LANES) * _TO_COSINES[frequency, pixel]
+        variance = relative * variances[frequency]
+        store(spare, frequency * LANES, noisy * variance / (pilot * pilot + variance))
+    for pixel in range(_AREA):
+        total = in_all_lanes(0)
+        for frequency in range(1, _AREA):
+            total += load(spare, frequency * LANES) * _TO_COSINES[frequency, pixel]
+        store(patches, mean + pixel * LANES, total)
 
 
-@inlined
-def _transform(lanes: int, basis: Any, patch: Any, spare: Any) -> None:
-    """Along both axes, in place. Each pass transposes."""
-    for source, target in ((patch, spare), (spare, patch)):
-        for i in range(PATCH):
-            for k in range(PATCH):
-                for lane in range(lanes):
-                    total = F(0)
-                    for j in range(PATCH):
-                        total += basis[k, j] * source[i * PATCH + j, lane]
-                    target[k * PATCH + i, lane] = total
-
-
-@inlined
-def _keep_noise_of_mean(
-    lanes: int, noisy: Any, pilot: Any, variances: Any, relative_variances: Any, spare: Any
-) -> None:
-    _transform(lanes, COSINES, noisy, spare)
-    _transform(lanes, COSINES, pilot, spare)
-    for frequency in range(_AREA):
-        for lane in range(lanes):
-            variance = variances[frequency] * relative_variances[lane]
-            noisy[frequency, lane] *= variance / (pilot[frequency, lane] ** 2 + variance)
-    noisy[0] = 0
-    _transform(lanes, COSINES.T, noisy, spare)
-
-
-@inlined
-def _ridge(lanes: int, pilots: Any, variance: Any, matrix: Any, pivot: Any) -> None:
-    """`matrix` becomes (P P' / variance + I)^-1, by sweeping its lower half."""
-    size = len(pilots)
-    ridge = variance.copy()
+@subroutine
+def _ridge(scratch: _Scratch, size: int, variance: Any) -> None:
+    """The matrix becomes (P P' / variance + I)^-1, by sweeping its lower half (Goodnight, 1979)."""
+    _, pilots, matrix, pivot, _ = scratch
+    row, ridge = size * LANES, variance
     for a in range(size):
         for b in range(a + 1):
-            for lane in range(lanes):
-                total = F(0)
-                for pixel in range(_AREA):
-                    total += pilots[a, pixel, lane] * pilots[b, pixel, lane]
-                matrix[a, b, lane] = total
-        for lane in range(lanes):
-            ridge[lane] += F(_LIFT) * matrix[a, a, lane]
+            even = odd = in_all_lanes(0)  # two sums, so that neither waits for the other
+            for at in range(0, _A_PATCH, 2 * LANES):
+                here, there = a * _A_PATCH + at, b * _A_PATCH + at
+                even += load(pilots, here) * load(pilots, there)
+                odd += load(pilots, here + LANES) * load(pilots, there + LANES)
+            store(matrix, a * row + b * LANES, even + odd)
+        ridge += load(matrix, a * (row + LANES)) * _LIFT
     for a in range(size):
-        for lane in range(lanes):
-            matrix[a, a, lane] += ridge[lane]
-    scaled = np.empty_like(pivot)
+        store(matrix, a * (row + LANES), load(matrix, a * (row + LANES)) + ridge)
     for k in range(size):
         for a in range(size):
-            for lane in range(lanes):
-                pivot[a, lane] = matrix[max(a, k), min(a, k), lane]
-                scaled[a, lane] = pivot[a, lane] / matrix[k, k, lane]
+            store(pivot, a * LANES, load(matrix, max(a, k) * row + min(a, k) * LANES))
+        inverse = 1 / load(pivot, k * LANES)
         for a in range(size):
-            for b in range(a + 1):
-                for lane in range(lanes):
-                    matrix[a, b, lane] -= pivot[a, lane] * scaled[b, lane]
+            scaled = load(pivot, a * LANES) * inverse
+            for b in range(0, (a + 1) * LANES, LANES):
+                store(matrix, a * row + b, load(matrix, a * row + b) - scaled * load(pivot, b))
         for a in range(size):
-            for lane in range(lanes):
-                matrix[max(a, k), min(a, k), lane] = scaled[a, lane]
-        for lane in range(lanes):
-            matrix[k, k, lane] = F(-1) / pivot[k, lane]
+            store(matrix, max(a, k) * row + min(a, k) * LANES, load(pivot, a * LANES) * inverse)
+        store(matrix, k * (row + LANES), 0 - inverse)
     for a in range(size):
         for b in range(a + 1):
-            for lane in range(lanes):
-                matrix[a, b, lane] = matrix[b, a, lane] = -ridge[lane] * matrix[a, b, lane]
+            value = 0 - ridge * load(matrix, a * row + b * LANES)
+            store(matrix, a * row + b * LANES, value)
+            store(matrix, b * row + a * LANES, value)
 
 
-@inlined
-def _member_noise(
-    lanes: int, member: int, matrix: Any, patches: Any, noise: Any, trust: Any
-) -> None:
-    """Adds to `noise`. A patch is trusted by how little noise its estimate lets through."""
-    size = len(patches)
-    for lane in range(lanes):
-        trust[lane] = F(1) - F(2) * matrix[member, member, lane]
+@subroutine
+def _member_noise(scratch: _Scratch, size: int, member: int, counts: Any) -> None:
+    """Its noise times its trust, which is greater the less noise its estimate lets through."""
+    patches, _, matrix, trust, noise = scratch
+    weights = member * size * LANES
+    passed = 1 - 2 * load(matrix, weights + member * LANES)
     for other in range(size):
-        for lane in range(lanes):
-            trust[lane] += matrix[member, other, lane] ** 2
-    for lane in range(lanes):
-        trust[lane] = F(1) / (max(trust[lane], F(0)) + F(1) / F(size))
-    for block in range(size // _BLOCK):
-        for pixel in range(_AREA):
-            for lane in range(lanes):
-                total = noise[pixel, lane]
-                for other in range(_BLOCK):
-                    at = U(block * _BLOCK + other)
-                    total += matrix[member, at, lane] * patches[at, pixel, lane]
-                noise[pixel, lane] = total
+        passed += load(matrix, weights + other * LANES) * load(matrix, weights + other * LANES)
+    store(trust, 0, counts / (passed + 1 / size))
+    for row in range(PATCH):
+        for column in range(0, PATCH, 2):
+            at = (row * PATCH + column) * LANES
+            left, right = (
+                load(patches, size * _A_PATCH + at),
+                load(patches, size * _A_PATCH + at + LANES),
+            )
+            for other in range(size):
+                weight = load(matrix, weights + other * LANES)
+                left += weight * load(patches, other * _A_PATCH + at)
+                right += weight * load(patches, other * _A_PATCH + at + LANES)
+            store(noise, (row * _RUN + column) * LANES, left * load(trust, 0))
+            store(noise, (row * _RUN + column + 1) * LANES, right * load(trust, 0))
 
 
 @kernel
@@ -139,86 +153,72 @@ def _shrink_groups(
     noisy: Array,
     pilot: Array,
     corners: Array,
-    relative_variances: Array,
+    factors: Array,
     variances: Any,
-    sums: Array,
+    scratch: _Scratch,
+    weighted: Array,
+    trusts: Array,
 ) -> None:
-    """Add each patch's noise times its trust, and that trust, to the two planes of `sums`.
+    """Add each patch's noise times its trust to `weighted`, and that trust at its corner.
 
-    `corners` has a row of flat indices for each group. They are clamped, whatever they are.
+    `corners` has flat indices by batch, member and lane. `factors` has two rows for each batch:
+    the groups' relative variances, and 1 or 0 for whether a lane counts.
     """
-    of_patch, of_mean = variances
-    count, size = len(corners), min(corners.shape[1], _LARGEST_GROUP)
-    width, last = U(noisy.shape[1]), noisy.size - (PATCH - 1) * noisy.shape[1] - PATCH
-    if (
-        last < 0
-        or not noisy.shape == pilot.shape == sums.shape[1:]
-        or len(relative_variances) != count
-    ):
-        return
-    weighted, weights = sums[0].ravel(), sums[1].ravel()
-    places = np.empty((size, _LANES), np.int64)
-    patches, pilots = np.empty((size, _AREA, _LANES), F), np.empty((size, _AREA, _LANES), F)
-    # One more than is needed, so that rows do not compete for the same lines of the cache.
-    matrix = np.empty((_LARGEST_GROUP, _LARGEST_GROUP + 1, _LANES), F)
-    mean, pilot_mean = np.empty((_AREA, _LANES), F), np.empty((_AREA, _LANES), F)
-    noise, pivot = np.empty((_AREA, _LANES), F), np.empty((size, _LANES), F)
-    relative, trust = np.empty(_LANES, F), np.empty(_LANES, F)
-    for start in range(0, count, _LANES):
-        lanes = min(_LANES, count - start)  # a constant here would be unrolled, not vectorised
-        for lane in range(lanes):
-            group = start + lane
-            relative[lane] = relative_variances[group]
-            for member in range(size):
-                places[member, lane] = min(max(corners[group, member], 0), last)
-        _gather(lanes, noisy, places, patches, mean)
-        _gather(lanes, pilot, places, pilots, pilot_mean)
-        _keep_noise_of_mean(lanes, mean, pilot_mean, of_mean, relative, noise)
-        _ridge(lanes, pilots, relative * of_patch, matrix, pivot)
+    (of_patch, of_mean), (batches, size, _) = variances, corners.shape
+    for batch in range(batches):
+        relative, counts = load(factors, 2 * batch * LANES), load(factors, (2 * batch + 1) * LANES)
+        _gather(noisy, corners[batch], scratch.patches)
+        _gather(pilot, corners[batch], scratch.pilots)
+        _keep_noise_of_mean(scratch, size * _A_PATCH, of_mean, relative)
+        _ridge(scratch, size, relative * of_patch)
         for member in range(size):
-            for pixel in range(_AREA):
-                for lane in range(lanes):
-                    noise[pixel, lane] = mean[pixel, lane]
-            _member_noise(lanes, member, matrix, patches, noise, trust)
-            for lane in range(lanes):
-                corner, weight = U(places[member, lane]), trust[lane]
-                for i in range(PATCH):
-                    for j in range(PATCH):
-                        at = corner + U(i) * width + U(j)
-                        weighted[at] += weight * noise[i * PATCH + j, lane]
-                        weights[at] += weight
+            _member_noise(scratch, size, member, counts)
+            own = corners[batch, member]
+            for row in range(PATCH):
+                add_runs(weighted, own, row * noisy.shape[1], scratch.noise, row * _RUN * LANES)
+            for lane in range(LANES):
+                trusts[np.uint64(own[lane])] += scratch.spare[0, lane]
 
 
-def noise_sums(
+def add_noise_sums(
     noisy: Array,
     pilot: Array,
     groups: Groups,
     parity: int,
     variances: tuple[float, Array],
     relative_variances: Array | None,
-) -> Array:
-    """From half of the groups, like a chessboard: the weighted noise, and the weights.
+    sums: Array,
+) -> None:
+    """From half of the groups, like a chessboard, add the weighted noise and the weights to `sums`.
 
-    `variances` are a whole patch's and each cosine's of a mean patch.
-    `relative_variances` scales both.
+    A patch's weight stands at its top left corner alone. `variances` are a whole patch's and each
+    cosine's of a mean patch. `relative_variances` scales both.
     """
-    rows, columns = groups.members.shape[:2]
-    sums, width = np.zeros((2, *noisy.shape), F), noisy.shape[1]
-    steps = groups.shifts @ (width, 1)
+    assert noisy.shape == pilot.shape == sums.shape[1:]
+    assert sums.flags.c_contiguous
+    noisy, pilot = (np.ascontiguousarray(picture, F) for picture in (noisy, pilot))
+    # A patch in the very last corner is moved a little, so that its runs stay inside the arrays.
+    rows, columns, size = groups.members.shape
+    width = noisy.shape[1]
+    steps, last = groups.shifts @ (width, 1), noisy.size - (PATCH - 1) * width - _RUN
     levels = (F(variances[0]), variances[1].astype(F).ravel())
-    # Bands of this many references reach into their neighbours only.
-    height = -(-(2 * groups.radius + PATCH) // STRIDE)
+    # Bands of this many references reach into their neighbours only. A run may pass a row's end.
+    height = -(-(2 * groups.radius + PATCH + 1) // STRIDE)
 
     def work(start: int) -> None:
         board = np.add.outer(np.arange(start, min(start + height, rows)), np.arange(columns))
         row, column = np.nonzero(board % 2 == parity)
-        tops, lefts = groups.first + (row + start) * STRIDE, groups.first + column * STRIDE
-        corners = steps[groups.members[row + start, column]] + (tops * width + lefts)[:, None]
-        relative = np.ones(len(row), F)
+        counts = np.arange(-(-len(row) // LANES) * LANES) < len(row)
+        row, column = (np.resize(at, len(counts)) for at in (row + start, column))
+        tops, lefts = groups.first + row * STRIDE, groups.first + column * STRIDE
+        corners = steps[groups.members[row, column]] + (tops * width + lefts)[:, None]
+        corners = corners.clip(0, last).reshape(-1, LANES, size).swapaxes(1, 2).copy()
+        relative = np.ones(len(counts))
         if relative_variances is not None:
-            relative = relative_variances[tops + PATCH // 2, lefts + PATCH // 2].astype(F)
-        _shrink_groups(noisy, pilot, corners, relative, levels, sums)
+            relative = relative_variances[tops + PATCH // 2, lefts + PATCH // 2]
+        factors = np.stack([one.reshape(-1, LANES) for one in (relative, counts)], 1, dtype=F)
+        scratch = _Scratch.for_groups_of(size)
+        _shrink_groups(noisy, pilot, corners, factors, levels, scratch, sums[0], sums[1].ravel())
 
     for first in (0, height):  # so no two threads add to one pixel, and the order is fixed
         run_all(work, range(first, rows, 2 * height))
-    return sums

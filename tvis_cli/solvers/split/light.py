@@ -70,12 +70,11 @@ def _slopes_at(light: Array, out: Array, tables: Any, scales: Any) -> None:
 
 @kernel
 def _slopes_around(
-    light: Array, out: Array, start: int, stop: int, tables: Any, scales: Any
+    light: Array, out: Array, start: int, stop: int, line: Array, tables: Any, scales: Any
 ) -> None:
     """At the mean of each pixel's neighbourhood, so that an edge has one weight on both sides."""
     _, span, unit = scales
     rows, columns = light.shape
-    line = np.empty(columns + 2, F)
     for i in range(start, stop):
         above, here, below = light[max(i - 1, 0)], light[i], light[min(i + 1, rows - 1)]
         for j in range(columns):
@@ -87,7 +86,7 @@ def _slopes_around(
             out[i, j] = np.sqrt(out[i, j] * slope) if out[i, j] else slope
 
 
-def _loud_noise(problem: Problem, frame: Frame) -> Array | float:
+def _loud_noise(problem: Problem, frame: Frame) -> Array | None:
     """What a Wiener filter takes out of the data, as far as loud noise can account for it.
 
     The curve is steepest in the dark. Tangents at the data themselves would weigh the dark half of
@@ -95,7 +94,7 @@ def _loud_noise(problem: Problem, frame: Frame) -> Array | float:
     """
     most = problem.outlier - Problem.outlier * (problem.white - problem.black)
     if most < 1e-6:
-        return 0.0
+        return None
     power, variance = np.abs(frame.response) ** 2, F(problem.outlier) ** 2
     lost = variance * (1 - power) / (power + variance)
     return frame.filter(frame.extend(problem.observed), lost)[frame.observed].clip(-most, most)
@@ -134,14 +133,18 @@ class Light:
         """Weights of 0 become the slopes at `estimate`, and others their geometric mean with it."""
 
         def work(band: slice) -> None:
-            _slopes_around(estimate, weights, band.start, band.stop, self._tables, self._scales)
+            line = np.empty(estimate.shape[1] + 2, F)
+            _slopes_around(
+                estimate, weights, band.start, band.stop, line, self._tables, self._scales
+            )
 
         run_all(work, bands(*estimate.shape))
 
     def posed(self, problem: Problem, frame: Frame) -> Problem:
         """The same problem, with light for its unknown: the curve is replaced by its tangents."""
         noise = _loud_noise(problem, frame)
-        light = self.of(problem.observed - noise)
+        light = self.of(problem.observed if noise is None else problem.observed - noise)
         slopes = self.slopes(light)
-        light += noise / slopes
+        if noise is not None:
+            light += noise / slopes
         return replace(problem, observed=light, slopes=slopes, floor=0.0, black=0.0)

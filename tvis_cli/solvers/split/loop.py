@@ -8,6 +8,7 @@ After Goldstein and Osher's split Bregman method (2009), over-relaxed as in Ecks
 (1992). The open boundary is from Almeida and Figueiredo (2013).
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +20,10 @@ from tvis_cli.solvers.outcome import Controls, Report, Solution, Step
 from tvis_cli.solvers.split.fits import fit_for
 from tvis_cli.solvers.split.fits.pointwise import PointwiseFit
 from tvis_cli.solvers.split.floor import Floor
+from tvis_cli.solvers.split.light import Light
 from tvis_cli.solvers.split.penalties import Penalty, coupling
 from tvis_cli.solvers.split.priors import PRIORS, Prior
+from tvis_cli.solvers.split.priors.curved import VariationThroughCurve
 
 # The filter divides by rho where the blur's gain is zero, so lambda = 0 is solved as this.
 _SMALLEST_LAMBDA = 1e-8
@@ -39,69 +42,76 @@ def solve(problem: Problem, controls: Controls, report: Report) -> Solution:
         overlap=problem.overlap,
     )
     if not problem.curve:
-        return _iterated(frame, problem, PRIORS[problem.prior](frame, problem), controls, report)
-    from tvis_cli.solvers.split.light import Light
-    from tvis_cli.solvers.split.priors.curved import VariationThroughCurve
-
+        return _Split(frame, problem, PRIORS[problem.prior](frame, problem)).run(controls, report)
     light = Light(problem)
-    posed = light.posed(problem, frame)
-    prior, start = VariationThroughCurve(frame, posed, light), None
-    if problem.lead is not None:
-        prior.skip_ahead(frame.first_guess(posed.observed))
-        start = np.maximum(light.of(frame.first_guess(problem.observed) + problem.lead), 0)
-    solution = _iterated(frame, posed, prior, controls, report, start)
+    solution = _through_curve(frame, problem, light).run(controls, report)
     recorded = light.stored(solution.prediction)
     light.stored(solution.estimate, out=solution.estimate)
     return replace(solution, recorded=recorded)
 
 
-def _iterated(
-    frame: Frame,
-    problem: Problem,
-    prior: Prior,
-    controls: Controls,
-    report: Report,
-    start: Array | None = None,
-) -> Solution:
-    """`start` is an estimate that is already near the end."""
-    problem = replace(problem, lam=min(max(problem.lam, _SMALLEST_LAMBDA), _LARGEST_LAMBDA))
-    if start is None:
-        fit, estimate = fit_for(frame, problem), frame.first_guess(problem.guess)
-    else:
-        fit, estimate = PointwiseFit(frame, problem, coupling(problem), start), start
-    floor, floor_penalty = None, 0.0
-    if problem.floor is not None:
-        floor_penalty = prior.floor_penalty
-        floor = Floor(estimate, frame.spread(problem.floor), floor_penalty, prior.cost_of_light)
+def _through_curve(frame: Frame, problem: Problem, light: Light) -> "_Split":
+    posed = light.posed(problem, frame)
+    prior, start = VariationThroughCurve(frame, posed, light), None
+    if problem.lead is not None:
+        prior.skip_ahead(frame.first_guess(posed.observed))
+        start = frame.first_guess(problem.observed)
+        start += problem.lead
+        start = light.of(start)
+        np.maximum(start, 0, out=start)
+    return _Split(frame, posed, prior, start)
 
-    def shrink(source: Array, threshold: float, carry: float) -> tuple[float, float]:
-        tv, moved = prior.step(estimate, source, threshold, carry)
-        if floor:
-            tv += floor.step(estimate, source, threshold, carry)
-        return tv, moved
 
-    # Two planes take turns: the fit makes `source` the new estimate, and the prior makes the old
-    # estimate the next source.
-    source = np.zeros(estimate.shape, estimate.dtype)  # whose pages the threads touch first
-    shrink(source, prior.threshold(0), 1.0)
-    quiet = 0
-    for iteration in range(controls.max_iter):
-        threshold = prior.threshold(iteration)
-        penalty = Penalty(rho=problem.lam / threshold, order=prior.order, floor=floor_penalty)
-        fidelity = fit.step(source, penalty)
-        estimate, source = source, estimate
-        tv, moved = shrink(source, threshold, prior.threshold(iteration + 1) / threshold)
-        change = (moved / problem.observed.size) ** 0.25
-        aim = controls.tol
-        if controls.tol_for:
-            aim = controls.tol_for(estimate[frame.picture], change)
-        report(Step(fidelity, tv, change, aim))
-        quiet = quiet + 1 if change < aim else 0
-        if quiet == _QUIET_STEPS:
-            break
-    if problem.floor is not None:
-        np.maximum(estimate, frame.spread(problem.floor), out=estimate)
-    recorded = fit.with_stray_light(estimate) if isinstance(fit, PointwiseFit) else None
-    return Solution(
-        frame=frame, estimate=estimate, converged=quiet == _QUIET_STEPS, recorded=recorded
-    )
+class _Split:
+    """It keeps none of the problem's planes, so that their memory is free while it runs."""
+
+    def __init__(
+        self, frame: Frame, problem: Problem, prior: Prior, start: Array | None = None
+    ) -> None:
+        """`start` is an estimate that is already near the end."""
+        self._frame, self._prior = frame, prior
+        self._lam = min(max(problem.lam, _SMALLEST_LAMBDA), _LARGEST_LAMBDA)
+        problem = replace(problem, lam=self._lam)
+        if start is None:
+            self._fit, self._start = fit_for(frame, problem), frame.first_guess(problem.guess)
+        else:
+            self._fit, self._start = PointwiseFit(frame, problem, coupling(problem), start), start
+        self._lowest = None if problem.floor is None else frame.spread(problem.floor)
+
+    def run(self, controls: Controls, report: Report) -> Solution:
+        frame, fit, prior, estimate = self._frame, self._fit, self._prior, self._start
+        floor, floor_penalty = None, 0.0
+        if self._lowest is not None:
+            floor_penalty = prior.floor_penalty
+            floor = Floor(estimate, self._lowest, floor_penalty, prior.cost_of_light)
+
+        def shrink(source: Array, threshold: float, carry: float) -> tuple[float, float]:
+            tv, moved = prior.step(estimate, source, threshold, carry)
+            if floor:
+                tv += floor.step(estimate, source, threshold, carry)
+            return tv, moved
+
+        # Two planes take turns: the fit makes `source` the new estimate, and the prior makes the
+        # old estimate the next source.
+        source = np.zeros(estimate.shape, estimate.dtype)  # whose pages the threads touch first
+        shrink(source, prior.threshold(0), 1.0)
+        quiet = 0
+        for iteration in range(controls.max_iter):
+            threshold = prior.threshold(iteration)
+            penalty = Penalty(rho=self._lam / threshold, order=prior.order, floor=floor_penalty)
+            fidelity = fit.step(source, penalty)
+            estimate, source = source, estimate
+            tv, moved = shrink(source, threshold, prior.threshold(iteration + 1) / threshold)
+            change, aim = (moved / math.prod(frame.image_shape)) ** 0.25, controls.tol
+            if controls.tol_for:
+                aim = controls.tol_for(estimate[frame.picture], change)
+            report(Step(fidelity, tv, change, aim))
+            quiet = quiet + 1 if change < aim else 0
+            if quiet == _QUIET_STEPS:
+                break
+        if self._lowest is not None:
+            np.maximum(estimate, self._lowest, out=estimate)
+        recorded = fit.with_stray_light(estimate) if isinstance(fit, PointwiseFit) else None
+        return Solution(
+            frame=frame, estimate=estimate, converged=quiet == _QUIET_STEPS, recorded=recorded
+        )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from tvis_cli.estimate.blur.patch import response_of
 from tvis_cli.estimate.blur.shake.updating import by_turns, fista
@@ -17,7 +17,7 @@ from tvis_cli.estimate.camera.curve import Sample
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.curve import Curve
 from tvis_cli.model.gradient import gradient
-from tvis_cli.model.transforms import fast_shape
+from tvis_cli.model.transforms import Fourier, fast_shape
 from tvis_cli.model.units import normalised
 from tvis_cli.runtime.threads import run_all
 from tvis_cli.solvers.outcome import Controls, unreported
@@ -41,23 +41,32 @@ class _Misfit:
         picture, light = solve(problem, _PICTURE_STEPS, unreported).picture, Light(problem)
         slopes = np.hypot(*gradient(picture, wraps=False))
         is_strong = slopes > np.quantile(slopes[::2, ::2], 1 - _STRONG_SHARE)
-        self._shape, observed = fast_shape(*picture.shape), light.of(problem.observed)
-        self._sharp = fft.rfft2(gradient(light.of(picture), wraps=False) * is_strong, self._shape)
+        self._transform, observed = Fourier(fast_shape(*picture.shape)), light.of(problem.observed)
+        self._padded = np.zeros(self._transform.shape, np.float32)
+        self._inside = np.s_[: len(picture), : picture.shape[1]]
+        edges = gradient(light.of(picture), wraps=False) * is_strong
+        self._sharp = [self._spectrum(along) for along in edges]
         self._observed = gradient(observed, wraps=False)
         weights = ndimage.uniform_filter(light.slopes(observed), 5) * units.contrast**2
         weights[ndimage.maximum_filter(sample.burnt | np.isnan(sample.values), 5)] = 0
         down, across = (taps // 2 + 1 for taps in kernel.shape)
         weights[:down] = weights[-down:] = weights[:, :across] = weights[:, -across:] = 0
         self._weights = weights
-        lags = zip(kernel.shape, self._shape, strict=True)
+        lags = zip(kernel.shape, self._transform.shape, strict=True)
         self._taps = np.ix_(*((np.arange(taps) - taps // 2) % n for taps, n in lags))
 
+    def _spectrum(self, plane: Array) -> Array:
+        self._padded[self._inside] = plane
+        return self._transform.coefficients(self._transform.forward(self._padded))
+
     def slope(self, kernel: Array, with_data: bool = True) -> Array:
-        blurred = fft.irfft2(self._sharp * response_of(kernel, self._shape), self._shape)
-        error = blurred[:, : len(self._weights), : self._weights.shape[1]]
-        error = self._weights * (error - self._observed if with_data else error)
-        spectrum = (self._sharp.conj() * fft.rfft2(error, self._shape)).sum(axis=0)
-        return np.asarray(fft.irfft2(spectrum, self._shape)[self._taps], float)
+        transform = self._transform
+        response, total = response_of(kernel, transform), np.zeros_like(self._sharp[0])
+        for sharp, observed in zip(self._sharp, self._observed, strict=True):
+            error = transform.inverse(sharp * response)[self._inside]
+            error -= observed if with_data else 0
+            total += sharp.conj() * self._spectrum(self._weights * error)
+        return np.asarray(transform.inverse(total)[self._taps], float)
 
 
 def _fitted(misfits: Sequence[_Misfit], kernel: Array) -> Array:

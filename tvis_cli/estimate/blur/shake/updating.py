@@ -7,12 +7,11 @@ Holding its sum at 1 there would bias it.
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy import fft
 
 from tvis_cli.estimate.blur.patch import response_of
 from tvis_cli.estimate.blur.shapes import pruned
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.transforms import fast_shape
+from tvis_cli.model.transforms import Fourier, fast_shape
 from tvis_cli.runtime.compiling import kernel as compiled
 
 F = np.float32
@@ -21,23 +20,17 @@ _MOST_SUMMED_TAPS = 300
 
 
 @compiled
-def _by_sums(autocorrelation: Array, correlation: Array, start: Array, steps: int) -> Array:
-    rows, columns = start.shape
-    kernel, ahead = start.copy(), start.copy()
-    for step in range(steps):
-        moved = ahead + correlation
-        for i, j in np.argwhere(ahead):
-            value = ahead[i, j]
-            for row in range(rows):
-                out, lags = moved[row], autocorrelation[rows - 1 - i + row, columns - 1 - j :]
-                for column in range(columns):
-                    out[column] -= value * lags[column]
-        momentum = F(step / (step + 3))
-        for i in range(rows):
-            for j in range(columns):
-                new = max(moved[i, j], F(0))
-                kernel[i, j], ahead[i, j] = new, new + momentum * (new - kernel[i, j])
-    return kernel
+def _subtract_fit(autocorrelation: Array, taps: Array, out: Array) -> None:
+    """By sums over the taps that are not 0."""
+    rows, columns = taps.shape
+    for i in range(rows):
+        for j in range(columns):
+            value = taps[i, j]
+            if value != 0:
+                for row in range(rows):
+                    down, left = np.uint64(rows - 1 - i + row), np.uint64(columns - 1 - j)
+                    for column in range(np.uint64(columns)):
+                        out[row, column] -= value * autocorrelation[down, left + column]
 
 
 def fista(descended: Callable[[Array], Array], start: Array, steps: int) -> Array:
@@ -50,20 +43,22 @@ def fista(descended: Callable[[Array], Array], start: Array, steps: int) -> Arra
 
 
 def least_squares(autocorrelation: Array, correlation: Array, start: Array, steps: int) -> Array:
-    shape, (rows, columns) = fast_shape(*autocorrelation.shape), start.shape
-    gains = response_of(autocorrelation, shape).real
-    largest = gains.max()
-    kernel = start.astype(F)
-    correlation = np.ascontiguousarray(correlation / largest, F)
-    if np.count_nonzero(start) <= _MOST_SUMMED_TAPS:
-        scaled = np.ascontiguousarray(autocorrelation / largest, F)
-        return np.asarray(_by_sums(scaled, correlation, kernel, steps), float)
-    gains = gains / largest
+    transform, (rows, columns) = Fourier(fast_shape(*autocorrelation.shape)), start.shape
+    gains = response_of(autocorrelation, transform).real
+    scale, padded = 1 / gains.max(), np.zeros(transform.shape, F)
+    correlation, lags = (np.ascontiguousarray(v * scale, F) for v in (correlation, autocorrelation))
 
-    def descended(at: Array) -> Array:
-        return at + correlation - fft.irfft2(gains * fft.rfft2(at, shape), shape)[:rows, :columns]
+    def by_sums(at: Array) -> Array:
+        _subtract_fit(lags, at, moved := at + correlation)
+        return moved
 
-    return fista(descended, kernel, steps).astype(float)
+    def by_transforms(at: Array) -> Array:
+        padded[:rows, :columns] = at * scale
+        fit = transform.inverse(transform.coefficients(transform.forward(padded)) * gains)
+        return at + correlation - fit[:rows, :columns]
+
+    descended = by_sums if np.count_nonzero(start) <= _MOST_SUMMED_TAPS else by_transforms
+    return fista(descended, np.ascontiguousarray(start, F), steps).astype(float)
 
 
 def by_turns(

@@ -39,8 +39,7 @@ def _filter_band(
     this band starts at line `first`. Returns what that light costs, over the coupling.
     """
     whole_pull, floor = weights
-    total, halves = 0.0, np.ones(spectrum.shape[1], F)
-    halves[0] = 0.5  # the other columns stand for their mirror images too
+    total = 0.0
     for i in range(spectrum.shape[0]):
         base, row_total = rows[i] + floor, F(0)
         if heeded is not None:
@@ -57,7 +56,8 @@ def _filter_band(
             if heeded is not None:
                 left, rest = target - fitted, F(1) - shares[j]
                 fitted += rest * left
-                row_total += shares[j] * rest * (left.real**2 + left.imag**2) * halves[j]
+                half = F(1 if j else 0.5)  # the other columns stand for their mirror images too
+                row_total += shares[j] * rest * (left.real**2 + left.imag**2) * half
             spectrum[i, j], blurred[i, j] = value, fitted
         total += row_total
     return total
