@@ -35,18 +35,18 @@ from tvis_cli.model.arrays import Array
 RELEASE = "d9335bc"  # 0.3.0
 SMALL, LARGE = (300, 400), (3000, 4000)
 
-Scene = Callable[[tuple[int, int]], tuple[Array, Array]]  # the observation and its truth
+Scene = Callable[[tuple[int, int], int], tuple[Array, Array]]  # by a seed, with its truth
 
 
 def blurred(name: str, blur: str, sigma: float = 0.005) -> Scene:
-    return lambda shape: degraded(filling(np.add(shape, 20), name), blur, sigma)
+    return lambda shape, _: degraded(filling(np.add(shape, 20), name), blur, sigma)
 
 
 def shaken(length: int, zoom: int) -> Scene:
-    def scene(shape: tuple[int, int]) -> tuple[Array, Array]:
+    def scene(shape: tuple[int, int], seed: int) -> tuple[Array, Array]:
         whole = filling(np.add(shape, 80) // zoom, "coffee.png")
         whole = ndimage.zoom(whole, (zoom, zoom, 1), order=1)
-        return photograph(whole, np.random.default_rng(0), length, at_night=False)[:2]
+        return photograph(whole, np.random.default_rng(seed), length, at_night=False)[:2]
 
     return scene
 
@@ -71,9 +71,9 @@ CASES = (
 )
 
 
-def _write_input(path: Path, case: Case, shape: tuple[int, int]) -> Array:
+def _write_input(path: Path, case: Case, shape: tuple[int, int], seed: int = 0) -> Array:
     """Returns the truth."""
-    observed, truth = (picture[: shape[0], : shape[1]] for picture in case.scene(shape))
+    observed, truth = (picture[: shape[0], : shape[1]] for picture in case.scene(shape, seed))
     iio.imwrite(path, as_bytes(observed), **{"quality": 92} if path.suffix == ".jpg" else {})
     return truth
 
@@ -111,13 +111,16 @@ def _row(case: Case, old: Path) -> tuple[object, ...]:
         _write_input(source, case, (400, 400))
         for rival in rivals:
             _run(*rival, warm)
-    truth = _write_input(source, case, case.shape)
     caches = [warm] * (7 if case.shape == SMALL else 3)
     if case.is_first_run:
         caches = [old.parent / f"empty cache {number}" for number in range(3)]
-    runs = [[_run(*rival, cache) for rival in rivals] for cache in caches]
+    runs, scores = [], []
+    for seed, cache in enumerate(caches):
+        truth = _write_input(source, case, case.shape, seed)
+        runs.append([_run(*rival, cache) for rival in rivals])
+        scores.append([_score(rival[-1], truth, case) for rival in rivals])
     (then, old_peak), (now, peak) = np.median(runs, axis=0)
-    before, after = (_score(rival[-1], truth, case) for rival in rivals)
+    before, after = np.mean(scores, axis=0)
     label = f"{case.shape[1]}x{case.shape[0]} {case.name} {case.flags}"
     label += "(first run)" * case.is_first_run
     return label, then, now, then / now, int(old_peak), int(peak), after - before
@@ -129,7 +132,8 @@ def rows(folder: Path) -> Iterator[tuple[object, ...]]:
         archive.extractall(folder / "old", filter="data")
     for tree in (folder / "old", ROOT):  # as installing would
         compileall.compile_dir(tree / "tvis_cli", quiet=1)
-    return (_row(case, folder / "old") for case in CASES)
+    wanted = [case for case in CASES if case.name in sys.argv[1:]] or CASES
+    return (_row(case, folder / "old") for case in wanted)
 
 
 def main() -> None:

@@ -31,7 +31,9 @@ Completion = Callable[
 _MIN_GAIN = 0.15
 _MIN_GAIN_IF_SMOOTHER = 1.0
 _MIN_GAIN_IF_SURPRISING = 1.2
-_SMOOTHER = (1, 4, 16, 64, 256)  # times the lambda. Only a blur that zeros fix gets past 4
+_FACTORS = (1, 4)
+_FACTORS_IF_CONFIRMED = (1, 4, 8, 16)
+_FACTORS_IF_ZEROS = (1, 4, 16, 64, 256)
 _MAX_CHANGE_OF_LIGHT = 0.01  # on average. Some regions change twice as much
 _MAX_RADIUS_OF_SOFTNESS = 3.2
 _NARROWING = 0.7
@@ -132,25 +134,31 @@ def _may_move_light(planes: Planes, plan: DraftPlan) -> bool:
     return bool(clipped > _MAX_CHANGE_OF_LIGHT * whole)
 
 
+def _factors(found: FoundBlur) -> tuple[int, ...]:
+    """On lambda. The surer the blur, the more smoothing it is tried with."""
+    if found.confidence >= DECIDED and found.spec.family in ("disk", "motion"):
+        return _FACTORS_IF_ZEROS
+    return _FACTORS_IF_CONFIRMED if found.is_confirmed else _FACTORS
+
+
 def _judged(
-    observation: Observation, plan: DraftPlan, trial: DraftPlan, least_gain: float
+    observation: Observation, plan: DraftPlan, trial: DraftPlan, found: FoundBlur
 ) -> _Judged:
     """By its `trial`. A kernel that fits only roughly may pass under a larger lambda."""
-    planes = trial.planes_of(observation).interior
-    is_own = plan is trial
-    rival, spec = _gain_of_denoising(planes, trial), plan.blur.spec
-    is_sure = (plan.blur.confidence or 0) >= DECIDED
-    has_zeros = is_sure and spec and spec.family in ("disk", "motion")
-    first_gain = 0.0
-    for factor in _SMOOTHER[: None if has_zeros else 2]:
+    planes, is_own = trial.planes_of(observation).interior, plan is trial
+    rival, first_gain = _gain_of_denoising(planes, trial), 0.0
+    for factor in _factors(found):
         attempt = replace(trial, lams=tuple(factor * lam for lam in trial.lams))
         verdict = verdict_on(planes, attempt)
         verdict = verdict._replace(gain=verdict.gain - rival)
-        first_gain = verdict.gain if factor == 1 else first_gain
+        needed = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
         sure_gain = verdict.gain
-        if plan.blur.is_found_shake:  # more smoothing hides a wrong path's errors from the judge
-            sure_gain = min(sure_gain, max(first_gain, sure_gain - _MIN_GAIN_IF_SMOOTHER))
-        needed = max(least_gain, _MIN_GAIN_IF_SMOOTHER if factor > 1 else 0)
+        if factor == 1:
+            first_gain = verdict.gain
+        elif not found.is_confirmed:  # more smoothing hides a wrong kernel's errors from the judge
+            needed = max(needed, _MIN_GAIN_IF_SMOOTHER)
+            if plan.blur.is_found_shake:
+                sure_gain = min(sure_gain, max(first_gain, sure_gain - _MIN_GAIN_IF_SMOOTHER))
         if not verdict.clears(needed, sure_gain) or _may_move_light(planes, attempt):
             continue
         if is_own and factor > 1:
@@ -187,9 +195,8 @@ def with_found_blur(observation: Observation, draft: DraftPlan, completed: Compl
             return _Judged(plan, True)
         is_own_trial = plan.lam_rule == "auto" and not (is_cautious and plan.prior != "tv")
         trial = plan if is_own_trial else completed(_for_judging(plan))
-        least_gain = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
         with stage("trying the blur", 0.88, 1):
-            return _judged(observation, plan, trial, least_gain)
+            return _judged(observation, plan, trial, found)
 
     while True:
         with stage("finding the blur", 0.05, 0.6):

@@ -19,6 +19,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
     "no_cfunc_wrapper": True,
+    "_nrt": False,  # kernels get their scratch from Python, and compile faster for it
 }
 _OF_PIECES: Any = _OPTIONS | {"no_cpython_wrapper": True}  # which only kernels call
 

@@ -18,7 +18,7 @@ Outcome = TypeVar("Outcome")
 
 # About a megabyte of float32: enough work to repay waking a thread.
 _BAND_PIXELS = 1 << 18
-_SERIAL_BELOW_PIXELS = 150_000
+_SERIAL_BELOW_PIXELS = 400_000
 _MOST_BANDS = 64
 
 _local = threading.local()

@@ -135,10 +135,9 @@ def _with_margin(frame: Frame, estimate: Array, out: Array) -> Array:
 
 
 @compiled
-def _take_out(new: Array, old: Array, noise: Array, trusts: Array, start: int, stop: int) -> None:
+def _take_out(new: Array, old: Array, sums: Array, above: Array, start: int, stop: int) -> None:
     """Subtract the patches' mean noise from those rows. A pixel in no patch stays as it was."""
-    width = noise.shape[1]
-    above = np.empty(width, F)
+    noise, trusts, width = sums[0], sums[1], sums.shape[2]
     for i in range(start, stop):
         for j in range(width):
             total = F(0)
@@ -199,9 +198,11 @@ class Refiner:
         sums, levels = room.sums, (of_patch, of_mean)
         run_all(lambda plane: plane.fill(0), list(sums))
         add_noise_sums(noisy, pilot, groups, number % 2, levels, self._relative_variances, sums)
-        run_all(
-            lambda band: _take_out(new, old, *sums, band.start, band.stop), bands(*frame.support)
-        )
+
+        def take_out(band: slice) -> None:
+            _take_out(new, old, sums, np.empty(sums.shape[2], F), band.start, band.stop)
+
+        run_all(take_out, bands(*frame.support))
 
     def refined(self, problem: Problem, solution: Solution, strength: Strength) -> Solution:
         """`problem` and `strength` are in the solver's units."""

@@ -27,11 +27,12 @@ _LAST_COUPLING = 30
 
 
 @compiled
-def _strong_gradients(picture: Array, threshold: Any, source: Array) -> None:
+def _strong_gradients(picture: Array, threshold: Any, source: Array, lines: Array) -> None:
     """Minus the divergence of the gradients whose square passes `threshold`, with wrapping."""
     rows, columns = picture.shape
-    down, across = np.empty(columns, F), np.empty(columns + 1, F)
-    source[rows - 1] = 0
+    down, across = lines[0], lines[1]  # scratch, one longer than a row
+    for j in range(columns):
+        source[rows - 1, j] = 0
     for i in range(rows):
         here, above = picture[i], picture[i - 1]
         across[0] = here[0] - here[columns - 1]
@@ -43,10 +44,8 @@ def _strong_gradients(picture: Array, threshold: Any, source: Array) -> None:
             down[j], across[j] = a * is_strong, b * is_strong
         across[columns] = across[0]
         out, out_above = source[i], source[i - 1]
-        if i < rows - 1:
-            out[:] = 0
         for j in range(columns):
-            out[j] += down[j] + across[j] - across[j + 1]
+            out[j] = (out[j] if i == rows - 1 else F(0)) + down[j] + across[j] - across[j + 1]
             out_above[j] -= down[j]
 
 
@@ -63,9 +62,10 @@ def _cartoon(domain: PaddedDomain, whole: Array, response: Array, price: float) 
     """The spectrum of the picture that pays `price` for each gradient, by half-quadratic steps."""
     power, pull = np.abs(response) ** 2, response.conj() * domain.spectrum(whole)
     picture, source = whole, np.empty_like(whole)
+    lines = np.empty((2, whole.shape[1] + 1), F)
     coupling = min(_FIRST_COUPLING * price, _LAST_COUPLING / 2)
     while True:
-        _strong_gradients(picture, F(price / coupling), source)
+        _strong_gradients(picture, F(price / coupling), source, lines)
         spectrum = domain.spectrum(source)
         _filter(spectrum.view(F), pull.view(F), power, domain.laplacian, F(coupling))
         coupling *= _GROWTH

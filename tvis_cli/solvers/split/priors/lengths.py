@@ -53,20 +53,20 @@ def _add_adjoint(flat: Any, tables: Any, number: int, line: int, values: Any) ->
 
 @kernel
 def _shrink_lines(
-    estimate: Array,
-    source: Array,
+    picture: Array,
+    out: Array,
     state: Array,
     weights: Array,
     start: int,
     stop: int,
     tables: Any,
     steps: Any,
+    scratch: Array,
 ) -> float:
-    """Add D* (z - y) to `source`, also on the lines next to these. Returns their penalty."""
+    """Add D* (z - y) to the flat `out`, also on the lines next to these. Returns their penalty."""
     uptake, relaxation, threshold, carry = steps
     count, width = state.shape[1:]
-    picture, out = estimate.ravel(), source.ravel()
-    values, squares, lengths = np.empty(width, F), np.empty(width, F), np.empty(width, F)
+    values, squares, lengths = scratch[0], scratch[1], scratch[2]
     counted_lines, counted_columns = tables[4], tables[5]
     penalty = 0.0
     for line in range(start, stop):
@@ -149,7 +149,8 @@ class Lengths:
             return _measure_and_clear(*parts, shown_columns)
 
         def shrink(slab: tuple[int, int]) -> Any:
-            return _shrink_lines(new, old, self._state, weights, *slab, self._tables, steps)
+            planes, scratch = (new.ravel(), old.ravel()), np.empty((3, new.shape[1]), F)
+            return _shrink_lines(*planes, self._state, weights, *slab, self._tables, steps, scratch)
 
         change = sum(run_all(measure, bands(*new.shape)))
         return sum(sum(run_all(shrink, turn)) for turn in self._turns), change
