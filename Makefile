@@ -8,8 +8,9 @@ BIN := $(VENV)/bin
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-base
-	$(BIN)/tvis restore sample_images/clock_motion.png -o out/clock.png --report out/report.html
-	@echo "Open out/report.html"
+	$(BIN)/tvis restore sample_images/coffee_shaken.jpg -o out/ --report out/report.html
+	$(BIN)/tvis restore sample_images/camera_defocused.png -o out/ --blur disk:4 --noise-sigma 1% -L 3 --log out/log.csv
+	@echo "Both blurs are simulated. Open out/report.html, out/camera_defocused.png and out/log.csv"
 
 # The tests start some hundred processes, which should not each compile the source.
 test: $(VENV)/.has-test

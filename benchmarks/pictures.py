@@ -3,10 +3,6 @@
 import shutil
 import subprocess
 
-import imageio.v3 as iio
-import numpy as np
-
-from benchmarks.captures import curved_path
 from benchmarks.common import (
     OUT,
     ROOT,
@@ -24,7 +20,6 @@ from tvis_cli import restore
 from tvis_cli.reports.sheet import Panel
 
 FOLDER = ROOT / "docs/pictures"
-SHAKE_SEED = 3
 CUP = (slice(20, 320), slice(150, 450))
 
 
@@ -45,14 +40,11 @@ def report() -> None:
     """A screenshot, for which Chromium must be installed."""
     from playwright.sync_api import sync_playwright
 
-    shake = curved_path(np.random.default_rng(SHAKE_SEED), 25)
-    OUT.mkdir(exist_ok=True)
-    shaken = as_bytes(degraded(read(SAMPLES / "coffee.png"), shake, 0.005)[0])
-    iio.imwrite(OUT / "photo.jpg", shaken, quality=95)
-    subprocess.run([*TVIS, "restore", "photo.jpg", "--report", "photo.html"], cwd=OUT, check=True)
+    command = ("restore", "sample_images/coffee_shaken.jpg", "-o", "out/")
+    subprocess.run([*TVIS, *command, "--report", "out/photo.html"], cwd=ROOT, check=True)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 860, "height": 915})
+        page = browser.new_page(viewport={"width": 860, "height": 820})
         page.goto((OUT / "photo.html").as_uri())
         page.screenshot(path=FOLDER / "report.jpg", quality=88)
 
@@ -87,8 +79,8 @@ def main() -> None:
     ]
     save_sheet(FOLDER / "clipped.jpg", panels, 3)
 
-    sweep = ("--vary", "size", "--values", "28,32,40,44", "--crop", "90,50,240,200")
-    run(*TVIS, "sweep", SAMPLES / "clock_motion.png", *sweep, "-o", FOLDER / "sweep.jpg")
+    sweep = ("--vary", "size", "--values", "2,3,5,6", "--crop", "60,20,240,200")
+    run(*TVIS, "sweep", SAMPLES / "camera_defocused.png", *sweep, "-o", FOLDER / "sweep.jpg")
     # `make reproduce` draws these, and none of them holds an image from the public data.
     for drawn in ("speedups.png", "paper/diagrams.png", "paper/shepp-logan_swis.png"):
         if (OUT / drawn).exists():

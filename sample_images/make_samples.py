@@ -7,11 +7,15 @@ import tifffile
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
 
+from tvis_cli.model.colour import to_encoded, to_linear
+from tvis_cli.model.kernels import disk
 from tvis_cli.model.optics import widefield
 from tvis_cli.model.spec import Optics
 from tvis_cli.settings import Voxel
 
+FOLDER = Path(__file__).parent
 VOXEL = Voxel(0.08, 0.2)
+PHOTONS = 8000  # at white
 
 # Shepp and Logan's ellipses with Toft's contrasts: value, half-axes, centre, degrees.
 ELLIPSES = [
@@ -63,9 +67,9 @@ def star_field(side: int = 256) -> np.ndarray:
     fluxes = np.minimum(900 * random.random(len(places)) ** -1.2, 2e5)
     np.add.at(scene, tuple((places * fine).astype(int).clip(0, fine - 1).T), fluxes)
     turned = ((right - 0.68) + 1j * (down - 0.33)) * np.exp(0.6j)
-    disk = turned.real + 1.7j * turned.imag
-    arms = np.cos(np.angle(disk) - 2.6 * np.log(np.abs(disk) + 0.01)) ** 6
-    scene += np.exp(-np.abs(disk) / 0.05) * (8 + 90 * arms) + 300 * np.exp(-np.abs(disk) / 0.008)
+    plane = turned.real + 1.7j * turned.imag
+    arms = np.cos(np.angle(plane) - 2.6 * np.log(np.abs(plane) + 0.01)) ** 6
+    scene += np.exp(-np.abs(plane) / 0.05) * (8 + 90 * arms) + 300 * np.exp(-np.abs(plane) / 0.008)
     seeing = (1 + np.sum((np.indices((151, 151)) - 75) ** 2, axis=0) / 13**2) ** -3
     light = signal.fftconvolve(scene, seeing / seeing.sum(), "same") + (80 + 20 * right) / 9
     return random.poisson(light.reshape(side, 3, side, 3).sum(axis=(1, 3))).astype(np.float32)
@@ -83,12 +87,35 @@ def cell_stack() -> np.ndarray:
     return (100 + 2 * random.poisson(500 * light / light.max() + 5)).astype(np.uint16)
 
 
+def shaken_coffee() -> Image.Image:
+    """As a camera would take it: shaken as light along a curved path, with photon noise."""
+    turn = np.linspace(0, 1, 2000)
+    path = np.array([9 * np.sin(4.4 * turn) + 7 * turn, 24 * turn**1.3 + 3 * np.sin(7 * turn)])
+    path -= path.mean(axis=1, keepdims=True)
+    down, across = np.clip(1 - np.abs(path[:, :, None] - np.arange(-16, 17)), 0, 1)
+    kernel = down.T @ across / len(turn)
+    light = to_linear(np.asarray(Image.open(FOLDER / "coffee.png")) / 255)
+    blurred = signal.fftconvolve(light, kernel[..., None], "valid", (0, 1)).clip(0)
+    counted = np.random.default_rng(0).poisson(PHOTONS * blurred) / PHOTONS
+    return Image.fromarray(np.rint(255 * to_encoded(counted).clip(0, 1)).astype(np.uint8))
+
+
+def defocused_camera() -> Image.Image:
+    """With `disk:4`, and white noise of 1%."""
+    sharp = np.asarray(Image.open(FOLDER / "camera.png"))[30:390, 80:440] / 255
+    soft = signal.fftconvolve(sharp, disk(4) / disk(4).sum(), "valid")
+    soft += np.random.default_rng(0).normal(0, 0.01, soft.shape)
+    return Image.fromarray(np.rint(255 * soft.clip(0, 1)).astype(np.uint8))
+
+
 if __name__ == "__main__":
-    phantom().save(Path(__file__).with_name("phantom.png"), optimize=True)
-    text_chart().save(Path(__file__).with_name("text_chart.png"), optimize=True)
-    tifffile.imwrite(Path(__file__).with_name("star_field.tif"), star_field(), compression="zlib")
+    shaken_coffee().save(FOLDER / "coffee_shaken.jpg", quality=95, subsampling=0)
+    defocused_camera().save(FOLDER / "camera_defocused.png", optimize=True)
+    phantom().save(FOLDER / "phantom.png", optimize=True)
+    text_chart().save(FOLDER / "text_chart.png", optimize=True)
+    tifffile.imwrite(FOLDER / "star_field.tif", star_field(), compression="zlib")
     tifffile.imwrite(
-        Path(__file__).with_name("cell_stack.tif"),
+        FOLDER / "cell_stack.tif",
         cell_stack(),
         imagej=True,
         resolution=(1 / VOXEL.xy, 1 / VOXEL.xy),

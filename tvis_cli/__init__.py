@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from tvis_cli.errors import TvisError
     from tvis_cli.pipeline.result import Iteration, Result
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["Iteration", "Result", "TvisError", "__version__", "restore"]
 
 

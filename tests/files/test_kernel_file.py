@@ -82,7 +82,14 @@ def test_light_that_is_not_in_the_middle():
     assert (
         "+6.0, -2.0" in load_blur(np.roll(moffat(129, 2, 5), (-2, 6), (0, 1))).warnings[0].message
     )
-    assert "fftshift" in load_blur(np.fft.ifftshift(moffat(32))).warnings[0].message
+
+
+@pytest.mark.parametrize("side", [31, 32])
+def test_a_kernel_that_is_laid_out_for_an_fft_is_centred(side):
+    lopsided = moffat(side) * np.linspace(0.95, 1, side)
+    blur = load_blur(np.fft.ifftshift(lopsided))
+    assert blur.kernel == pytest.approx(load_blur(lopsided).kernel)
+    assert [warning.code for warning in blur.warnings] == ["kernel-in-corners"]
 
 
 def test_one_image_of_a_fits_file_is_chosen_by_name(tvis):

@@ -6,6 +6,7 @@ import tifffile
 from helpers import as_bytes, coffee, data_files, psnr, read
 
 from benchmarks import kinds
+from benchmarks.common import SAMPLES
 from benchmarks.verdict import verdict
 from tvis_cli import restore
 from tvis_cli.model.colour import to_encoded
@@ -37,6 +38,19 @@ def test_matrix_codes_gain():
     gains = [psnr(restored(observed), truth) - psnr(observed, truth) for observed, truth in pairs]
     assert min(gains) > 1
     assert np.mean(gains) > 3
+
+
+def test_a_disk_is_tried_before_a_gaussian_when_a_false_shake_is_refused(data):
+    observed, truth = (read(data / f"reported/no_flags/barcode{end}.png") for end in ("", "_truth"))
+    assert psnr(restored(observed), truth) > psnr(observed, truth) + 10
+
+
+def test_the_demo_gains_plainly():
+    observed, truth = (
+        read(SAMPLES / "coffee_shaken.jpg"),
+        read(SAMPLES / "coffee.png")[16:-16, 16:-16],
+    )
+    assert verdict(observed, restored(observed), truth).gain > 5
 
 
 def test_a_lamp_in_linear_light_is_no_blur():

@@ -64,7 +64,7 @@ def test_a_picture_is_shown_whole_and_in_crops_with_all_that_was_decided(tvis, b
     for alt, path in (("Before", "a.png"), ("After", "a_restored.png")):
         whole, *crops = page.pictures(alt)
         np.testing.assert_array_equal(whole, as_bytes(read(path)))
-        assert len(crops) == 3
+        assert 2 <= len(crops) <= 3
         for crop, caption in zip(crops, page.texts["figcaption"][1:], strict=False):
             left, top = map(int, caption.split(" at ")[1].split(", ")[0].split(","))
             np.testing.assert_array_equal(crop, whole[top:, left:][: len(crop), : len(crop)])

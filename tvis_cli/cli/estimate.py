@@ -57,7 +57,7 @@ def command(
     quiet: bool,
     verbose: bool,
 ) -> int:
-    """Print the noise level, the blur and the lambda that 'restore' would use.
+    """Print the noise level, the blur and the lambda that 'restore' would start with.
 
     \b
     Examples:

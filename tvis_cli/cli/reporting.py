@@ -35,7 +35,8 @@ class Report:
             return page.Entry(
                 input=job.input,
                 state=page.FAILED if outcome.error else page.WARNED if outcome.warnings else state,
-                summary=(outcome.error or "").removeprefix(f"{job.input}: ") or outcome.summary,
+                summary=(outcome.error or "").removeprefix(f"{job.input}: ") or outcome.account,
+                figures=outcome.figures,
                 command=command_for(job, [*outcome.chosen_flags, *self._flags]),
                 warnings=[warning.message for warning in outcome.warnings],
                 parts=record.get("parts", [record] if record else [])[:MOST_VIEWS],

@@ -137,11 +137,15 @@ class Outcome:
         return self.record.get("changed") is False
 
     @property
-    def summary(self) -> str:
-        if self.is_unchanged:
-            return self.account
+    def figures(self) -> str:
+        if self.error or self.is_unchanged:
+            return ""
         effort = f"{self.record['iterations']} iterations, {self.record['seconds']:.1f} s"
-        return f"{self.account} ({describe(self.record)}, {effort})"
+        return f"{describe(self.record)}, {effort}"
+
+    @property
+    def summary(self) -> str:
+        return f"{self.account} ({self.figures})" if self.figures else self.account
 
     @classmethod
     def failure(cls, job: Job, message: str, exit_code: int = 1) -> "Outcome":

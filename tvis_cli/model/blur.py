@@ -13,6 +13,7 @@ from tvis_cli.model.kernels import draw_kernel, energy, without_zeros
 from tvis_cli.model.measured import (
     background_warning,
     is_optical,
+    out_of_corners,
     placement_warning,
     without_background,
 )
@@ -55,8 +56,9 @@ class Blur:
 
             kernel, warnings = cleaned(kernel)
         else:
+            kernel, warnings = out_of_corners(kernel)
             kernel, background = without_background(kernel)
-            warnings = [background_warning(background)] if background else []
+            warnings += [background_warning(background)] if background else []
             if misplaced := placement_warning(kernel):
                 warnings.append(misplaced)
         return cls(

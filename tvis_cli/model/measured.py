@@ -79,16 +79,19 @@ def is_optical(kernel: Array) -> bool:
     return bool(np.abs(padded - turned).sum() / 2 <= _MAX_UNMATCHED_LIGHT)
 
 
-def placement_warning(kernel: Array) -> Notice | None:
-    corners = np.fft.fftshift(kernel)
-    rings, light = _rings(kernel.shape), np.abs(kernel).sum()
+def out_of_corners(kernel: Array) -> tuple[Array, list[Notice]]:
+    """A kernel that is laid out for an FFT gets its origin in the middle."""
+    shifted, is_inner = np.fft.fftshift(kernel), _rings(kernel.shape) <= 0.5
     is_split = min(kernel.shape) > 4 and kernel[0, 0] == kernel.max() and kernel[-1, -1] > 0
-    if is_split and corners[rings <= 0.5].sum() > 0.5 * light > kernel[rings <= 0.5].sum():
-        return Notice(
-            "kernel-in-corners",
-            "the kernel's light is in its corners, as an FFT has it, which ruins the picture; "
-            "move the blurred point to the middle, as numpy.fft.fftshift does",
+    if is_split and shifted[is_inner].sum() > 0.5 * np.abs(kernel).sum() > kernel[is_inner].sum():
+        said = (
+            "the kernel's light was in its corners, as an FFT has it, and was moved to the middle"
         )
+        return shifted, [Notice("kernel-in-corners", said)]
+    return kernel, []
+
+
+def placement_warning(kernel: Array) -> Notice | None:
     down, right = centre_offset(kernel)
     if math.hypot(down, right) <= np.clip(
         _OFF_CENTRE_SHARE * max(kernel.shape), *_OFF_CENTRE_PIXELS

@@ -155,6 +155,8 @@ def _judged(
         sure_gain = verdict.gain
         if factor == 1:
             first_gain = verdict.gain
+        elif verdict.gain < min(first_gain, 0):  # so it was not noise that made it lose
+            break
         elif not found.is_confirmed:  # more smoothing hides a wrong kernel's errors from the judge
             needed = max(needed, _MIN_GAIN_IF_SMOOTHER)
             if plan.blur.is_found_shake:

@@ -1,8 +1,8 @@
 """Before and after as a report shows them: whole, and in a few chosen crops."""
 
 import io
-from collections.abc import Iterator, Sequence
-from itertools import groupby, islice, product
+from collections.abc import Sequence
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.pipeline.result import Iteration
 from tvis_cli.reports.display import Viewer, kernel_levels
 from tvis_cli.reports.exhibit import Comparison, Still, Trace, View
+from tvis_cli.reports.showcase import most_detailed, showcase
 
 
-class _Lavishness(NamedTuple):
+class _Sizes(NamedTuple):
     side: int  # the longer one of a whole picture
     crops: int
     crop_side: int
@@ -24,12 +25,12 @@ class _Lavishness(NamedTuple):
 
 
 _LEVELS = (
-    _Lavishness(side=1800, crops=3, crop_side=320, quality=None, reduced_quality=92),
-    _Lavishness(side=1200, crops=3, crop_side=320, quality=92, reduced_quality=88),
-    _Lavishness(side=800, crops=2, crop_side=256, quality=88, reduced_quality=80),
-    _Lavishness(side=560, crops=1, crop_side=224, quality=85, reduced_quality=80),
-    _Lavishness(side=400, crops=1, crop_side=160, quality=80, reduced_quality=75),
-    _Lavishness(side=300, crops=1, crop_side=112, quality=70, reduced_quality=60),
+    _Sizes(side=1800, crops=3, crop_side=320, quality=None, reduced_quality=92),
+    _Sizes(side=1200, crops=3, crop_side=320, quality=92, reduced_quality=88),
+    _Sizes(side=800, crops=2, crop_side=256, quality=88, reduced_quality=80),
+    _Sizes(side=560, crops=1, crop_side=224, quality=85, reduced_quality=80),
+    _Sizes(side=400, crops=1, crop_side=160, quality=80, reduced_quality=75),
+    _Sizes(side=300, crops=1, crop_side=112, quality=70, reduced_quality=60),
 )
 _THUMBNAIL_QUALITY = 80
 _SMALL_UP_TO = 700  # pixels a side
@@ -37,7 +38,6 @@ _THUMBNAIL_SIDE = 120
 _GLIMPSE_SIDE = 80
 _SMALLEST_CROP = 48
 _KERNEL_SIDE = 160
-_CANDIDATES_A_SIDE = 12
 _MOST_TRACES = 4
 _MOST_POINTS = 40
 
@@ -55,31 +55,6 @@ def _within(picture: Image.Image, side: int) -> Image.Image:
     scale = side / max(picture.size)
     size = max(round(picture.width * scale), 1), max(round(picture.height * scale), 1)
     return picture if scale >= 1 else picture.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
-
-
-def _slope(pixels: Array) -> float:
-    return float(sum(np.abs(np.diff(pixels.astype(np.float32), axis=a)).mean() for a in (0, 1)))
-
-
-def _showcase_windows(before: Array, after: Array, side: int) -> Iterator[tuple[str, Window]]:
-    """Where sharpening shows, where rings would, and where noise does. None overlaps another."""
-
-    def spans(length: int) -> list[slice]:
-        starts = np.linspace(0, length - side, min(length // side, _CANDIDATES_A_SIDE))
-        return [slice(at, at + side) for at in starts.astype(int).tolist()]
-
-    def change(window: Window) -> float:
-        return float(np.mean((after[window].astype(np.float32) - before[window]) ** 4))
-
-    def calm(window: Window) -> float:
-        slope = _slope(before[window])
-        return -_slope(after[window]) if slope else -np.inf  # a blank shows no noise
-
-    windows: list[Window] = list(product(*map(spans, before.shape[:2])))
-    scores = {"Most detail": lambda w: _slope(after[w]), "Most changed": change, "Smoothest": calm}
-    for name, score in islice(scores.items(), len(windows)):
-        windows.remove(best := max(windows, key=score))
-        yield f"{name}, at {best[1].start},{best[0].start}", best
 
 
 def _kernels(blur: Blur) -> tuple[tuple[str, Still], ...]:
@@ -105,7 +80,7 @@ def _kernels(blur: Blur) -> tuple[tuple[str, Still], ...]:
 def view_of(
     title: str, viewer: Viewer, before: Array, after: Array, blur: Blur, allowance: int
 ) -> View:
-    """The most lavish that takes no more than `allowance` bytes, or else only a thumbnail."""
+    """The largest that takes no more than `allowance` bytes, or else only a thumbnail."""
     captions, befores, afters = viewer.captions, viewer.sections(before), viewer.sections(after)
     wholes = [
         [_within(Image.fromarray(pixels), _LEVELS[0].side) for pixels in pair]
@@ -116,22 +91,18 @@ def view_of(
     def cropped(caption: str, window: Window, quality: int | None) -> Comparison:
         return Comparison(caption, *(_still(Image.fromarray(p[window]), quality) for p in first))
 
-    def overview(caption: str, pair: list[Image.Image], level: _Lavishness) -> Comparison:
+    def overview(caption: str, pair: list[Image.Image], level: _Sizes) -> Comparison:
         is_small = max(pair[0].size) <= min(level.side, _SMALL_UP_TO)
         quality = level.quality if is_small else level.reduced_quality
         return Comparison(caption, *(_still(_within(one, level.side), quality) for one in pair))
 
     side = min(_LEVELS[0].crop_side, shortest // 2)
-    windows = list(_showcase_windows(*first, side)) if side >= _SMALLEST_CROP else []
-    detail = windows[0][1] if windows else tuple(slice(0, n) for n in first[0].shape[:2])
-    glimpse = _middle(detail, _GLIMPSE_SIDE)
-    if side > _GLIMPSE_SIDE:
-        _, inner = next(_showcase_windows(first[0][detail], first[1][detail], _GLIMPSE_SIDE))
-        glimpse = tuple(
-            slice(outer.start + own.start, outer.start + own.stop)
-            for outer, own in zip(detail, inner, strict=True)
-        )
-    windows = [] if np.array_equal(*first) else windows
+    windows = list(showcase(*first, side)) if side >= _SMALLEST_CROP else []
+    glimpse = _middle(tuple(slice(0, n) for n in first[0].shape[:2]), _GLIMPSE_SIDE)
+    if windows:
+        glimpse = _middle(windows[0][1], _GLIMPSE_SIDE)
+    elif side >= _SMALLEST_CROP:
+        glimpse = _middle(most_detailed(first[1], side), _GLIMPSE_SIDE)
     bare = View(
         title=title,
         overviews=(),

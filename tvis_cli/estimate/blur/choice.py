@@ -125,8 +125,10 @@ def proposals(
     is_first = is_first and (shake.is_sure or not family.runner_up)
     if is_first:
         yield shake.found
+    if leads and guess is not None:  # its zeros are better evidence than any Gaussian has
+        yield from _if_plausible(pyramid, family)
     yield from _if_plausible(pyramid, _softness(pyramid, reading, family.runner_up))
     if shake.is_believed and not is_first:
         yield shake.found
-    if leads:
+    if leads and guess is None:
         yield from _if_plausible(pyramid, family)

@@ -34,6 +34,7 @@ class Entry:
     state: str
     summary: str
     command: str
+    figures: str = ""
     warnings: Sequence[str] = ()
     parts: Sequence[dict[str, Any]] = ()  # of the JSON record, each with its decisions
     exhibit: Exhibit | None = None
