@@ -1,5 +1,6 @@
 """Settle a blur that is left to be found: the first that beats denoising alone on some crops."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -32,7 +33,6 @@ _MIN_GAIN = 0.15
 _MIN_GAIN_IF_SMOOTHER = 1.0
 _MIN_GAIN_IF_SURPRISING = 1.2
 _FACTORS = (1, 4)
-_FACTORS_IF_CONFIRMED = (1, 4, 8, 16)
 _FACTORS_IF_ZEROS = (1, 4, 16, 64, 256)
 _MAX_CHANGE_OF_LIGHT = 0.01  # on average. Some regions change twice as much
 _MAX_RADIUS_OF_SOFTNESS = 3.2
@@ -135,10 +135,9 @@ def _may_move_light(planes: Planes, plan: DraftPlan) -> bool:
 
 
 def _factors(found: FoundBlur) -> tuple[int, ...]:
-    """On lambda. The surer the blur, the more smoothing it is tried with."""
-    if found.confidence >= DECIDED and found.spec.family in ("disk", "motion"):
-        return _FACTORS_IF_ZEROS
-    return _FACTORS_IF_CONFIRMED if found.is_confirmed else _FACTORS
+    """On lambda. A blur that zeros in the spectrum fix is tried with more smoothing."""
+    has_zeros = found.confidence >= DECIDED and found.spec.family in ("disk", "motion")
+    return _FACTORS_IF_ZEROS if has_zeros else _FACTORS
 
 
 def _judged(
@@ -157,7 +156,9 @@ def _judged(
             first_gain = verdict.gain
         elif verdict.gain < min(first_gain, 0):  # so it was not noise that made it lose
             break
-        elif not found.is_confirmed:  # more smoothing hides a wrong kernel's errors from the judge
+        elif found.is_confirmed:  # so the blur is even, which is what spoilt cells would question
+            sure_gain = math.inf
+        else:  # more smoothing hides a wrong kernel's errors from the judge
             needed = max(needed, _MIN_GAIN_IF_SMOOTHER)
             if plan.blur.is_found_shake:
                 sure_gain = min(sure_gain, max(first_gain, sure_gain - _MIN_GAIN_IF_SMOOTHER))

@@ -44,7 +44,7 @@ class _Shake:
             kernel=self._kernel,
             finish=polish.finished,
             confidence=confidence,
-            is_confirmed=winner.is_unanimous and len(winner.regions) >= len(FIRST_STARTS),
+            is_confirmed=min(winner.votes, len(winner.regions)) >= len(FIRST_STARTS),
             is_surprising=confidence < DECIDED and self._gain < _CLEAR_GAIN,
         )
         # Through a camera's curve and clipping, even the true kernel may gain nothing.

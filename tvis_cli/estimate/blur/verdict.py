@@ -21,7 +21,7 @@ class FoundBlur:
     confidence: float  # 0 to 1, with DECIDED on the threshold of the decision; not a probability
     reason: str = ""  # where that number does not say why
     is_surprising: bool = False  # whether little speaks for it, or the gauge rather reads sharp
-    is_confirmed: bool = False  # whether separate regions of a large picture all show this path
+    is_confirmed: bool = False  # whether separate regions of a large picture show this path
     runner_up: "FoundBlur | None" = None  # which only a trial on crops can tell from this one
     kernel: Array | None = None  # where the spec does not draw it
     grid: Array | None = None  # where it has more kernels than that
