@@ -67,7 +67,6 @@ CASES = (
     Case("shaken.jpg", shaken(35, 2), LARGE),
     Case("grey.png", blurred("camera.png", "gaussian:1.6"), SMALL, "--blur gaussian:1.6"),
     Case("defocused.jpg", blurred("coffee.png", "disk:4"), LARGE, "--blur disk:4"),
-    Case("noisy.jpg", blurred("coffee.png", "none", 0.03), LARGE, "--blur none --refine fast"),
 )
 
 

@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import OUT, SAMPLES, degraded, describe_machine, read, table
 from tvis_cli import Result, restore
-from tvis_cli.settings import ACCELERATIONS
+from tvis_cli.options import DECLARED
+
+ACCELERATIONS = DECLARED["accelerate"].choices
 
 BLUR, SIGMA, LAMBDA = "gaussian:0.8", 0.06, 0.024
 STEPS, SMALL_SIDE, SMALL_STEPS = 1000, 48, 6000

@@ -24,7 +24,10 @@ from benchmarks.common import (
 from benchmarks.shake import BORDER, captures
 from tvis_cli import restore
 from tvis_cli.model.arrays import Array
-from tvis_cli.settings import DEFAULT_TOL, REFINEMENTS
+from tvis_cli.options import DECLARED
+from tvis_cli.settings import DEFAULT_TOL
+
+REFINEMENTS = DECLARED["refine"].choices
 
 Rows = Iterator[tuple[object, ...]]
 NOISE = 25 / 255

@@ -6,7 +6,7 @@ import tifffile
 from helpers import as_bytes, coffee, data_files, psnr, read
 
 from benchmarks import kinds
-from benchmarks.common import SAMPLES
+from benchmarks.common import SAMPLES, degraded
 from benchmarks.verdict import verdict
 from tvis_cli import restore
 from tvis_cli.model.colour import to_encoded
@@ -43,6 +43,14 @@ def test_matrix_codes_gain():
 def test_a_disk_is_tried_before_a_gaussian_when_a_false_shake_is_refused(data):
     observed, truth = (read(data / f"reported/no_flags/barcode{end}.png") for end in ("", "_truth"))
     assert psnr(restored(observed), truth) > psnr(observed, truth) + 10
+
+
+@pytest.mark.parametrize("path", data_files("grey/0[125]*.png"))
+def test_a_gaussian_that_software_added_to_a_clean_picture_gets_no_curve(path):
+    observed, truth = degraded(read(path), "gaussian:1.3", 0.004)
+    result = restore(observed, refine="none")
+    assert result.plan["parts"][0]["decisions"]["curve"]["value"] == "none"
+    assert psnr(result.image, truth) > psnr(observed, truth) + 1
 
 
 def test_the_demo_gains_plainly():

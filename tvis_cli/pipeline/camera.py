@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tvis_cli.estimate.blur.verdict import Finish
 from tvis_cli.estimate.camera.ceiling import burnt_slack, has_lamps, rims_of_plateaus
-from tvis_cli.estimate.camera.curve import USUAL, CurveTrial, is_processed
+from tvis_cli.estimate.camera.curve import USUAL, CurveTrial, is_surely_processed
 from tvis_cli.estimate.volume.exposure import is_saturated
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array
@@ -48,7 +48,8 @@ def _by_trial(planes: Planes, blur: Blur, finish: Finish | None) -> _Choice:
 
 def may_be_soft_lens(planes: Planes, blur: Blur) -> bool:
     """Whether a camera made the picture, and nothing speaks against a curve after this blur."""
-    return is_processed(planes, blur.taps) and CurveTrial(planes, blur).lead() > _MIN_LEAD_IF_SOFT
+    is_cameras = is_surely_processed(planes, blur.taps)
+    return is_cameras and CurveTrial(planes, blur).lead() > _MIN_LEAD_IF_SOFT
 
 
 def _choice(observation: Observation, plan: DraftPlan, finish: Finish | None) -> _Choice:

@@ -107,14 +107,19 @@ def _score(sample: Sample, kernel: Array, lam: float, curve: Curve) -> float:
     return float(np.mean((roughness + _WEIGHT_OF_FIT * misfit) * is_lit, dtype=float))
 
 
-def is_processed(planes: Planes, kernel: Array) -> bool:
-    """Whether it shows signs of having gone through a camera."""
+def is_surely_processed(planes: Planes, kernel: Array) -> bool:
+    """Whether its file, burnt-out lamps or the traces of JPEG point to a camera."""
     if planes.observation.is_from_camera or has_lamps(planes, kernel):
         return True
-    if not (reading := read(planes)):
+    return bool(blocking_in(planes, 0))
+
+
+def is_processed(planes: Planes, kernel: Array) -> bool:
+    """The same, or its noise is coloured. Faint texture in a clean picture passes for that too."""
+    if is_surely_processed(planes, kernel) or not (reading := read(planes)):
         return True
     fine, middle, _ = reading.noise[0]
-    return bool(middle >= _MAX_COLOUR_IF_UNPROCESSED * fine or blocking_in(planes, 0))
+    return bool(middle >= _MAX_COLOUR_IF_UNPROCESSED * fine)
 
 
 class CurveTrial:
