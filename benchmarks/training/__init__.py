@@ -1,1 +1,1 @@
-"""Fit the gauge's networks to simulated pictures. docs/gauge.md describes the method."""
+"""Fit the gauge's networks to simulated pictures. docs/development.md describes the method."""
