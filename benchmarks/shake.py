@@ -25,12 +25,12 @@ from benchmarks.common import (
 from tvis_cli import restore
 from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.drafting import drafted
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.spec import parse_blur
-from tvis_cli.options import Options
 from tvis_cli.pipeline.decide import decide
+from tvis_cli.pipeline.drafting import drafted
+from tvis_cli.pipeline.options import Options
 
 BORDER = 15
 # A path's extent, as shares of the picture's side.

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import OUT, SAMPLES, degraded, describe_machine, read, table
 from tvis_cli import Result, restore
-from tvis_cli.options import DECLARED
+from tvis_cli.pipeline.options import DECLARED
 
 ACCELERATIONS = DECLARED["accelerate"].choices
 

@@ -24,7 +24,7 @@ from benchmarks.common import (
 from benchmarks.shake import BORDER, captures
 from tvis_cli import restore
 from tvis_cli.model.arrays import Array
-from tvis_cli.options import DECLARED
+from tvis_cli.pipeline.options import DECLARED
 from tvis_cli.settings import DEFAULT_TOL
 
 REFINEMENTS = DECLARED["refine"].choices

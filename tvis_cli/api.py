@@ -24,8 +24,8 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.region import Region
 from tvis_cli.model.samples import Storage
-from tvis_cli.options import Options
 from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
+from tvis_cli.pipeline.options import Options
 from tvis_cli.pipeline.request import Request
 from tvis_cli.pipeline.result import Iteration, Progress, Result
 from tvis_cli.runtime.machine import free_memory

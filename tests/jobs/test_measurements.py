@@ -16,7 +16,7 @@ from scipy import ndimage
 
 from benchmarks import frames
 from tvis_cli import __version__, restore
-from tvis_cli.model.rounding import diffused
+from tvis_cli.jobs.rounding import diffused
 
 BRIEFLY = ("--tol", "0", "--max-iter", "3")
 FIELD = frames.star_grid(5, 3, 60, count=5)

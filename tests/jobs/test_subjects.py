@@ -15,7 +15,7 @@ from tvis_cli.estimate.blur.verdict import FoundBlur
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.samples import Scale
 from tvis_cli.model.spec import BlurSpec
-from tvis_cli.options import Options
+from tvis_cli.pipeline.options import Options
 from tvis_cli.pipeline.recognition import SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from helpers import kernel_of
 
+from tvis_cli.estimate.psf.beads import resampled
+from tvis_cli.estimate.psf.voxels import in_voxels
 from tvis_cli.files.kernel_file import load_blur
-from tvis_cli.model.beads import resampled
 from tvis_cli.model.kernels import depth_width, full_width
-from tvis_cli.model.volume_blur import in_voxels
 from tvis_cli.settings import Voxel
 
 VOXEL = Voxel(0.08, 0.2)

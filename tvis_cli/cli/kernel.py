@@ -42,11 +42,11 @@ def command(*, spec: BlurSpec, output: str | None, voxel: Voxel | None, as_json:
     options.require_free_stdout(as_json, [output], "kernel")
     if output:
         refuse_overwriting(spec.file, output)
+    from tvis_cli.estimate.psf.voxels import in_voxels
     from tvis_cli.files.kernel_file import load_blur
     from tvis_cli.files.kernel_saving import write_blur
     from tvis_cli.model.arrays import size_text
     from tvis_cli.model.kernels import condition_number, depth_width, full_width
-    from tvis_cli.model.volume_blur import in_voxels
 
     blur = load_blur(spec)
     if blur.is_3d:

@@ -15,7 +15,7 @@ from tvis_cli.files.names import FORMAT_OF_EXTENSION, STREAM, USUAL_EXTENSIONS, 
 from tvis_cli.jobs.batch.outputs import Destination
 from tvis_cli.jobs.job import Recipe
 from tvis_cli.model.spec import OPTICAL, BlurSpec, parse_blur
-from tvis_cli.options import DECLARED, Options
+from tvis_cli.pipeline.options import DECLARED, Options
 
 Decorator = Callable[[Any], Any]
 

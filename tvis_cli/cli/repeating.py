@@ -8,7 +8,7 @@ from tvis_cli.cli.options import Model
 from tvis_cli.jobs.batch.outputs import Destination
 from tvis_cli.jobs.job import Job
 from tvis_cli.model.spec import ANY_BLUR
-from tvis_cli.options import DECLARED, Option
+from tvis_cli.pipeline.options import DECLARED, Option
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.errors import InputError
+from tvis_cli.estimate.psf.measured import measured_blur, measured_grid
 from tvis_cli.files.faults import while_reading, while_working_on
 from tvis_cli.files.formats import npy
 from tvis_cli.files.limits import Limits
@@ -48,8 +49,8 @@ def _blur_of(values: Any, spec: BlurSpec | None, voxel: Voxel | None) -> Blur:
     shape = list(values.shape) if isinstance(values, np.ndarray) else []
     is_called_grid = bool(spec and spec.family == "grid")
     if not (is_called_grid or (len(shape) == 4 and min(shape) > 1)):
-        return Blur.measured(checked_kernel(values), spec, voxel)
-    blur = Blur.varying(checked_grid(values), spec)
+        return measured_blur(checked_kernel(values), spec, voxel)
+    blur = measured_grid(checked_grid(values), spec)
     guess = Notice(
         "kernel-taken-as-grid",
         f"its four axes are taken as a grid of {shape[0]} by {shape[1]} kernels; if they are, say "

@@ -8,9 +8,9 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.decisions import decisions_of
 from tvis_cli.model.plan import DraftPlan, Place, Plan, Strength
 from tvis_cli.model.spec import OPTICAL
+from tvis_cli.pipeline.decisions import decisions_of
 from tvis_cli.settings import Box
 
 FORMAT, VERSION = "tvis plan", 1

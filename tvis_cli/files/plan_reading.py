@@ -15,13 +15,13 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur, StarCount
 from tvis_cli.model.camera import Camera, Noise
 from tvis_cli.model.curve import Curve
-from tvis_cli.model.drafting import drafted
 from tvis_cli.model.grids import checked_grid, even
 from tvis_cli.model.kernels import checked_kernel, draw_kernel
 from tvis_cli.model.plan import DraftPlan, Fingerprint, Place, Reason, Strength, Tiling
 from tvis_cli.model.region import Region
 from tvis_cli.model.spec import DEPTH, OPTICAL, SHAKE, STARS, parse_spec
-from tvis_cli.options import DECLARED, Options
+from tvis_cli.pipeline.drafting import drafted
+from tvis_cli.pipeline.options import DECLARED, Options
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, MEASURED, SUBJECTS, Voxel, parse_box
 
 _FROM_PLAN = "the plan says so"

@@ -8,10 +8,10 @@ import numpy as np
 
 from tvis_cli.model.arrays import Shape
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.drafting import drafted
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.spec import parse_blur
-from tvis_cli.options import Options
+from tvis_cli.pipeline.drafting import drafted
+from tvis_cli.pipeline.options import Options
 from tvis_cli.pipeline.run import run
 
 

@@ -17,12 +17,12 @@ from tvis_cli.files.scratch import save_array
 from tvis_cli.jobs.dividing import for_window
 from tvis_cli.jobs.executor import Executor
 from tvis_cli.jobs.parts import Part
+from tvis_cli.jobs.rounding import rounding_biases
 from tvis_cli.jobs.runs import Runs, Settled
 from tvis_cli.jobs.storing import Processed, range_of
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
 from tvis_cli.model.plan import DraftPlan
-from tvis_cli.model.rounding import rounding_biases
 from tvis_cli.model.samples import working_dtype
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.apply import Solved, summed

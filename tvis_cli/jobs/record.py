@@ -12,10 +12,10 @@ from tvis_cli.files.publishing import Draft
 from tvis_cli.files.streams import is_stream
 from tvis_cli.jobs.runs import Runs
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.decisions import Decision, decisions_of
 from tvis_cli.model.kernels import elongation, full_width
 from tvis_cli.model.plan import Plan
 from tvis_cli.notice import Notice
+from tvis_cli.pipeline.decisions import Decision, decisions_of
 
 _KERNEL_IN_PART = Notice(
     "kernel-saved-in-part", "the saved kernel is only the first page's; --save-plan keeps all"

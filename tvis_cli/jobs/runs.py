@@ -24,11 +24,11 @@ from tvis_cli.jobs.subjects import (
     with_meaning,
 )
 from tvis_cli.model.arrays import Shape
-from tvis_cli.model.decisions import Decision, findings_of
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DraftPlan, Place, Plan, Tiling
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import on_plan
+from tvis_cli.pipeline.decisions import Decision, findings_of
 from tvis_cli.pipeline.memory import BYTES_A_PAGE, PROCESS_BYTES, resident_bytes
 from tvis_cli.pipeline.request import Request
 from tvis_cli.pipeline.result import Progress

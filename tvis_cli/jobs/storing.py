@@ -14,8 +14,8 @@ from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.publishing import Output
 from tvis_cli.files.writing import write_picture
 from tvis_cli.jobs.job import Target
+from tvis_cli.jobs.rounding import diffused, is_dim, rounding_biases
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.rounding import diffused, is_dim, rounding_biases
 from tvis_cli.model.samples import Scale, Storage
 from tvis_cli.notice import Notice
 

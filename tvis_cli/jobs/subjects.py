@@ -18,10 +18,10 @@ from tvis_cli.jobs.parts import Part
 from tvis_cli.model.microscope import FAMILIES, MULTIPHOTON, Microscope
 from tvis_cli.model.plan import Reason
 from tvis_cli.model.spec import OPTICAL, BlurSpec
-from tvis_cli.model.subject import Subject
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.recognition import MICROSCOPE, SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
+from tvis_cli.pipeline.subject import Subject
 from tvis_cli.settings import MAP, MEASURED, STACK, Voxel
 
 _FEWEST_UNLABELLED_PLANES = 5

@@ -14,13 +14,13 @@ from tvis_cli.jobs.job import Recipe, Sweep
 from tvis_cli.jobs.runs import Runs, open_runs
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.drafting import overruled
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DEFAULT, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import FORMS, OPTICAL, BlurSpec, parse_blur
 from tvis_cli.notice import Notice
-from tvis_cli.options import DECLARED, Options
+from tvis_cli.pipeline.drafting import overruled
+from tvis_cli.pipeline.options import DECLARED, Options
 from tvis_cli.pipeline.run import run, within_region
 from tvis_cli.reports.display import Viewer
 from tvis_cli.reports.sheet import Panel, write_sheet

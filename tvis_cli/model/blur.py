@@ -10,13 +10,6 @@ from tvis_cli.errors import SettingsError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.grids import even, mosaic
 from tvis_cli.model.kernels import draw_kernel, energy, without_zeros
-from tvis_cli.model.measured import (
-    background_warning,
-    is_optical,
-    out_of_corners,
-    placement_warning,
-    without_background,
-)
 from tvis_cli.model.spec import OPTICAL, BlurSpec
 from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
@@ -46,38 +39,6 @@ class Blur:
     def described(cls, spec: BlurSpec) -> "Blur":
         waits = spec.is_automatic or spec.family in OPTICAL
         return cls(spec=spec, grid=None if waits else even(draw_kernel(spec)))
-
-    @classmethod
-    def measured(
-        cls, kernel: Array, spec: BlurSpec | None = None, voxel: Voxel | None = None
-    ) -> "Blur":
-        if kernel.ndim == 3:
-            from tvis_cli.model.beads import cleaned
-
-            kernel, warnings = cleaned(kernel)
-        else:
-            kernel, warnings = out_of_corners(kernel)
-            kernel, background = without_background(kernel)
-            warnings += [background_warning(background)] if background else []
-            if misplaced := placement_warning(kernel):
-                warnings.append(misplaced)
-        return cls(
-            spec=spec,
-            grid=even(kernel),
-            is_exact=is_optical(kernel),
-            voxel=voxel,
-            warnings=tuple(warnings),
-        )
-
-    @classmethod
-    def varying(cls, grid: Array, spec: BlurSpec | None = None) -> "Blur":
-        """Its kernels may lie off centre, as those of a turning camera do."""
-        cleaned = [[without_background(kernel) for kernel in row] for row in grid]
-        background = max((share for row in cleaned for _, share in row), key=abs)
-        grid = np.array([[kernel for kernel, _ in row] for row in cleaned])
-        optical = np.mean([is_optical(kernel) for row in grid for kernel in row])
-        warnings = (background_warning(background),) if background else ()
-        return cls(spec=spec, grid=grid, is_exact=bool(optical > 0.5), warnings=warnings)
 
     @property
     def name(self) -> str:

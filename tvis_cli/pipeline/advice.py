@@ -14,7 +14,7 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.model.survey import HOT_PIXELS, Survey
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.apply import Solved
-from tvis_cli.pipeline.symptoms import Symptoms
+from tvis_cli.pipeline.check import Symptoms
 
 # Of the objective: a larger excess over its minimum shows in the picture.
 _FAR_FROM_MINIMUM = 0.01

@@ -15,7 +15,7 @@ from tvis_cli.model.grids import even
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DraftPlan, Reason
 from tvis_cli.model.planes import Planes
-from tvis_cli.pipeline.symptoms import highlights_can_ring
+from tvis_cli.pipeline.check import highlights_can_ring
 
 _START_IF_LAMPS = 0.05  # for a curve, through which lamps magnify a found shake's errors
 # Where real colour photographs tie, the curve's result is the sharper one.

@@ -133,8 +133,8 @@ def with_margins(observation: Observation, plan: DraftPlan, finds_marks: bool = 
 
 
 def _in_voxels(observation: Observation, plan: DraftPlan) -> DraftPlan:
+    from tvis_cli.estimate.psf.voxels import in_voxels, with_optics
     from tvis_cli.model.optics import reference_depth
-    from tvis_cli.model.volume_blur import in_voxels, with_optics
 
     blur, origins = with_optics(plan.blur, observation.microscope)
     if origins:

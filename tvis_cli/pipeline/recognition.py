@@ -21,15 +21,15 @@ from tvis_cli.estimate.scene import (
 )
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.drafting import drafted
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import GIVEN, Reason
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import ANY_BLUR, NO_BLUR, STARS
-from tvis_cli.model.subject import Subject
-from tvis_cli.options import Options
 from tvis_cli.pipeline.decide import with_margins
+from tvis_cli.pipeline.drafting import drafted
+from tvis_cli.pipeline.options import Options
 from tvis_cli.pipeline.request import Request
+from tvis_cli.pipeline.subject import Subject
 from tvis_cli.settings import DRAWING, MAP, MEASUREMENT, PHOTOGRAPH, SKY, SUBJECTS
 
 _SMALLEST_SIDE = 16  # of a picture whose pixels tell anything

@@ -12,10 +12,9 @@ from tvis_cli.model.plan import DraftPlan, Plan, Tiling
 from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import advice, on_bleaching, on_plan
 from tvis_cli.pipeline.apply import Solved, apply
+from tvis_cli.pipeline.check import is_small, rehearse, revise, symptoms_of
 from tvis_cli.pipeline.decide import decide
-from tvis_cli.pipeline.rehearsal import is_small, rehearse
 from tvis_cli.pipeline.result import Progress
-from tvis_cli.pipeline.symptoms import revise, symptoms_of
 from tvis_cli.pipeline.tiling import overlaps_for
 from tvis_cli.runtime.stages import stage
 from tvis_cli.runtime.threads import bands

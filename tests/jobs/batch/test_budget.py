@@ -3,7 +3,7 @@ import numpy as np
 from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.jobs.batch.budget import worker_count
 from tvis_cli.jobs.job import Job, Recipe, Target
-from tvis_cli.options import Options
+from tvis_cli.pipeline.options import Options
 from tvis_cli.pipeline.request import Request
 
 

@@ -12,7 +12,7 @@ from tvis_cli.model.camera import Camera, GivenNoise
 from tvis_cli.model.curve import SRGB
 from tvis_cli.model.grids import even
 from tvis_cli.model.plan import DEFAULT, GIVEN, DraftPlan, Reason, Solver
-from tvis_cli.options import Options
+from tvis_cli.pipeline.options import Options
 
 # Under another value of these, a lambda means something else.
 _SCALE_OF_LAMBDA = ("noise", "prior", "curve", "linear", "channels", "wavelet")

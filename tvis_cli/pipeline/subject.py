@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from tvis_cli.errors import SettingsError
 from tvis_cli.model.plan import Reason
 from tvis_cli.model.spec import ANY_BLUR, BlurSpec
-from tvis_cli.options import Options
+from tvis_cli.pipeline.options import Options
 from tvis_cli.settings import STACK
 
 _ASKING_FOR_CHANGE = {"lam", "noise_sigma", "noise", "gain", "offset", "nonnegative", "refine"}

@@ -5,8 +5,12 @@ import math
 import numpy as np
 
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.blur import Blur
+from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import centre_offset
+from tvis_cli.model.spec import BlurSpec
 from tvis_cli.notice import Notice
+from tvis_cli.settings import Voxel
 
 _SMALLEST_SIDE = 9
 # Between 60% and all of the way out, a background falls by less than these shares of itself and of
@@ -42,7 +46,7 @@ def _without_noise(light: Array, noise: float) -> Array:
     return np.where(ndimage.maximum_filter(is_lit, 5), light, 0)
 
 
-def without_background(kernel: Array) -> tuple[Array, float]:
+def _without_background(kernel: Array) -> tuple[Array, float]:
     """The kernel less any flat background, and the share of its sum that this held."""
     if min(kernel.shape) < _SMALLEST_SIDE:
         return kernel, 0.0
@@ -64,7 +68,7 @@ def without_background(kernel: Array) -> tuple[Array, float]:
     return light / light.sum(), level * kernel.size
 
 
-def is_optical(kernel: Array) -> bool:
+def _is_optical(kernel: Array) -> bool:
     """Whether it matches its own half turn, wherever it lies in its array.
 
     A table does not say where it came from. Formulas and lenses pass, and a hand's path does not.
@@ -79,7 +83,7 @@ def is_optical(kernel: Array) -> bool:
     return bool(np.abs(padded - turned).sum() / 2 <= _MAX_UNMATCHED_LIGHT)
 
 
-def out_of_corners(kernel: Array) -> tuple[Array, list[Notice]]:
+def _out_of_corners(kernel: Array) -> tuple[Array, list[Notice]]:
     """A kernel that is laid out for an FFT gets its origin in the middle."""
     shifted, is_inner = np.fft.fftshift(kernel), _rings(kernel.shape) <= 0.5
     is_split = min(kernel.shape) > 4 and kernel[0, 0] == kernel.max() and kernel[-1, -1] > 0
@@ -91,7 +95,7 @@ def out_of_corners(kernel: Array) -> tuple[Array, list[Notice]]:
     return kernel, []
 
 
-def placement_warning(kernel: Array) -> Notice | None:
+def _placement_warning(kernel: Array) -> Notice | None:
     down, right = centre_offset(kernel)
     if math.hypot(down, right) <= np.clip(
         _OFF_CENTRE_SHARE * max(kernel.shape), *_OFF_CENTRE_PIXELS
@@ -111,3 +115,33 @@ def background_warning(share: float) -> Notice:
         f"a flat background, {abs(share):.0%} of the kernel's sum, is taken to be "
         "the camera's offset and was removed",
     )
+
+
+def measured_blur(kernel: Array, spec: BlurSpec | None, voxel: Voxel | None) -> Blur:
+    if kernel.ndim == 3:
+        from tvis_cli.estimate.psf.beads import cleaned
+
+        kernel, warnings = cleaned(kernel)
+    else:
+        kernel, warnings = _out_of_corners(kernel)
+        kernel, background = _without_background(kernel)
+        warnings += [background_warning(background)] if background else []
+        if misplaced := _placement_warning(kernel):
+            warnings.append(misplaced)
+    return Blur(
+        spec=spec,
+        grid=even(kernel),
+        is_exact=_is_optical(kernel),
+        voxel=voxel,
+        warnings=tuple(warnings),
+    )
+
+
+def measured_grid(grid: Array, spec: BlurSpec | None) -> Blur:
+    """The kernels of a grid may lie off centre, as those of a turning camera do."""
+    cleaned = [[_without_background(kernel) for kernel in row] for row in grid]
+    background = max((share for row in cleaned for _, share in row), key=abs)
+    grid = np.array([[kernel for kernel, _ in row] for row in cleaned])
+    optical = np.mean([_is_optical(kernel) for row in grid for kernel in row])
+    warnings = (background_warning(background),) if background else ()
+    return Blur(spec=spec, grid=grid, is_exact=bool(optical > 0.5), warnings=warnings)

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from tvis_cli.errors import InputError, SettingsError
-from tvis_cli.model import beads, optics
+from tvis_cli.estimate.psf import beads
+from tvis_cli.model import optics
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.grids import even

@@ -1,0 +1,1 @@
+"""A PSF that the user gave, made ready for use: cleaned, centred and sampled like the data."""
