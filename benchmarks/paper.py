@@ -25,11 +25,11 @@ from benchmarks.common import (
     table,
 )
 from tvis_cli import Result, restore
-from tvis_cli.estimate.weight.map_rule import gradient_lengths, laplacian_scale
+from tvis_cli.estimate.weight.map_rule import laplacian_scale
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.degradation import sigma_for_psnr
 from tvis_cli.model.frame import Frame
-from tvis_cli.model.gradient import direction_weight, rotations
+from tvis_cli.model.gradient import direction_weight, gradient_lengths, rotations
 from tvis_cli.model.kernels import condition_number
 from tvis_cli.reports.sheet import Panel, write_sheet
 from tvis_cli.solvers.paper.tvis_operators import integration_filter

@@ -26,7 +26,7 @@ from benchmarks.common import (
 from benchmarks.traits import shapes
 from tvis_cli import restore
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.colour import to_encoded, to_linear
+from tvis_cli.model.curve import to_encoded, to_linear
 
 Rows = Iterator[tuple[object, ...]]
 Score = Callable[[Array], float]

@@ -7,7 +7,7 @@ import tifffile
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
 
-from tvis_cli.model.colour import to_encoded, to_linear
+from tvis_cli.model.curve import to_encoded, to_linear
 from tvis_cli.model.kernels import disk
 from tvis_cli.model.optics import widefield
 from tvis_cli.model.spec import Optics

@@ -1,8 +1,9 @@
-"""Faults that a user can mend. Each message is one line: the cause, then the remedy."""
+"""Faults and warnings for the user. Each message is one line: the cause, then the remedy."""
 
 import logging
 import sys
 import warnings
+from dataclasses import dataclass
 from typing import Self
 
 
@@ -60,3 +61,11 @@ def silence_libraries() -> None:
     logging.getLogger().addHandler(logging.NullHandler())
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning."""
+
+    code: str  # short and stable, for programs. docs/warnings.md lists each
+    message: str

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy import fft, ndimage
 
 from benchmarks.training.drawings import clouds, log_uniform
-from tvis_cli.model.colour import to_encoded, to_linear
+from tvis_cli.model.curve import to_encoded, to_linear
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.spec import BlurSpec
 

@@ -15,8 +15,7 @@ from tvis_cli.model.curve import Curve
 from tvis_cli.model.kernels import centre_offset, without_zeros
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
-from tvis_cli.solvers.methods import solver_for
-from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.methods import Controls, solver_for, unreported
 
 _LEFT_BY_DENOISING = 0.3  # of the noise's variance
 _LEAST_ERROR = 0.004  # is added to every error, since less does not show

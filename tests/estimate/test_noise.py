@@ -7,7 +7,7 @@ from PIL import Image
 from scipy import ndimage
 
 from tvis_cli import restore
-from tvis_cli.estimate.camera.photons import fit_photons
+from tvis_cli.estimate.camera.levels import fit_photons
 from tvis_cli.estimate.camera.spectrum import PATCH, measure_noise_spectrum
 from tvis_cli.estimate.camera.white_noise import blocks_of
 from tvis_cli.model.arrays import sample_blocks

@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import ndimage
 
 from tvis_cli import TvisError, restore
-from tvis_cli.estimate.blur.verdict import FoundBlur
+from tvis_cli.estimate.blur.found import FoundBlur
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.samples import Scale
 from tvis_cli.model.spec import BlurSpec

@@ -9,7 +9,7 @@ from benchmarks import kinds
 from benchmarks.common import SAMPLES, degraded
 from benchmarks.verdict import verdict
 from tvis_cli import restore
-from tvis_cli.model.colour import to_encoded
+from tvis_cli.model.curve import to_encoded
 
 pytestmark = pytest.mark.quality
 

@@ -7,7 +7,7 @@ from helpers import as_bytes, camera, coffee, degraded, hook, psnr, save
 from benchmarks.captures import photograph
 from benchmarks.shake import aligned_psnr
 from tvis_cli import TvisError, restore
-from tvis_cli.model.colour import to_encoded, to_linear
+from tvis_cli.model.curve import to_encoded, to_linear
 
 DAY = photograph(camera(200), np.random.default_rng(2), 15, at_night=False)
 NIGHT = photograph(camera(200), np.random.default_rng(3), 15, at_night=True)

@@ -4,7 +4,7 @@ from helpers import LOPSIDED, MIRRORED, SAMPLES, camera, coffee, degraded, hook,
 from scipy import ndimage
 
 from tvis_cli import restore
-from tvis_cli.model.colour import to_encoded, to_linear
+from tvis_cli.model.curve import to_encoded, to_linear
 from tvis_cli.pipeline.memory import PROCESS_BYTES
 from tvis_cli.runtime.threads import set_thread_limit
 

@@ -9,7 +9,7 @@ from tvis_cli import TvisError, restore
 from tvis_cli.model.problem import Problem
 from tvis_cli.pipeline.memory import PROCESS_BYTES
 from tvis_cli.runtime.threads import set_thread_limit
-from tvis_cli.solvers.outcome import Controls
+from tvis_cli.solvers.methods import Controls
 from tvis_cli.solvers.split import loop, priors
 
 RANDOM = np.random.default_rng(0)

@@ -8,7 +8,7 @@ from benchmarks.specimens import Body
 from tvis_cli import restore
 from tvis_cli.model.problem import Problem
 from tvis_cli.settings import Voxel
-from tvis_cli.solvers.outcome import Controls
+from tvis_cli.solvers.methods import Controls
 from tvis_cli.solvers.split import loop, priors
 from tvis_cli.solvers.split.fits import pointwise
 

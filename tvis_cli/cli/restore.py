@@ -19,16 +19,13 @@ from tvis_cli.cli.messages import (
     stage_bar,
     warn,
 )
-from tvis_cli.cli.repeating import given_flags
-from tvis_cli.cli.reporting import Report, allowance_for
+from tvis_cli.cli.reporting import Report, allowance_for, given_flags
 from tvis_cli.errors import SettingsError
-from tvis_cli.files.names import STREAM, format_of_folder
-from tvis_cli.files.streams import is_stream
-from tvis_cli.jobs.batch.freshness import staleness
+from tvis_cli.files.names import STREAM
+from tvis_cli.jobs.batch.freshness import still_to_do
 from tvis_cli.jobs.batch.inputs import Inputs, find_inputs
 from tvis_cli.jobs.batch.outputs import Companions, Destination, make_jobs
 from tvis_cli.jobs.job import Job, Outcome
-from tvis_cli.notice import Notice
 from tvis_cli.reports.words import explained
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import parse_bytes
@@ -66,7 +63,7 @@ def _check_streams(jobs: list[Job], as_json: bool) -> None:
 
 def _check_companions(job: Job) -> None:
     if job.plot:
-        from tvis_cli.reports.chart import new_figure
+        from tvis_cli.reports.log import new_figure
 
         new_figure(job.plot)
     if job.side_by_side:
@@ -77,19 +74,6 @@ def _check_companions(job: Job) -> None:
         from tvis_cli.files.kernel_saving import kernel_format
 
         kernel_format(job.save_kernel)
-
-
-def _still_to_do(jobs: list[Job], helpers: list[str | None], update: bool) -> list[Job]:
-    wanted = []
-    for job in jobs:
-        path = job.target.path
-        exists = bool(format_of_folder(path)) or (os.path.isfile(path) and not is_stream(path))
-        fault = exists and staleness(job, helpers)
-        if not exists or (fault and update):
-            wanted.append(job)
-        elif fault:
-            warn([Notice("output-kept", f"it {fault}, but is kept; --update would redo it")], path)
-    return wanted
 
 
 def _tell(outcome: Outcome, as_json: bool, quiet: bool, verbose: bool) -> None:
@@ -199,7 +183,9 @@ def command(
     options.require_free_stdout(as_json, [companions.report], "report")
     if keep_times and STREAM in inputs:
         raise SettingsError("standard input has no time to keep; leave out --keep-times")
-    wanted = _still_to_do(jobs, model.files, update) if skip_existing or update else jobs
+    wanted, kept = still_to_do(jobs, model.files, update) if skip_existing or update else (jobs, {})
+    for path, warning in kept.items():
+        warn([warning], path)
     budget = running.memory_budget()
     recipe = replace(model.recipe(budget), normalize=normalize, keeps_times=keep_times)
     if [job.target.path for job in jobs] == [destination.output] and STREAM not in inputs:

@@ -7,8 +7,10 @@ import numpy as np
 from tvis_cli.estimate.camera.white_noise import MEDIAN_OF_ABS_NORMAL
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.kernels import full_width
+from tvis_cli.model.planes import Planes
 from tvis_cli.model.sky import RIPPLES, SKY_SMOOTHING, Sky, binned
-from tvis_cli.model.units import filled
+from tvis_cli.model.units import despeckled, filled
 
 # Of smoothing. Each takes up what the last one left.
 _ROUNDS = 6
@@ -21,6 +23,10 @@ _GAP = 0.5
 _WIDEST_POINT = 5  # cells
 _DARK_SHARE = 0.15
 _SAMPLED_REACH = 150  # cells
+# A cell is about as wide as a star, but pools a few photons or the pixels of a sharp picture.
+_POOLED_CELL = 3
+_MOST_CELLS = 1_000_000
+_CELLS_A_BAND = 64
 
 
 def _scatter(cells: Array) -> float:
@@ -77,7 +83,7 @@ def background(cells: Array, blur: Array | None = None) -> tuple[Array, float]:
     return level, noise
 
 
-def estimate_sky(cells: Array, cell: int, kernel: Array, counts_photons: bool) -> Sky:
+def _sky_in_cells(cells: Array, cell: int, kernel: Array, counts_photons: bool) -> Sky:
     """Wherever the picture dips under its background, the floor gives way.
 
     Unless the noise grows with the light, a glow is no noisier than the sky, and counts as sky.
@@ -107,3 +113,19 @@ def estimate_sky(cells: Array, cell: int, kernel: Array, counts_photons: bool) -
         has_points=is_points(cells[middle], 1),
         dark_noise=min(_dark_noise(-lack), noise),
     )
+
+
+def sky_of(planes: Planes, kernel: Array, index: int) -> Sky:
+    camera, coarsest = planes.camera, math.ceil(math.sqrt(math.prod(planes.shape) / _MOST_CELLS))
+    pools = camera.counts_photons or kernel.size == 1
+    cell = max(round(full_width(kernel)), _POOLED_CELL if pools else 1, coarsest)
+    height = cell * _CELLS_A_BAND
+
+    def cells(top: int) -> Array:
+        band = planes.plane((slice(top, top + height),), index)
+        if camera.has_impulses:
+            band = despeckled(filled(band, np.isnan(band)))
+        return binned(band, cell)
+
+    whole = np.concatenate([cells(top) for top in range(0, planes.shape[0], height)])
+    return _sky_in_cells(whole, cell, kernel, camera.counts_photons)

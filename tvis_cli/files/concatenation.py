@@ -11,14 +11,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.codecs import codec_of
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.scratch import scratch_folder
 from tvis_cli.model.arrays import Array
-from tvis_cli.notice import Notice
 
 _SIGNATURE_BYTES = 64
 _PADDING = b"\0\xff\r\n "

@@ -3,13 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from tvis_cli.errors import OutputError, SettingsError
+from tvis_cli.errors import Notice, OutputError, SettingsError
 from tvis_cli.files.codecs import has_pieces
 from tvis_cli.files.formats.record import Capacity, Format
 from tvis_cli.files.picture import Metadata, Page, Picture
 from tvis_cli.files.rescaling import Rescaling
 from tvis_cli.model.samples import FLOAT32, FLOAT64, UINT8, UINT16, Scale, Storage
-from tvis_cli.notice import Notice
 
 _STORAGE_OF_DEPTH = {"8": UINT8, "16": UINT16, "32": FLOAT32, "64": FLOAT64}
 _METADATA_NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}

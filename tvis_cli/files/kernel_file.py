@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.errors import InputError
+from tvis_cli.errors import InputError, Notice
 from tvis_cli.estimate.psf.measured import measured_blur, measured_grid
 from tvis_cli.files.faults import while_reading, while_working_on
 from tvis_cli.files.formats import npy
@@ -22,7 +22,6 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.grids import checked_grid, require_modest_grid
 from tvis_cli.model.kernels import checked_kernel, require_modest_size
 from tvis_cli.model.spec import BlurSpec, file_and_part, parse_blur
-from tvis_cli.notice import Notice
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel
 
 _LARGEST_TABLE = 1 << 27

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-from tvis_cli.errors import OutputError, SettingsError
+from tvis_cli.errors import Notice, OutputError, SettingsError
 from tvis_cli.files.conversion import nearest_storage
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.formats import exif, tiff
@@ -17,7 +17,6 @@ from tvis_cli.files.writing import write_picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
-from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 _DELIMITERS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}

@@ -10,12 +10,12 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from tvis_cli import __version__
+from tvis_cli.errors import Notice
 from tvis_cli.files.formats import exif, xmp
 from tvis_cli.files.formats.record import Format
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.samples import Scale, Storage
-from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 Frames = Iterator[Array]

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.codecs import codec_of
 from tvis_cli.files.concatenation import pieces_in, read_pieces
 from tvis_cli.files.faults import while_reading
@@ -25,7 +25,6 @@ from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.scratch import scratch_folder
 from tvis_cli.files.series import only_series
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.notice import Notice
 from tvis_cli.settings import DEFAULT_MAX_PIXELS
 
 _SIGNATURE_BYTES = 128

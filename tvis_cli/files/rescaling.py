@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.errors import OutputError
+from tvis_cli.errors import Notice, OutputError
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.model.samples import Range, Storage
-from tvis_cli.notice import Notice
 
 # Noise takes a floating-point picture this far past black and white, and that may be clipped.
 _FLOAT_SLACK = 0.5

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvis_cli.errors import InputError, UnsupportedError
+from tvis_cli.errors import InputError, Notice, UnsupportedError
 from tvis_cli.files.picture import Page, Picture, Series, Stack, Steps
 from tvis_cli.model.arrays import Array
-from tvis_cli.notice import Notice
 
 _NAMED = "ZCT"
 

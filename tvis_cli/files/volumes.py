@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.errors import InputError
+from tvis_cli.errors import InputError, Notice
 from tvis_cli.files.picture import Page, Picture, Series, Stack
 from tvis_cli.files.series import with_pages
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale
-from tvis_cli.notice import Notice
 
 _SQUARE_WITHIN = 0.02
 _REMEDY = "give a 2-D blur to restore it plane by plane"

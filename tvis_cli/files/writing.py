@@ -1,33 +1,37 @@
 """Write a picture in its format."""
 
-import bz2
-import gzip
 import shutil
 import tempfile
 from dataclasses import replace
+from io import BufferedIOBase
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from tvis_cli.files.codecs import codec_of, folder_codec_of
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.formats.record import Format
+from tvis_cli.files.packing import packer
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.files.publishing import Draft, Drafts, FolderDraft, Output
 
-_GZIP_LEVEL = 6
+
+def _write_through_file(
+    draft: Draft, picture: Picture[Any], frames: Frames, stream: BinaryIO | BufferedIOBase
+) -> None:
+    """A writer seeks, and takes its stream to start with the file, so it gets one of its own."""
+    temporary = Path(draft.stream.name)
+    with tempfile.NamedTemporaryFile(dir=temporary.parent, prefix=temporary.name) as alone:
+        codec_of(picture.format).write(alone.file, picture, frames)  # type: ignore[arg-type]
+        alone.seek(0)
+        shutil.copyfileobj(alone, stream)
 
 
 def _write_pieces(draft: Draft, picture: Picture[Any], frames: Frames) -> None:
-    """A writer takes its stream to start with the file, so each has a file of its own first."""
-    temporary = Path(draft.stream.name)
     each = zip(picture.pages, picture.pieces, frames, strict=True)
     for index, (page, metadata, frame) in enumerate(each):
         piece = replace(picture, pages=[page], metadata=metadata, pieces=(), stack_shape=())
         piece = replace(piece, history={0: picture.history.get(index, ())})
-        with tempfile.NamedTemporaryFile(dir=temporary.parent, prefix=temporary.name) as alone:
-            codec_of(picture.format).write(alone.file, piece, iter([frame]))  # type: ignore[arg-type]
-            alone.seek(0)
-            shutil.copyfileobj(alone, draft.stream)
+        _write_through_file(draft, piece, iter([frame]), draft.stream)
 
 
 def open_output(drafts: Drafts, path: str, form: Format, modified: int | None = None) -> Output:
@@ -45,24 +49,14 @@ def write_picture(draft: Output, picture: Picture[Any], frames: Frames) -> None:
             writer.begin()
             writer.finish([writer.write(*numbered) for numbered in enumerate(frames)])
         return
-    write = codec_of(picture.format).write
     with while_writing(draft.path):
         if picture.pieces:
             _write_pieces(draft, picture, frames)
-            return
-        if (suffix := Path(draft.path).suffix.lower()) not in (".gz", ".bz2"):
-            write(draft.stream, picture, frames)
-            return
-        temporary = Path(draft.stream.name)
-        with tempfile.NamedTemporaryFile(dir=temporary.parent, prefix=temporary.name) as plain:
-            write(plain, picture, frames)  # type: ignore[arg-type]
-            plain.seek(0)
-            with (
-                gzip.GzipFile("", "wb", _GZIP_LEVEL, draft.stream, mtime=0)
-                if suffix == ".gz"
-                else bz2.open(draft.stream, "wb")
-            ) as packed:
-                shutil.copyfileobj(plain, packed)
+        elif packed := packer(draft.stream, draft.path):
+            with packed:
+                _write_through_file(draft, picture, frames, packed)
+        else:
+            codec_of(picture.format).write(draft.stream, picture, frames)
 
 
 def copy_over(draft: Draft, source: Path) -> None:

@@ -12,7 +12,36 @@ from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.reading import open_picture
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.quality import decibels, structural_similarity
+
+_SSIM_SIGMA, _SSIM_REACH = 1.5, 5
+
+
+def _decibels(power: float, error: float) -> float:
+    if not error or not power:
+        return math.inf if power else -math.inf if error else 0.0
+    return 10 * math.log10(power / error)
+
+
+def _structural_similarity(reference: Array, image: Array, peak: float) -> float:
+    """The SSIM of Wang, Bovik, Sheikh and Simoncelli, averaged over channels."""
+    from scipy.ndimage import gaussian_filter
+
+    def local(values: Array) -> Array:
+        return gaussian_filter(values, _SSIM_SIGMA, radius=_SSIM_REACH, axes=(0, 1))
+
+    a, b = local(reference), local(image)
+    variances = local(reference**2 + image**2) - a * a - b * b
+    covariance = local(reference * image) - a * b
+    first, second = (0.01 * peak) ** 2, (0.03 * peak) ** 2
+    index = (
+        (2 * a * b + first)
+        * (2 * covariance + second)
+        / (a * a + b * b + first)
+        / (variances + second)
+    )
+    rows, columns = (min(_SSIM_REACH, (length - 1) // 2) for length in index.shape[:2])
+    inner = index[rows : len(index) - rows, columns : index.shape[1] - columns]
+    return float(np.mean(inner[np.isfinite(inner)])) if np.isfinite(inner).any() else math.nan
 
 
 def fractions(page: Page, samples: Array) -> Array:
@@ -72,11 +101,11 @@ def _scores(
             error += float(np.sum((image[known] - truth[known]) ** 2))
             power += float(np.sum(truth[known] ** 2))
             count += int(known.sum())
-            similarities.append(structural_similarity(truth, image, peak))
+            similarities.append(_structural_similarity(truth, image, peak))
     if not count:
         raise InputError("it has no finite pixel where the reference has one; check both files")
     return {
-        "psnr": decibels(peak**2 * count, error),
+        "psnr": _decibels(peak**2 * count, error),
         "ssim": float(np.mean(similarities)),
         "relative_error": math.sqrt(error / power) if power else math.inf if error else 0.0,
     }

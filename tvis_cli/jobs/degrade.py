@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.errors import InputError, SettingsError
+from tvis_cli.errors import InputError, Notice, SettingsError
 from tvis_cli.estimate.psf.voxels import in_voxels, with_optics
 from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.mask_file import read_mask
@@ -21,11 +21,10 @@ from tvis_cli.jobs.parts import Part, page_by_page, parts_of
 from tvis_cli.jobs.storing import Processed, output_picture, store
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.colour import to_encoded, to_linear
+from tvis_cli.model.curve import to_encoded, to_linear
 from tvis_cli.model.degradation import Noise, blurred, blurred_by_grid, sigma_for_psnr
 from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
-from tvis_cli.notice import Notice
 from tvis_cli.settings import check_noise_sigma
 
 _USUAL_PHOTONS, _USUAL_DENSITY = 100.0, 0.1

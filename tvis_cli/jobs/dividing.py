@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.jobs.pages import Pages
 from tvis_cli.jobs.parts import Part
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.plan import DraftPlan, Tiling
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.decide import with_volume_blur
 from tvis_cli.pipeline.memory import footprint
 from tvis_cli.pipeline.tiling import blocks_of, frame_of_tile, overlaps_for, volume_tiling

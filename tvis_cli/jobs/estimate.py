@@ -4,13 +4,13 @@ import time
 from typing import Any
 
 from tvis_cli import __version__
+from tvis_cli.errors import Notice
 from tvis_cli.files.kernel_saving import kernel_format
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Drafts
 from tvis_cli.jobs.job import Recipe
 from tvis_cli.jobs.record import record_of, save_kernel, with_warnings
 from tvis_cli.jobs.runs import open_runs
-from tvis_cli.notice import Notice
 
 
 def estimate_file(

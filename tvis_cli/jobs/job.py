@@ -5,9 +5,8 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from tvis_cli.errors import SettingsError, TvisError, first_line
+from tvis_cli.errors import Notice, SettingsError, TvisError, first_line
 from tvis_cli.files.names import display_name
-from tvis_cli.notice import Notice
 from tvis_cli.reports.exhibit import Exhibit
 from tvis_cli.reports.words import describe
 from tvis_cli.settings import DEFAULT_MAX_PIXELS, Voxel

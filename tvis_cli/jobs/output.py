@@ -1,6 +1,6 @@
 """From the results in a spool to the file that is written."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from tvis_cli.files.faults import while_writing
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.publishing import FolderDraft, Output
 from tvis_cli.jobs.executor import Executor
+from tvis_cli.jobs.job import Job, Target
 from tvis_cli.jobs.pieces import Report, Spool, spooled_page, spooled_pages
 from tvis_cli.jobs.record import deed_of
 from tvis_cli.jobs.runs import Runs
@@ -17,11 +18,13 @@ from tvis_cli.jobs.storing import (
     encoded,
     in_floats_if_needed,
     on_overflow,
+    output_picture,
     ranges_of,
     store,
     widen,
 )
 from tvis_cli.model.samples import Range
+from tvis_cli.settings import SKY
 
 _MOST_SHARES = 500  # of the pages, for workers to write
 
@@ -93,3 +96,19 @@ def write_output(
         return
     ranges = ranges_of(runs.picture, output, spooled_pages(runs, spool)) if stretch else None
     store(draft, runs.picture, output, spooled_pages(runs, spool), ranges, keeps_means)
+
+
+def may_need_floats(runs: Runs, output: Picture[Any], target: Target, stretch: bool) -> bool:
+    """Whether it is a measurement in integers, and nothing asks for those."""
+    has_integers = not all(page.storage.is_float for page in output.pages)
+    is_free = "float32" in output.format.holds.types and not (target.depth or stretch)
+    return runs.is_measured and has_integers and is_free and runs.may_change
+
+
+def target_for_subject(runs: Runs, job: Job, stretch: bool) -> Target:
+    """Sharpened stars outgrow any integers, so a sky gets floating point where it can."""
+    target = job.target
+    if runs.recipe.request.subject_name != SKY:
+        return target
+    output = output_picture(runs.picture, job.input, target)
+    return replace(target, depth="32") if may_need_floats(runs, output, target, stretch) else target

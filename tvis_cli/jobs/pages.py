@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tvis_cli.errors import InputError
-from tvis_cli.estimate.camera.mosaic import is_mosaic
+from tvis_cli.estimate.camera.patterns import is_mosaic
 from tvis_cli.files.formats.exif import iso_of
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.volumes import load_volume, load_window, stack_of

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.scratch import save_array
 from tvis_cli.jobs.dividing import for_window
@@ -24,7 +25,6 @@ from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
 from tvis_cli.model.plan import DraftPlan
 from tvis_cli.model.samples import working_dtype
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.apply import Solved, summed
 from tvis_cli.pipeline.decide import levels_of
 from tvis_cli.pipeline.result import Iteration

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.errors import SettingsError
+from tvis_cli.errors import Notice, SettingsError
 from tvis_cli.files.kernel_saving import saved_as, store_blur
 from tvis_cli.files.publishing import Draft
 from tvis_cli.files.streams import is_stream
@@ -14,8 +14,9 @@ from tvis_cli.jobs.runs import Runs
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.kernels import elongation, full_width
 from tvis_cli.model.plan import Plan
-from tvis_cli.notice import Notice
+from tvis_cli.model.spec import ANY_BLUR
 from tvis_cli.pipeline.decisions import Decision, decisions_of
+from tvis_cli.settings import MAP, MEASURED, MEASUREMENT, SKY, SUBJECTS
 
 _KERNEL_IN_PART = Notice(
     "kernel-saved-in-part", "the saved kernel is only the first page's; --save-plan keeps all"
@@ -97,3 +98,22 @@ def save_kernel(draft: Draft, runs: Runs) -> list[Notice]:
         )
     partial = [_KERNEL_IN_PART] if unlike else []
     return store_blur(draft, first.blur, first.voxel) + partial
+
+
+def is_spared(runs: Runs) -> bool:
+    """Whether tvis chose to leave the file as it is. Once every plan is settled."""
+    subject = runs.recipe.request.subject
+    is_chosen = subject and (subject.spares_clean or subject.name == MAP)
+    return bool((is_chosen or runs.plans[0].strength == 0) and not runs.may_change)
+
+
+def chosen_flags(runs: Runs) -> tuple[str, ...]:
+    request = runs.recipe.request
+    if not (subject := request.subject) or is_spared(runs):
+        return ()
+    options = [("blur", str(spec)) for spec in subject.blurs]
+    if subject.name not in MEASURED or subject.blurs != (ANY_BLUR,):  # which settles the prior
+        options += subject.options
+    if subject.name in (MEASUREMENT, SKY) and "subject" not in request.options.given:
+        options += [("subject", word) for word, name in SUBJECTS.items() if name == subject.name]
+    return tuple(word for name, value in options for word in (f"--{name}", value))

@@ -5,31 +5,35 @@ import time
 from collections.abc import Callable
 
 from tvis_cli import __version__
-from tvis_cli.errors import InputError
+from tvis_cli.errors import InputError, Notice
 from tvis_cli.files.faults import while_reading, while_writing
 from tvis_cli.files.kernel_saving import require_room_for_planes
 from tvis_cli.files.names import display_name, last_change
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.writing import copy_over, open_output
-from tvis_cli.jobs.choices import chosen_flags, is_spared, may_need_floats, target_for_subject
 from tvis_cli.jobs.executor import Executor, Workers
 from tvis_cli.jobs.job import Job, Outcome, Recipe, as_named, failure_of
-from tvis_cli.jobs.output import deep_enough, note_history, write_output
+from tvis_cli.jobs.output import (
+    deep_enough,
+    may_need_floats,
+    note_history,
+    target_for_subject,
+    write_output,
+)
 from tvis_cli.jobs.pieces import Spool, before_and_after, restore_pieces
-from tvis_cli.jobs.record import record_of, save_kernel, with_warnings
+from tvis_cli.jobs.record import chosen_flags, is_spared, record_of, save_kernel, with_warnings
 from tvis_cli.jobs.runs import Runs, open_runs
 from tvis_cli.jobs.storing import clips_in_silence, keeps_encoding, output_picture
 from tvis_cli.jobs.totals import Totals
-from tvis_cli.jobs.whitening import FEWEST_POINTS
 from tvis_cli.model.arrays import Array
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.memory import resident_bytes
-from tvis_cli.reports import chart, log
+from tvis_cli.reports import log
 from tvis_cli.reports.account import account_of
 from tvis_cli.runtime.stages import announce, reached, stage
 
 _WRITING_SHARE = 0.05
+_FEWEST_WHITENED_POINTS = 3  # that are worth a warning
 _PAIR_BYTES = 7  # a pixel, beyond what the solver has given back
 
 
@@ -104,7 +108,7 @@ def _restore(
                 write_output(executor, spool, image, output, stretch, not chooses_depth)
             reached(1)
         record, warnings = record_of(runs, job.save_kernel), runs.warnings
-        if totals.whitened >= FEWEST_POINTS:
+        if totals.whitened >= _FEWEST_WHITENED_POINTS:
             warnings.append(
                 Notice(
                     "lights-whitened",
@@ -118,7 +122,7 @@ def _restore(
             store_plan(plan, runs.placed_plans)
         if plot:
             with while_writing(plot.path):
-                chart.write_chart(plot.stream, plot.path, totals.history, name)
+                log.write_chart(plot.stream, plot.path, totals.history, name)
         if pair:
             before, after = totals.before_and_after
             _write_pair(

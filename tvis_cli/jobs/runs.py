@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-from tvis_cli.errors import InputError
+from tvis_cli.errors import InputError, Notice
 from tvis_cli.files.faults import while_working_on
 from tvis_cli.files.picture import Picture
 from tvis_cli.files.reading import open_picture
@@ -26,7 +26,6 @@ from tvis_cli.jobs.subjects import (
 from tvis_cli.model.arrays import Shape
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DraftPlan, Place, Plan, Tiling
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import on_plan
 from tvis_cli.pipeline.decisions import Decision, findings_of
 from tvis_cli.pipeline.memory import BYTES_A_PAGE, PROCESS_BYTES, resident_bytes

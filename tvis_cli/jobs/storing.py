@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.conversion import converted
 from tvis_cli.files.formats import tiff
 from tvis_cli.files.names import display_name, format_for_results, format_named, format_of
@@ -17,7 +18,6 @@ from tvis_cli.jobs.job import Target
 from tvis_cli.jobs.rounding import diffused, is_dim, rounding_biases
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Scale, Storage
-from tvis_cli.notice import Notice
 
 # Rounding a volume that spans fewer whole numbers than this would undo the denoising.
 _FEWEST_LEVELS = 64

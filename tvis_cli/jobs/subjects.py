@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.errors import InputError
+from tvis_cli.errors import InputError, Notice
 from tvis_cli.estimate.maps import is_named_as_map
 from tvis_cli.estimate.scene import is_ink_on_paper, thumbnail_of
 from tvis_cli.files.formats import fits
@@ -18,7 +18,6 @@ from tvis_cli.jobs.parts import Part
 from tvis_cli.model.microscope import FAMILIES, MULTIPHOTON, Microscope
 from tvis_cli.model.plan import Reason
 from tvis_cli.model.spec import OPTICAL, BlurSpec
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.recognition import MICROSCOPE, SKY_FORMAT, recognised
 from tvis_cli.pipeline.request import Request
 from tvis_cli.pipeline.subject import Subject

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvis_cli.errors import SettingsError
+from tvis_cli.errors import Notice, SettingsError
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.publishing import Drafts
@@ -18,7 +18,6 @@ from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DEFAULT, Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import FORMS, OPTICAL, BlurSpec, parse_blur
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.drafting import overruled
 from tvis_cli.pipeline.options import DECLARED, Options
 from tvis_cli.pipeline.run import run, within_region

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from tvis_cli.estimate.camera.ceiling import whitened_points
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.publishing import Draft
 from tvis_cli.jobs.job import Job
 from tvis_cli.jobs.parts import Part
 from tvis_cli.jobs.runs import Runs
-from tvis_cli.jobs.whitening import whitened_points
 from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.result import Iteration
 from tvis_cli.reports import log

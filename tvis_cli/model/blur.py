@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvis_cli.errors import SettingsError
+from tvis_cli.errors import Notice, SettingsError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.grids import even, mosaic
 from tvis_cli.model.kernels import draw_kernel, energy, without_zeros
 from tvis_cli.model.spec import OPTICAL, BlurSpec
-from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 _FAINT = 0.005  # of a kernel's peak

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.colour import to_linear
 
 _NODES = 4097
 # Below this light the slope counts as constant, or the deepest shadows would outweigh all else.
@@ -44,3 +43,14 @@ class Curve:
 
 
 SRGB = Curve()
+
+
+def to_linear(encoded: Array) -> Array:
+    """sRGB in 0..1 to linear light. The straight toe continues below zero."""
+    curve = ((np.maximum(encoded, 0.04045) + 0.055) / 1.055) ** 2.4
+    return np.where(encoded > 0.04045, curve, encoded / 12.92)
+
+
+def to_encoded(linear: Array) -> Array:
+    curve = 1.055 * np.maximum(linear, 0.0031308) ** (1 / 2.4) - 0.055
+    return np.where(linear > 0.0031308, curve, linear * 12.92)

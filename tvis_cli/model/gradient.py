@@ -57,3 +57,12 @@ def soft_threshold(values: Array, threshold: Array | float) -> Array:
 def slopes_between(above: Array, rows: Array) -> Array:
     """The gradient's length in `rows`, from the second column on, given the row above each."""
     return np.asarray(np.sqrt((rows - above)[:, 1:] ** 2 + np.diff(rows) ** 2))
+
+
+def gradient_lengths(plane: Array) -> Array:
+    """|grad g| for the paper's backward differences, where both are known."""
+    plane = plane.astype(float)
+    down = np.diff(plane, axis=0, prepend=plane[:1])
+    across = np.diff(plane, axis=1, prepend=plane[:, :1])
+    lengths = np.sqrt(down**2 + across**2)
+    return np.asarray(lengths[np.isfinite(lengths)])

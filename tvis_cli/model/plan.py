@@ -14,9 +14,8 @@ from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.planes import Planes
+from tvis_cli.model.planes import Planes, Survey
 from tvis_cli.model.region import Region
-from tvis_cli.model.survey import Survey
 from tvis_cli.settings import MEASURED, Voxel
 
 PATCH = 6  # the side of the second stage's patches

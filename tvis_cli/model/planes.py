@@ -6,20 +6,51 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.model.areas import bounds, interior
 from tvis_cli.model.arrays import Array, Shape, Window, part_of, sample_blocks
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera, saturated
-from tvis_cli.model.colour import OPPONENT, to_linear
+from tvis_cli.model.curve import to_linear
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.survey import Survey
+from tvis_cli.model.sky import Sky
 from tvis_cli.runtime.threads import bands, run_all
+
+HOT_PIXELS = "hot pixels"
 
 _FLOAT_ROOM = 0.25  # past black and white, for noise and overshoot
 _SAMPLED_PLANES = 32
 _MOST_EMPTY_SHARE = 0.25  # of a column through a volume that is to serve for estimates
 # Each sampled plane of a volume gives this many times fewer blocks than a lone plane.
 _FEWER_BLOCKS_A_PLANE = 10
+
+# Brightness, red against blue, green against magenta. Orthonormal, so white noise stays white
+# with the same sigma, and the squared error is that of R, G and B.
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+# The same planes, scaled so that the first is the mean of the channels.
+MIXING = (OPPONENT / OPPONENT[0].sum()).astype(np.float32)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Survey:
+    """What belongs to one picture alone, and is found anew in each that a plan is applied to."""
+
+    # True where it is not picture. That stays out of every estimate and fit, and comes back as is.
+    margins: Array | None = None
+    margin_kinds: tuple[str, ...] = ()
+    spikes: Array | None = None  # a volume's hot pixels and cosmic rays, which are filled in
+    lowest: float  # of the stored values outside the margins
+    highest: float
+    skies: tuple[Sky, ...] = ()  # of each plane, where they are its floor
+    darkness: tuple[float, ...] = ()  # the floor of each channel of a volume
+    peak: float | None = None  # the brightest value on the scale of lambda, for windows to share
+    is_foreign: bool = False  # whether the plan was made on another picture
+    warnings: tuple[Notice, ...] = ()  # of its faults, or where the plan does not suit it
+
+    def cropped(self, window: Window) -> "Survey":
+        skies = tuple(sky.cropped(window) for sky in self.skies)
+        margins, spikes = part_of(self.margins, window), part_of(self.spikes, window)
+        return replace(self, margins=margins, spikes=spikes, skies=skies)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

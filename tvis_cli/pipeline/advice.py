@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tvis_cli.estimate.camera.interlacing import INTERLACED, is_interlaced
+from tvis_cli.errors import Notice
+from tvis_cli.estimate.camera.patterns import INTERLACED, is_interlaced
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.scene import is_glow, is_points
 from tvis_cli.estimate.volume.exposure import bleached_share, is_saturated
 from tvis_cli.model.kernels import has_missing_cone
 from tvis_cli.model.plan import GIVEN, Plan
-from tvis_cli.model.planes import Planes
-from tvis_cli.model.survey import HOT_PIXELS, Survey
-from tvis_cli.notice import Notice
+from tvis_cli.model.planes import HOT_PIXELS, Planes, Survey
 from tvis_cli.pipeline.apply import Solved
 from tvis_cli.pipeline.check import Symptoms
 

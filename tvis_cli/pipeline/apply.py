@@ -21,8 +21,7 @@ from tvis_cli.pipeline.stopping import photograph_tolerance, share_done, stoppin
 from tvis_cli.pipeline.tiles import Tile, tiles_of
 from tvis_cli.runtime.stages import one_of, reached, stage
 from tvis_cli.runtime.threads import bands, run_all
-from tvis_cli.solvers.methods import solver_for
-from tvis_cli.solvers.outcome import Controls, Solution, Step, unreported
+from tvis_cli.solvers.methods import Controls, Solution, Step, solver_for, unreported
 from tvis_cli.solvers.refine.rounds import Refiner
 
 _GREEN_FIRST = (1, 0, 2)  # it has least noise, and so is the best lead for the others

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.estimate.blur.find import blur_of, blurs_of_measurement, find_blurs
-from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
-from tvis_cli.estimate.gauge.crops import Shown
+from tvis_cli.estimate.blur.found import DECIDED, FoundBlur
+from tvis_cli.estimate.gauge.features import Shown
 from tvis_cli.estimate.gauge.judging import verdict_on
 from tvis_cli.estimate.scene import is_dark, is_glow, is_marks_on_ground, thumbnail_of
 from tvis_cli.estimate.weight.sampling import crops_of, trials_on
@@ -18,7 +19,6 @@ from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import GIVEN, DraftPlan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR, BlurSpec
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.camera import may_be_soft_lens, with_curve
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import DEFAULT_TOL

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from tvis_cli.estimate.blur.verdict import Finish
+from tvis_cli.estimate.blur.found import Finish
 from tvis_cli.estimate.camera.ceiling import burnt_slack, has_lamps, rims_of_plateaus
 from tvis_cli.estimate.camera.curve import USUAL, CurveTrial, is_surely_processed
 from tvis_cli.estimate.volume.exposure import is_saturated

@@ -40,6 +40,11 @@ _FEWEST_STEPS = 20
 _MOST_BACKOFFS = 3
 _BACKOFF_FACTOR = 4
 
+_TYPICAL_CROPS = 2
+_MOST_STEPS = 40  # on a crop. Rings show long before they settle
+# A picture with less than this many crops' area costs little more than they do.
+_SMALL_UP_TO_CROPS = 20
+
 
 class Symptoms(NamedTuple):
     is_wild: bool = False
@@ -131,12 +136,6 @@ def revise(plan: Plan, symptoms: Symptoms) -> DraftPlan | None:
         draft = plan.reopened(lams=lams, strengths=(), backoffs=plan.backoffs + 1)
         return draft.because("retry", account, "lambda")
     return None
-
-
-_TYPICAL_CROPS = 2
-_MOST_STEPS = 40  # on a crop. Rings show long before they settle
-# A picture with less than this many crops' area costs little more than they do.
-_SMALL_UP_TO_CROPS = 20
 
 
 def is_small(planes: Planes, plan: Plan) -> bool:

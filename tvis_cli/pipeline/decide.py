@@ -5,15 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from tvis_cli.errors import InputError, SettingsError
-from tvis_cli.estimate.camera.measure import measure_noise, noise_model
+from tvis_cli.errors import InputError, Notice, SettingsError
+from tvis_cli.estimate.camera.measure import mean_signal, measure_noise, noise_model
 from tvis_cli.estimate.fingerprint import differences, fingerprint_of
-from tvis_cli.estimate.floor import darkness_of, mean_signal, sky_of
-from tvis_cli.estimate.gauge.crops import Shown
+from tvis_cli.estimate.gauge.features import Shown
 from tvis_cli.estimate.gauge.reading import read
 from tvis_cli.estimate.margins.find import find_margins
-from tvis_cli.estimate.volume.levels import depth_scale
-from tvis_cli.estimate.weight.choose import choose_lambdas, crops_by_plane, map_lambda, sample_of
+from tvis_cli.estimate.sky import sky_of
+from tvis_cli.estimate.volume.levels import darkness_of, depth_scale
+from tvis_cli.estimate.weight.choose import choose_lambdas, crops_by_plane, sample_of
+from tvis_cli.estimate.weight.map_rule import map_lambda
 from tvis_cli.estimate.weight.strength import measure_strengths
 from tvis_cli.model.arrays import size_text
 from tvis_cli.model.frame import require_solvable
@@ -22,10 +23,8 @@ from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.microscope import WIDEFIELD
 from tvis_cli.model.observation import Levels, Observation
 from tvis_cli.model.plan import DraftPlan, Plan
-from tvis_cli.model.planes import Planes
+from tvis_cli.model.planes import Planes, Survey
 from tvis_cli.model.spec import ANY_BLUR, optics_of
-from tvis_cli.model.survey import Survey
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.camera import with_ceiling, with_clipping, with_curve
 from tvis_cli.pipeline.tiling import with_tiling
 from tvis_cli.runtime.stages import stage

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tvis_cli.model.plan import DEFAULT, Plan, Reason, Source, Tiling
-from tvis_cli.model.survey import Survey
+from tvis_cli.model.planes import Survey
 
 _UNUSED = Reason("given", "it does not apply")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.colour import to_encoded
+from tvis_cli.model.curve import to_encoded
 from tvis_cli.model.kernels import full_width
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.planes import Planes

@@ -5,19 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.colour import OPPONENT
 from tvis_cli.model.kernels import full_width
 from tvis_cli.model.plan import Plan
-from tvis_cli.model.planes import Planes
+from tvis_cli.model.planes import OPPONENT, Planes
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
 from tvis_cli.pipeline.tiles import Tile
 from tvis_cli.runtime.threads import bands, run_all
-from tvis_cli.solvers.methods import solver_for
-from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.methods import solve_briefly
 
 _LAMBDA_FACTOR = 15  # over the channels' own, since deblurring has amplified the errors
-_STEPS = Controls(tol=0, max_iter=6)
+_STEPS = 6
 _COLOUR_SIGMA = 0.6  # of the blur's FWHM: finer colour is not known
 _FAINTEST_POINT = 4  # times the usual power, from which a point has a colour of its own
 
@@ -39,9 +37,7 @@ def calm_colours(planes: Planes, plan: Plan, tiles: Sequence[Tile], image: Array
         for weights in OPPONENT[1:]:
             colour = np.einsum("ijc,c", image[tile.source], weights.astype(image.dtype))
             problem, units = normalised(Problem(observed=colour, kernel=np.ones((1, 1)), lam=lam))
-            calm = units.restored(
-                solver_for("split")(problem, _STEPS, unreported).picture, image.dtype
-            )
+            calm = units.restored(solve_briefly(problem, _STEPS).picture, image.dtype)
             add_to_channels(image[tile.core], (calm - colour)[tile.keep], weights)
 
 

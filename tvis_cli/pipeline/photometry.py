@@ -5,7 +5,7 @@ import numpy as np
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.sky import RIPPLES, SKY_SMOOTHING, Sky, binned, unbinned
-from tvis_cli.solvers.outcome import Solution
+from tvis_cli.solvers.methods import Solution
 
 # Lengths are in the sky's cells, which are about as wide as a star.
 _ROUNDS = 2

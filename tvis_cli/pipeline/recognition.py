@@ -7,7 +7,7 @@ import numpy as np
 
 from tvis_cli.estimate.camera.measure import noise_model
 from tvis_cli.estimate.crops import most_detailed
-from tvis_cli.estimate.gauge.crops import Shown
+from tvis_cli.estimate.gauge.features import Shown
 from tvis_cli.estimate.maps import is_in_patches, is_labels_or_flags, is_weights
 from tvis_cli.estimate.scene import (
     has_unrelated_channel,

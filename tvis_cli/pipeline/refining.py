@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from tvis_cli.model.areas import grown
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.colour import MIXING, OPPONENT
 from tvis_cli.model.plan import Strength
+from tvis_cli.model.planes import MIXING, OPPONENT
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import Units
 from tvis_cli.runtime.stages import one_of
 from tvis_cli.runtime.threads import bands, run_all
-from tvis_cli.solvers.outcome import Solution
+from tvis_cli.solvers.methods import Solution
 from tvis_cli.solvers.refine.rounds import Refiner
 
 _RIM_OF_HIGHLIGHT = 2  # pixels

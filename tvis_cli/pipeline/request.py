@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tvis_cli.errors import InputError, SettingsError
+from tvis_cli.errors import InputError, Notice, SettingsError
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.frame import require_solvable
 from tvis_cli.model.plan import GIVEN, DraftPlan, Place
 from tvis_cli.model.region import Region
 from tvis_cli.model.spec import ANY_BLUR, NO_BLUR
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.drafting import drafted, left_alone, overruled
 from tvis_cli.pipeline.options import Options
 from tvis_cli.pipeline.subject import Subject

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.model.areas import around
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DraftPlan, Plan, Tiling
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.advice import advice, on_bleaching, on_plan
 from tvis_cli.pipeline.apply import Solved, apply
 from tvis_cli.pipeline.check import is_small, rehearse, revise, symptoms_of

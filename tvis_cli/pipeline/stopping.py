@@ -10,7 +10,7 @@ from tvis_cli.model.gradient import slopes_between
 from tvis_cli.model.kernels import energy
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.problem import Problem
-from tvis_cli.solvers.outcome import Controls, Step
+from tvis_cli.solvers.methods import Controls, Step
 
 # Once steps are under this share of the noise, or of the contrast, the rest is lost in a
 # photograph's own error. That error grows with the blur, and both with the fourth root of its area.

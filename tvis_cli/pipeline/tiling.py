@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvis_cli.errors import InputError
+from tvis_cli.errors import InputError, Notice
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.kernels import depth_width, full_width, has_missing_cone
 from tvis_cli.model.plan import DraftPlan, Tiling
 from tvis_cli.model.planes import Planes
-from tvis_cli.notice import Notice
 from tvis_cli.pipeline.memory import footprint, frame_pixels
 from tvis_cli.pipeline.tiles import solved_window, tiles_in
 

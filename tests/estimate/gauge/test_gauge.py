@@ -11,8 +11,7 @@ from tvis_cli.estimate.gauge.network import answers, weights_of
 from tvis_cli.estimate.gauge.reading import read
 from tvis_cli.model.camera import Camera
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.planes import Planes
-from tvis_cli.model.survey import Survey
+from tvis_cli.model.planes import Planes, Survey
 
 
 def reading_of(pixels):

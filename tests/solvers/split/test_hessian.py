@@ -9,7 +9,7 @@ from helpers import LOPSIDED, MIRRORED, camera, degraded
 from tvis_cli import restore
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.threads import set_thread_limit
-from tvis_cli.solvers.outcome import Controls
+from tvis_cli.solvers.methods import Controls
 from tvis_cli.solvers.split import loop, priors
 
 SMALL = np.float32(degraded(camera(64)[::4, ::3], LOPSIDED, 0.02)[0].clip(0.01))

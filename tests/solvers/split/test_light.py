@@ -13,7 +13,7 @@ from scipy import ndimage
 from tvis_cli import restore
 from tvis_cli.model.curve import SRGB, Curve
 from tvis_cli.model.problem import Problem
-from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.methods import Controls, unreported
 from tvis_cli.solvers.split.light import Light
 from tvis_cli.solvers.split.loop import solve
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 from tvis_cli import restore
 from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.threads import set_thread_limit
-from tvis_cli.solvers.outcome import Controls
+from tvis_cli.solvers.methods import Controls
 from tvis_cli.solvers.split import fits, loop, priors
 
 SMALL = degraded(camera(64)[::4, ::3], LOPSIDED, 0.02)[0]  # 13x21

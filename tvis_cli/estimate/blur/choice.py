@@ -7,11 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from tvis_cli.estimate.blur.evidence import ValidationPatches
+from tvis_cli.estimate.blur.found import DECIDED, FoundBlur, clearance
 from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.shake.polish import Polish
 from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, Candidate, find_shake, opening
 from tvis_cli.estimate.blur.shapes import extent, gaussian, is_broad, is_same_path, is_stroke
-from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
 from tvis_cli.estimate.gauge.reading import Reading
 from tvis_cli.model.kernels import draw_kernel, radius
 from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec

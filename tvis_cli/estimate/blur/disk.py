@@ -5,9 +5,9 @@ from scipy import ndimage
 
 from tvis_cli.estimate.blur.candidates import Candidate, Fitter, cheapest
 from tvis_cli.estimate.blur.edges import SOFT_EDGE
+from tvis_cli.estimate.blur.found import FoundBlur, clearance
 from tvis_cli.estimate.blur.motion import SHORTEST_MOTION
 from tvis_cli.estimate.blur.spectrum_fit import SpectrumModel
-from tvis_cli.estimate.blur.verdict import FoundBlur, clearance
 from tvis_cli.model.spec import BlurSpec
 
 _FIRST_RADIUS, _RADIUS_STEP, _RADII_REFINED = 1.5, 1.05, 3

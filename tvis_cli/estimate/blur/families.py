@@ -3,24 +3,31 @@
 No blur with a confidence of 0 means that the picture is blurred, but by none of them.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from tvis_cli.estimate.blur.candidates import Fitter
+from tvis_cli.errors import Notice
+from tvis_cli.estimate.blur.candidates import Candidate, Fitter
 from tvis_cli.estimate.blur.disk import FAINT_EVIDENCE, SMALLEST_DISK, best_disk, judge_disk
-from tvis_cli.estimate.blur.edges import BLURRED_EDGE, edge_width
-from tvis_cli.estimate.blur.gaussian import judge_gaussian
+from tvis_cli.estimate.blur.edges import BLURRED_EDGE, SOFT_EDGE, edge_width
+from tvis_cli.estimate.blur.found import DECIDED, FoundBlur, clearance
 from tvis_cli.estimate.blur.motion import best_motion, judge_motion
 from tvis_cli.estimate.blur.spectrum import measure_spectrum
-from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur, clearance
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.model.arrays import Array, Window
-from tvis_cli.model.spec import NO_BLUR
+from tvis_cli.model.spec import NO_BLUR, BlurSpec
 from tvis_cli.model.units import filled, without_impulses
-from tvis_cli.notice import Notice
 from tvis_cli.runtime.stages import reached
+
+# More evidence than this for anything else rules a Gaussian out.
+_STRUCTURED = 0.05
+# The sigma that separates a soft picture's spectrum from a sharp one's.
+_SOFT_SPECTRUM = 0.8
+# A picture that looks sharp has this much Gaussian blur, which is not to be taken out.
+_NATIVE_SOFTNESS = 0.42
 
 _CROP_SIDE, _CROPS = 256, 9
 # A large picture is also examined at this reduction, for blurs too wide for a crop.
@@ -30,8 +37,20 @@ _WIDEST_RESOLVED = {"disk": 18, "motion": 55}
 _SURELY_SOFT = 0.95
 # Brightness more skewed than this is a field of points.
 _SKEW_OF_POINTS = 2.0
-
 SMALLEST_SIDE = 48
+
+
+def _judge_gaussian(
+    softness: float, rivals: list[Candidate], edge_width: float, scale: int
+) -> FoundBlur:
+    # Strong stripes show as a short line, and bend the Gaussian's fit too far to be trusted.
+    against = max((r.evidence for r in rivals if r.fit.size >= SMALLEST_DISK), default=0.0)
+    confidence = min(clearance(softness, _SOFT_SPECTRUM), 1 - clearance(against, _STRUCTURED))
+    sigma = math.sqrt(max(softness**2 - _NATIVE_SOFTNESS**2, 0.1))
+    return FoundBlur(
+        spec=BlurSpec("gaussian", (round(sigma * scale, 2),)),
+        confidence=confidence if edge_width > SOFT_EDGE else 0.0,
+    )
 
 
 def _verdict(crops: list[Array], scale: int, family: str) -> FoundBlur:
@@ -45,7 +64,7 @@ def _verdict(crops: list[Array], scale: int, family: str) -> FoundBlur:
     nearest = {
         "motion": judge_motion(motion, disk, crops, scale),
         "disk": judge_disk(disk, motion, edge, scale),
-        "gaussian": judge_gaussian(fitter.softness, [disk, motion], edge, scale),
+        "gaussian": _judge_gaussian(fitter.softness, [disk, motion], edge, scale),
     }
     for name, found in nearest.items():
         if family in ("auto", name) and found.confidence >= DECIDED:

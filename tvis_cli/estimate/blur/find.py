@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.estimate.blur.choice import any_shake, proposals
 from tvis_cli.estimate.blur.families import SMALLEST_SIDE, find_parametric
+from tvis_cli.estimate.blur.found import DECIDED, FoundBlur
 from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.uneven import blurred_part, by_depth
-from tvis_cli.estimate.blur.verdict import DECIDED, FoundBlur
-from tvis_cli.estimate.camera.interlacing import INTERLACED, is_interlaced
+from tvis_cli.estimate.camera.patterns import INTERLACED, is_interlaced
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.gauge.mapping import BlurMap, blur_map
 from tvis_cli.estimate.gauge.reading import Reading, read
@@ -24,7 +25,6 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.model.region import Region
 from tvis_cli.model.spec import NO_BLUR, SHAKE
 from tvis_cli.model.units import filled, without_impulses
-from tvis_cli.notice import Notice
 
 _STAR_WINDOW = 1600
 _SURELY_BLURRED = 0.8  # the gauge's probability. A picture under it may be no more than soft

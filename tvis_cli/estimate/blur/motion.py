@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from tvis_cli.estimate.blur.candidates import Candidate, Fitter, cheapest
 from tvis_cli.estimate.blur.edges import steepness_along
+from tvis_cli.estimate.blur.found import FoundBlur, clearance
 from tvis_cli.estimate.blur.spectrum_fit import Fit, SpectrumModel
-from tvis_cli.estimate.blur.verdict import FoundBlur, clearance
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.spec import BlurSpec
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from tvis_cli.estimate.blur.verdict import FoundBlur, clearance
+from tvis_cli.estimate.blur.found import FoundBlur, clearance
 from tvis_cli.estimate.gauge.mapping import BlurMap
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import disk

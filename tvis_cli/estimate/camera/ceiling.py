@@ -16,11 +16,10 @@ from tvis_cli.model.camera import LOSSY_SLACK, saturated
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
-from tvis_cli.solvers.methods import solver_for
-from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.methods import solve_briefly
 
 _MOST_CROPS = 3
-_TRIAL = Controls(tol=0, max_iter=30)
+_TRIAL_STEPS = 30
 _TRIAL_LAMBDA = 0.002  # of the picture's range
 # Light was cut off if so many samples are predicted this share of the range above their values.
 _MIN_LOST_SAMPLES = 4
@@ -31,6 +30,12 @@ _MAX_SLACK = 0.45
 _TOP = 0.06
 # ...and is flat if it has this share of the area at half the peak. A Gaussian's has 0.09.
 _MIN_FLAT_SHARE = 0.25
+
+_BURNT_SHARE_OF_WHITE = 0.98
+_CLEARLY_OVER = 1.05
+_MOST_CANDIDATES = 100_000
+# A point has fallen to half its peak at this distance.
+_POINT_RADIUS = 4
 
 
 def burnt_plateaus(planes: Planes, band: slice) -> Array:
@@ -84,7 +89,7 @@ def _lost_light(planes: Planes, kernel: Array, window: Window, slack: float) -> 
             clipped=burnt[..., channel],
         )
     )
-    excess = solver_for("split")(problem, _TRIAL, unreported).prediction - problem.observed
+    excess = solve_briefly(problem, _TRIAL_STEPS).prediction - problem.observed
     return burnt[..., channel] & (excess * units.contrast > _MIN_LOST_SHARE * span)
 
 
@@ -125,3 +130,20 @@ def burnt_slack(planes: Planes, kernel: Array) -> float | None:
                 return slack
     lost = (_lost_light(planes, kernel, window, LOSSY_SLACK).sum() for window in rims)
     return LOSSY_SLACK if any(count >= _MIN_LOST_SAMPLES for count in lost) else None
+
+
+def whitened_points(before: Array, after: Array, white: float) -> int:
+    """How many stars sharpening took past white, where integers lose their brightness."""
+    if not is_night(before, white):
+        return 0
+    inner = after[_POINT_RADIUS:-_POINT_RADIUS, _POINT_RADIUS:-_POINT_RADIUS]
+    places = np.unique(np.argwhere(inner > _CLEARLY_OVER * white)[:_MOST_CANDIDATES, :2], axis=0)
+    rows, columns = places.T + _POINT_RADIUS
+
+    def around(image: Array, distance: int) -> Array:
+        shifts = [(i * distance, j * distance) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]
+        return np.max([image[rows + i, columns + j].max(axis=1) for i, j in shifts], axis=0)
+
+    peaks = after[rows, columns].max(axis=1)
+    is_point = (peaks > around(after, 1)) & (peaks > 2 * around(after, _POINT_RADIUS))
+    return int(np.count_nonzero(is_point & (around(before, 1) < _BURNT_SHARE_OF_WHITE * white)))

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvis_cli.estimate.camera.blocking import blocking_in
 from tvis_cli.estimate.camera.ceiling import has_lamps
+from tvis_cli.estimate.camera.patterns import blocking_in
 from tvis_cli.estimate.camera.white_noise import blocks_of, estimate_noise
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.estimate.gauge.reading import read
@@ -29,14 +29,13 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
 from tvis_cli.runtime.threads import run_all
-from tvis_cli.solvers.methods import solver_for
-from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.methods import solve_briefly
 
 _STRAIGHT = Curve(bend=0)
 USUAL = Curve(contrast=0.05)
 _OTHERS = (SRGB, Curve(contrast=0.075), Curve(bend=0.6, contrast=0.02))
 
-_TRIAL = Controls(tol=0, max_iter=40)  # with fewer, a curve has settled less, and looks smoother
+_TRIAL_STEPS = 40  # with fewer, a curve has settled less, and looks smoother
 _TRIAL_LAMBDA = 0.002
 _LAMBDA_OF_SIGMA = 0.3  # at least, or the roughness would be mostly noise
 _CROPS = 4
@@ -96,7 +95,7 @@ def _smoothed(values: Array) -> Array:
 def _score(sample: Sample, kernel: Array, lam: float, curve: Curve) -> float:
     """Lower is better. The crop's sides are slow to settle, and do not count."""
     problem, units = normalised(sample.problem(kernel, lam, curve))
-    solution = solver_for("split")(problem, _TRIAL, unreported)
+    solution = solve_briefly(problem, _TRIAL_STEPS)
     inner = tuple(slice(taps // 2, -(taps // 2) or None) for taps in kernel.shape)
     picture = units.restored(solution.picture[inner], np.dtype(np.float32)).clip(0, 1)
     residual = (solution.prediction - problem.observed) * units.contrast

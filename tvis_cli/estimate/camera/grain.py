@@ -5,9 +5,8 @@ import numpy as np
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.gauge.reading import Reading, level_at, read
 from tvis_cli.model.camera import Grain
-from tvis_cli.model.colour import MIXING
 from tvis_cli.model.observation import Observation
-from tvis_cli.model.planes import Planes
+from tvis_cli.model.planes import MIXING, Planes
 
 # Between these shares of noise in the fine detail, it comes to rule the picture.
 _RULING_SHARES = (0.25, 0.65)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from tvis_cli.estimate import cells
-from tvis_cli.estimate.camera.blocking import blocking_in
 from tvis_cli.estimate.camera.grain import grain_of
-from tvis_cli.estimate.camera.photons import fit_photons, follows_brightness
+from tvis_cli.estimate.camera.levels import fit_photons, follows_brightness
+from tvis_cli.estimate.camera.patterns import blocking_in
 from tvis_cli.estimate.camera.spectrum import PATCH, NoiseSpectrum, measure_noise_spectrum
 from tvis_cli.estimate.camera.white_noise import estimate_noise, noise_blocks
 from tvis_cli.model.arrays import Array
@@ -119,3 +119,14 @@ def measure_noise(
         return Noise(sigma=given, spectrum=_at_level(spectrum, given))
     grain = spectrum.grain.variances.mean() if spectrum.grain and spectrum.grain.is_coarse else 0.0
     return Noise(sigma=math.sqrt(max(spectrum.conservative.mean(), grain)), spectrum=spectrum)
+
+
+def mean_signal(planes: Planes, index: int, sample: Array) -> float:
+    """The mean light above the floor."""
+    if planes.survey.skies:
+        return planes.survey.skies[index].signal or 1.0
+    noise, blocks = planes.camera.planes[index], noise_blocks(planes, index)
+    values = blocks if blocks.size else sample
+    known = values[np.isfinite(values)]
+    dark = max(planes.survey.darkness[index], noise.offset if noise.gain else -math.inf)
+    return max(float(known.mean()) - dark if known.size else 0.0, noise.sigma / 4) or 1.0

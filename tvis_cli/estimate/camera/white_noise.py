@@ -11,7 +11,6 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tvis_cli.estimate.camera.levels import by_level
 from tvis_cli.model.arrays import Array, sample_blocks
 from tvis_cli.model.camera import at_either_end
 from tvis_cli.model.planes import Planes
@@ -108,3 +107,8 @@ def estimate_noise(blocks: Array, sample: Array) -> float:
     sigma = _noise_at_all_levels(blocks[usable]) if len(usable) else noise_in_sliver(sample)
     rounding = 1e-14 * np.max(np.abs(sample), where=np.isfinite(sample), initial=0)
     return sigma if sigma > rounding else 0.0
+
+
+def by_level(levels: Array, count: int) -> list[Array]:
+    """Indices in groups of one size, from the darkest to the brightest."""
+    return np.array_split(np.argsort(levels, kind="stable"), count)

@@ -7,8 +7,7 @@ import numpy as np
 
 from tvis_cli.estimate.blur.thumbnail import shrunk
 from tvis_cli.estimate.crops import Crop, spread_crops
-from tvis_cli.estimate.gauge.crops import Shown, in_whole_cells
-from tvis_cli.estimate.gauge.features import SIDE, of_change
+from tvis_cli.estimate.gauge.features import SIDE, Shown, in_whole_cells, of_change
 from tvis_cli.estimate.gauge.network import answers, weights_of
 from tvis_cli.estimate.weight.sampling import trials_on
 from tvis_cli.model.areas import around

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate.blur.thumbnail import shrunk
-from tvis_cli.estimate.gauge.crops import Shown
-from tvis_cli.estimate.gauge.features import SIDE
+from tvis_cli.estimate.gauge.features import SIDE, Shown
 from tvis_cli.estimate.gauge.reading import LEAST_WIDTH, cells_of
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.planes import Planes

@@ -8,8 +8,15 @@ import numpy as np
 
 from tvis_cli.estimate.camera.levels import LEVELS
 from tvis_cli.estimate.crops import Crop, most_detailed, representative_crops
-from tvis_cli.estimate.gauge.crops import Shown, in_cells, in_whole_cells
-from tvis_cli.estimate.gauge.features import CELL, SIDE, of_planes, opponent
+from tvis_cli.estimate.gauge.features import (
+    CELL,
+    SIDE,
+    Shown,
+    in_cells,
+    in_whole_cells,
+    of_planes,
+    opponent,
+)
 from tvis_cli.estimate.gauge.network import answers, weights_of
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.observation import Observation

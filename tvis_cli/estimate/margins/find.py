@@ -7,8 +7,8 @@ from tvis_cli.estimate.margins.marks import find_marks
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.observation import Observation
+from tvis_cli.model.planes import HOT_PIXELS
 from tvis_cli.model.spec import BlurSpec
-from tvis_cli.model.survey import HOT_PIXELS
 
 _BORDER = "a border"
 # A border with less than this share outside the empty pixels is only those pixels, found again.

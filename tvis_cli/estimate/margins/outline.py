@@ -8,8 +8,7 @@ import numpy as np
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
-from tvis_cli.solvers.methods import solver_for
-from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.methods import solve_briefly
 
 # How far from the known strokes others are looked for, in pixels and in heights of the line.
 _REACH, _LETTERS_BEYOND = 4, 3
@@ -29,7 +28,7 @@ def _misfit(plane: Array, kernel: Array, missing: Array) -> Array:
         missing=missing,
     )
     problem, units = normalised(problem)
-    solution = solver_for("split")(problem, Controls(tol=0, max_iter=_STEPS), unreported)
+    solution = solve_briefly(problem, _STEPS)
     errors = np.abs(units.of(plane.astype(float)) - solution.frame.blur(solution.estimate))
     return np.asarray(errors / (np.quantile(errors[~missing], 0.68) + 1e-3))
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from tvis_cli.errors import Notice
 from tvis_cli.estimate.psf.measured import background_warning
 from tvis_cli.model.arrays import Array
-from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 # A smaller kernel was designed, and is taken as it is.

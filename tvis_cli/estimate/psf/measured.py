@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import centre_offset
 from tvis_cli.model.spec import BlurSpec
-from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 _SMALLEST_SIDE = 9

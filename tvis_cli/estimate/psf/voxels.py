@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tvis_cli.errors import InputError, SettingsError
+from tvis_cli.errors import InputError, Notice, SettingsError
 from tvis_cli.estimate.psf import beads
 from tvis_cli.model import optics
 from tvis_cli.model.arrays import Array
@@ -11,7 +11,6 @@ from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import require_modest_size
 from tvis_cli.model.microscope import CONFOCAL, FAMILIES, MULTIPHOTON, Microscope, Stated
 from tvis_cli.model.spec import FORMS, BlurSpec, optics_of, usual_immersion
-from tvis_cli.notice import Notice
 from tvis_cli.settings import Voxel
 
 # In micrometres: some thirty times what the optics resolve.

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from tvis_cli.estimate.camera.white_noise import estimate_noise
+from tvis_cli.estimate.camera.white_noise import estimate_noise, noise_blocks
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import depth_width, full_width
+from tvis_cli.model.planes import Planes
+from tvis_cli.model.sky import binned
 from tvis_cli.settings import Voxel
 
 # A PSF is about this many times as long as it is wide.
@@ -15,6 +17,7 @@ _USUAL_ELONGATION = 3
 # the kernel's haze, which lights even the emptiest place.
 _ROOM, _ROOM_FOR_HAZE = 0.03, 3
 _DARK_SHARE, _DARKEST_SHARE, _DEVIATIONS = 0.01, 0.001, 2.5
+_VOLUME_CELL = 4
 
 
 def depth_scale(kernel: Array, voxel: Voxel | None) -> float:
@@ -38,7 +41,7 @@ def _darkest_level(cells: Array, blocks: Array) -> float:
     return min(level, darkest + _DEVIATIONS * estimate_noise(blocks, blocks[0]))
 
 
-def darkest_light(cells: Array, blocks: Array, kernel: Array) -> float:
+def _darkest_light(cells: Array, blocks: Array, kernel: Array) -> float:
     """A level that no voxel of the sharp volume is under, from means over small `cells`.
 
     `blocks` are a sample of the voxels themselves.
@@ -54,3 +57,9 @@ def darkest_light(cells: Array, blocks: Array, kernel: Array) -> float:
     haze = 1 - kernel[max(middle - reach, 0) : middle + reach + 1].sum()
     floor = lowest - (_ROOM + _ROOM_FOR_HAZE * haze) * (float(known.mean()) - lowest)
     return float(max(floor, 0) if lowest >= 0 else floor)
+
+
+def darkness_of(planes: Planes, kernel: Array, index: int) -> float:
+    sections = (planes.plane((at,), index) for at in range(planes.shape[0]))
+    cells = np.array([binned(section, _VOLUME_CELL) for section in sections])
+    return _darkest_light(cells, noise_blocks(planes, index), kernel)

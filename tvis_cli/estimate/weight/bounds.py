@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate import cells
-from tvis_cli.estimate.blur.verdict import DECIDED
+from tvis_cli.estimate.blur.found import DECIDED
 from tvis_cli.estimate.scene import is_points
 from tvis_cli.estimate.weight.criteria import Criterion, Optimum, inverse_filter_weights
 from tvis_cli.estimate.weight.trial import Trial, pooled_contrast

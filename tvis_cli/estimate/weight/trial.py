@@ -11,14 +11,15 @@ import numpy as np
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.camera.levels import noise_level_function
 from tvis_cli.estimate.echoes import patches_of, ripples, roughness
-from tvis_cli.estimate.weight.completion import Completion, can_complete
-from tvis_cli.estimate.weight.map_rule import gradient_lengths
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.camera import at_either_end, photon_variance
+from tvis_cli.model.gradient import gradient_lengths
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
-from tvis_cli.solvers.methods import solver_for
-from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.methods import Controls, solve_briefly, solver_for, unreported
+
+_OPEN_STEPS = 14
+_PERIODIC_STEPS = 12
 
 # Of the noise, which is taken to be at least this share of the contrast.
 _PROBE_SIZE, _FAINTEST_NOISE = 0.3, 0.01
@@ -30,6 +31,26 @@ _HELD_OUT_SHARE = 0.1
 _GLARING, _MOST_GLARE = 100, 0.2
 # With less of a crop than this between black and white, it is a drawing and not a clipped photo.
 _LEAST_UNCLIPPED = 0.1
+
+
+class _Completion:
+    """A periodic stand-in for a crop with an open boundary, whose steps cost half as much.
+
+    It surrounds the crop with what one open solve of `problem` expects there.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        solution = solve_briefly(problem, _OPEN_STEPS)
+        self._inner = solution.frame.observed
+        self._whole = solution.frame.filter(solution.estimate, solution.frame.response)
+
+    def solved(self, problem: Problem) -> tuple[Array, Array]:
+        """The picture and its blur, for the same crop with any data and lambda."""
+        observed = self._whole.copy()
+        observed[self._inner] = problem.observed
+        periodic = replace(problem, observed=observed, boundary="periodic")
+        solution = solve_briefly(periodic, _PERIODIC_STEPS)
+        return solution.picture[self._inner], solution.frame.blur(solution.estimate)[self._inner]
 
 
 class Spectra(NamedTuple):
@@ -80,14 +101,15 @@ class Trial:
                 self._known &= ~untrusted
         if problem.prior == "hessian":
             self._known &= ~_glare(self.problem)
-        self._completes = can_complete(problem) and not wavelet
-        self._completion: Completion | None = None
+        is_open_blur = problem.boundary == "open" and problem.kernel.size > 1
+        self._completes = problem.is_plain and is_open_blur and not wavelet
+        self._completion: _Completion | None = None
         self._fits: dict[float, tuple[Array, Array]] = {}
 
     def prepare(self, lam: float) -> None:
         """Call it before any threads, so that it cannot matter which lambda they try first."""
         if self._completes and self._completion is None:
-            self._completion = Completion(replace(self.problem, lam=self.units.weight(lam)))
+            self._completion = _Completion(replace(self.problem, lam=self.units.weight(lam)))
 
     def _solved(self, problem: Problem, lam: float) -> tuple[Array, Array]:
         """The picture, and its blur."""

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.formats.record import Format
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture, Series, Stack, Steps
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.samples import Scale, Storage
-from tvis_cli.notice import Notice
 
 Place = Mapping[str, int]  # along each axis but X, Y and S
 EMISSION, EXCITATION = "\u03bb", "\u039b"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.model.arrays import Array
-from tvis_cli.notice import Notice
 
 PALETTE_NOTE = Notice(
     "palette-left-out",

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from tvis_cli.errors import SettingsError
+from tvis_cli.errors import Notice, SettingsError
 from tvis_cli.files.names import (
     FORMAT_OF_EXTENSION,
     STREAM,
@@ -29,7 +29,6 @@ from tvis_cli.jobs.batch.inputs import (
     Inputs,
 )
 from tvis_cli.jobs.job import COMPANIONS, Job, Target
-from tvis_cli.notice import Notice
 
 _OME = (".ome.tif", ".ome.tiff")
 _HTML = (".html", ".htm")

@@ -12,7 +12,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.gradient import counted_differences, divergence, gradient
 from tvis_cli.model.problem import Problem
-from tvis_cli.solvers.outcome import Controls, Report, Solution, Step, change_between
+from tvis_cli.solvers.methods import Controls, Report, Solution, Step, change_between
 
 _FIRST_SMOOTHING, _LAST_SMOOTHING = 1e-2, 1e-6
 # Eps is halved once the picture has nearly settled, or has had this many iterations.

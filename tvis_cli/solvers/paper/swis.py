@@ -13,7 +13,7 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.gradient import soft_threshold
 from tvis_cli.model.problem import Problem
-from tvis_cli.solvers.outcome import Controls, Report, Solution, Step, change_between
+from tvis_cli.solvers.methods import Controls, Report, Solution, Step, change_between
 from tvis_cli.solvers.paper.momentum import with_momentum, without_momentum
 from tvis_cli.solvers.paper.wavelets import StationaryWavelets
 

@@ -14,7 +14,7 @@ import numpy as np
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
-from tvis_cli.solvers.outcome import Controls, Report, Solution, Step, change_between
+from tvis_cli.solvers.methods import Controls, Report, Solution, Step, change_between
 from tvis_cli.solvers.paper.tvis_operators import Operators, integration_filter
 from tvis_cli.solvers.paper.tvis_steps import SCHEMES, Recursion
 from tvis_cli.solvers.split import loop

@@ -13,7 +13,7 @@ from tvis_cli.model.problem import Problem
 from tvis_cli.runtime.compiling import kernel as compiled
 from tvis_cli.runtime.stages import reached
 from tvis_cli.runtime.threads import bands, run_all
-from tvis_cli.solvers.outcome import Solution
+from tvis_cli.solvers.methods import Solution
 from tvis_cli.solvers.refine.groups import Groups, find_groups
 from tvis_cli.solvers.refine.shrinkage import COSINES, add_noise_sums
 

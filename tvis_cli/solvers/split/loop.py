@@ -16,7 +16,7 @@ import numpy as np
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.frame import Frame
 from tvis_cli.model.problem import Problem
-from tvis_cli.solvers.outcome import Controls, Report, Solution, Step
+from tvis_cli.solvers.methods import Controls, Report, Solution, Step
 from tvis_cli.solvers.split.fits import fit_for
 from tvis_cli.solvers.split.fits.pointwise import PointwiseFit
 from tvis_cli.solvers.split.floor import Floor

@@ -20,12 +20,11 @@ from tvis_cli.model.gradient import gradient
 from tvis_cli.model.transforms import Fourier, fast_shape
 from tvis_cli.model.units import normalised
 from tvis_cli.runtime.threads import run_all
-from tvis_cli.solvers.outcome import Controls, unreported
+from tvis_cli.solvers.methods import solve_briefly
 from tvis_cli.solvers.split.light import Light
-from tvis_cli.solvers.split.loop import solve
 
 _TURNS = 4
-_PICTURE_STEPS = Controls(tol=0, max_iter=15)
+_PICTURE_STEPS = 15
 _KERNEL_STEPS = 10
 _LAMBDA = 0.004
 _STRONG_SHARE = 0.1  # of the gradients
@@ -38,7 +37,7 @@ class _Misfit:
 
     def __init__(self, kernel: Array, curve: Curve, sample: Sample) -> None:
         problem, units = normalised(sample.problem(kernel, _LAMBDA, curve))
-        picture, light = solve(problem, _PICTURE_STEPS, unreported).picture, Light(problem)
+        picture, light = solve_briefly(problem, _PICTURE_STEPS).picture, Light(problem)
         slopes = np.hypot(*gradient(picture, wraps=False))
         is_strong = slopes > np.quantile(slopes[::2, ::2], 1 - _STRONG_SHARE)
         self._transform, observed = Fourier(fast_shape(*picture.shape)), light.of(problem.observed)

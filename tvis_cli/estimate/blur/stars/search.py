@@ -7,6 +7,8 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from tvis_cli.errors import Notice
+from tvis_cli.estimate.blur.found import FoundBlur, clearance
 from tvis_cli.estimate.blur.stars.field import Field, Points, field_of
 from tvis_cli.estimate.blur.stars.finding import (
     FEWEST_STARS,
@@ -17,14 +19,12 @@ from tvis_cli.estimate.blur.stars.finding import (
     find_stars,
 )
 from tvis_cli.estimate.blur.stars.stacking import REACH, stacked
-from tvis_cli.estimate.blur.verdict import FoundBlur, clearance
 from tvis_cli.model.arrays import Window
 from tvis_cli.model.blur import StarCount
 from tvis_cli.model.grids import even
 from tvis_cli.model.kernels import full_width
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR, STARS
-from tvis_cli.notice import Notice
 
 _ENOUGH = 8
 # In a star field at least this share of the peaks are stars, and they differ by less than this.

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.formats import cicp, exif, pillow, xmp
 from tvis_cli.files.formats.avif import FORMAT
 from tvis_cli.files.formats.avif.container import plays_of, with_metadata, with_plays
@@ -20,7 +20,6 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Storage
-from tvis_cli.notice import Notice
 
 _ENCODING = {"speed": 8, "max_threads": 1}
 _BEST = 100  # within two levels of the pixels through Pillow, and lossless through imagecodecs

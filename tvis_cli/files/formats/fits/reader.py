@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.formats.fits import FORMAT
 from tvis_cli.files.formats.fits.units import (
     TYPES,
@@ -27,7 +27,6 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture, Stack, Steps
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.samples import FLOAT64, Scale, Storage
-from tvis_cli.notice import Notice
 
 _DEPTH_AXES = ("", "Z", "DEPTH", "FOCUS", "LINEAR", "PIXEL", "SLICE", "PLANE")
 _MOSAIC_CARDS = ("BAYERPAT", "COLORTYP", "CFAIMAGE")

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.formats.fits.reader import Native, Unit
 from tvis_cli.files.formats.fits.units import (
     BLOCK,
@@ -26,7 +27,6 @@ from tvis_cli.files.picture import Frames, Page, Picture
 from tvis_cli.files.scratch import save_array
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import FLOAT32, FLOAT64, Storage
-from tvis_cli.notice import Notice
 
 # True only while the values are in the input's units.
 _UNIT_CARDS = ("BUNIT", "SATURATE", "GAIN", "EGAIN", "MAGZP", "PHOTFLAM", "PEDESTAL")

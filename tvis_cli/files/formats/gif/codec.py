@@ -10,13 +10,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import GifImagePlugin, Image
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.formats import pillow
 from tvis_cli.files.formats.gif import FORMAT
 from tvis_cli.files.formats.palette import palette_indices
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.model.arrays import Array
-from tvis_cli.notice import Notice
 
 _LEAVE_IN_PLACE, _CLEAR = 1, 2
 _EXTENSION, _IMAGE = b"!,"

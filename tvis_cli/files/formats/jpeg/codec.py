@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.formats import exif, pillow, xmp
 from tvis_cli.files.formats.jpeg import FORMAT
 from tvis_cli.files.formats.jpeg.appended import (
@@ -21,7 +22,6 @@ from tvis_cli.files.formats.jpeg.ending import ended, lacks_end
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Picture
 from tvis_cli.files.scratch import scratch_folder
-from tvis_cli.notice import Notice
 
 # High enough that the encoder's error stays below what a restoration recovers.
 _QUALITY = 98

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.formats import exif, xmp
 from tvis_cli.files.formats.boxes import Box, boxes, end_of_boxes, joined
 from tvis_cli.files.formats.jxl import FORMAT
@@ -16,7 +17,6 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import Storage
-from tvis_cli.notice import Notice
 
 _CODESTREAM = b"\xff\x0a"
 _START: list[Box] = [(b"JXL ", b"\r\n\x87\n"), (b"ftyp", b"jxl \0\0\0\0jxl ")]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.formats.acquisition import (
     EMISSION,
     EXCITATION,
@@ -23,7 +24,6 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.microscope import STED, Microscope, number_in, stated
-from tvis_cli.notice import Notice
 
 _NOTHING = Element("")
 

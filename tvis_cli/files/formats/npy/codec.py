@@ -14,13 +14,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.formats.npy import FORMAT
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Page, Picture, Stack
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.samples import Storage
-from tvis_cli.notice import Notice
 
 ArrayShape = tuple[int, ...]
 

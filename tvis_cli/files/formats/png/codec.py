@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.formats import cicp, exif, pillow
 from tvis_cli.files.formats.palette import PALETTE_NOTE, palette_indices
 from tvis_cli.files.formats.png import FORMAT
@@ -23,7 +23,6 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT16, Storage
-from tvis_cli.notice import Notice
 
 Chunk = tuple[bytes, bytes]
 

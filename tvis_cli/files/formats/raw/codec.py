@@ -12,16 +12,15 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.formats.raw import FORMAT
 from tvis_cli.files.formats.raw.recognition import is_tiff
 from tvis_cli.files.formats.tiff.tags import read_metadata
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Frames, Metadata, Page, Picture
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.colour import to_encoded
+from tvis_cli.model.curve import to_encoded
 from tvis_cli.model.samples import UINT16
-from tvis_cli.notice import Notice
 
 _PLAINLY: dict[str, Any] = {
     "output_bps": 16,

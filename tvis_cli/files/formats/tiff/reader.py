@@ -14,7 +14,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.ome.members import own_description
 from tvis_cli.files.formats.tiff import FORMAT, tags
@@ -29,7 +29,6 @@ from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Page, Picture, Stack, as_stored
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.samples import UINT8, Scale, Storage
-from tvis_cli.notice import Notice
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _MOST_PADDING = 64

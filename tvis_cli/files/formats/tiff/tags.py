@@ -10,9 +10,9 @@ import tifffile
 from PIL import Image, TiffImagePlugin
 from tifffile import DATATYPE, RESUNIT, TIFF
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.formats import exif
 from tvis_cli.files.picture import Metadata
-from tvis_cli.notice import Notice
 
 Tag = tuple[int, int, int, Any, bool]
 

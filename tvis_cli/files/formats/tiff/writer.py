@@ -11,6 +11,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, FILETYPE, PLANARCONFIG, PREDICTOR
 
+from tvis_cli.errors import Notice
 from tvis_cli.files.formats import exif
 from tvis_cli.files.formats.ome.writing import annotated, description
 from tvis_cli.files.formats.palette import PALETTE_NOTE, palette_indices
@@ -18,7 +19,6 @@ from tvis_cli.files.formats.tiff import tags
 from tvis_cli.files.formats.tiff.reader import Native, Source
 from tvis_cli.files.picture import Frames, Page, Picture
 from tvis_cli.model.arrays import Array
-from tvis_cli.notice import Notice
 
 _PHOTOMETRIC = {"grey": "minisblack", "channels": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _COLOUR_SAMPLES = {"grey": 1, "channels": 1, "rgb": 3, "cmyk": 4}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from tvis_cli.errors import UnsupportedError
+from tvis_cli.errors import Notice, UnsupportedError
 from tvis_cli.files.formats.acquisition import Acquisition, Channel, Place, picture_of
 from tvis_cli.files.formats.ome.reading import Description
 from tvis_cli.files.formats.zarr import FORMAT
@@ -17,7 +17,6 @@ from tvis_cli.files.lengths import micrometres, seconds
 from tvis_cli.files.limits import Limits
 from tvis_cli.files.picture import Picture, Steps
 from tvis_cli.model.arrays import Array
-from tvis_cli.notice import Notice
 
 _BY_TYPE = {"time": "T", "channel": "C"}
 _DEEPEST = 3  # a plate's row, column and field

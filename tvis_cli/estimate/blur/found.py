@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from tvis_cli.errors import Notice
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import StarCount
 from tvis_cli.model.curve import Curve
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import BlurSpec
-from tvis_cli.notice import Notice
 
 DECIDED = 0.5
 # The last step in drawing a shake, which depends on the camera's curve.
