@@ -50,6 +50,15 @@ def test_a_first_run_says_that_it_compiles_what_it_uses_and_the_next_is_spared_t
     assert compiled == {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/**/*.nb?")}
 
 
+def test_a_first_run_gives_the_pixels_of_later_ones(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    save(tmp_path / "a.png", camera(48))
+    flags = ("--blur", "none", "--lambda", 0.02, "--refine", "fast", "--boundary", "periodic")
+    for name in ("first.npy", "later.npy"):
+        process("restore", "a.png", *flags, "--depth", 32, "-o", name, cwd=tmp_path, env=environment)
+    assert (tmp_path / "first.npy").read_bytes() == (tmp_path / "later.npy").read_bytes()
+
+
 PROGRAM = """
 from tvis_cli.runtime.compiling import kernel
 

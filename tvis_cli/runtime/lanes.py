@@ -21,7 +21,9 @@ LANES = 16
 _HALF = LANES // 2
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
-_FLAGS = ("contract", "nsz")
+# With "nsz" too, 0 + a * b + c * d could be fused in two ways. The run that compiles a subroutine
+# calls another copy of it than later runs load, and the two must round alike.
+_FLAGS = ("contract",)
 
 
 class _LanesType(types.Type):
