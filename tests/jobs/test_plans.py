@@ -259,3 +259,61 @@ def test_zeros_around_a_kernel_change_nothing(tvis, blur, margins):
     padded = restore(pixels, np.pad(plain.kernel, margins))
     assert padded.lam == pytest.approx(plain.lam, rel=1e-3)
     assert psnr(padded.image, truth) == pytest.approx(psnr(plain.image, truth), abs=0.005)
+
+
+def edited(plan, **values):
+    (part,) = plan["parts"]
+    decisions = {name: one for name, one in (part["decisions"] | values).items() if one is not ...}
+    return plan | {"parts": [part | {"decisions": decisions}]}
+
+
+def test_a_plan_says_how_wide_a_hole_is_filled():
+    observed = degraded(camera(60), "disk:2", 0.01)[0]
+    observed[20:30, 20:31] = np.nan
+    first = restore(observed, "disk:2", lam=0.002)
+    assert np.isfinite(first.image).all()
+    kept = restore(observed, plan=edited(first.plan, widest_hole=9)).image
+    assert np.array_equal(np.isnan(kept), np.isnan(observed))
+
+
+def test_a_plan_says_whether_flux_is_kept():
+    counts = np.random.default_rng(0).poisson(20 * camera(60)).astype(float)
+    first = restore(counts, "none", noise="poisson", gain=1, offset=0, lam=0.5)
+    assert first.image.sum() == pytest.approx(counts.sum(), rel=1e-6)
+    as_solved = restore(counts, plan=edited(first.plan, keep_flux=False)).image
+    assert as_solved.sum() < 0.995 * counts.sum()
+    assert np.array_equal(
+        restore(counts, plan=edited(first.plan, keep_flux=...)).image, first.image
+    )
+
+
+def test_a_plan_says_whether_to_stop_early():
+    observed = degraded(shapes(3, 340), "disk:4", 0.005)[0]
+    first = restore(observed, "disk:4", lam=5e-4)
+    early = restore(observed, plan=edited(first.plan, stop_early="always"))
+    assert early.iterations < first.iterations / 2
+
+
+def test_a_plan_says_whether_fringes_are_calmed():
+    first = restore(COLOUR, "disk:2", curve="srgb", lam=0.003, channel_axis=2)
+    fringed = restore(COLOUR, plan=edited(first.plan, calm_fringes=False), channel_axis=2)
+    calm, rough = (np.diff(one.image[..., 0] - one.image[..., 2]) for one in (first, fringed))
+    assert np.abs(calm).mean() < 0.8 * np.abs(rough).mean()
+
+
+def test_a_plan_says_whether_stray_light_is_fitted():
+    random = np.random.default_rng(0)
+    stack = random.poisson(900 * ndimage.gaussian_filter(random.random((7, 24, 27)) ** 9, 2))
+    first = restore(stack, "widefield:1.4,520", voxel=(0.1, 0.3), lam=0.001, max_iter=5)
+    assert first.plan["parts"][0]["decisions"]["stray_light"]["value"] is True
+    without = restore(stack, plan=edited(first.plan, stray_light=False))
+    assert not np.allclose(without.image, first.image, rtol=1e-4)
+    confocal = restore(stack, plan=edited(first.plan, blur="confocal:1.4,520"))
+    assert "stray_light" not in confocal.plan["parts"][0]["decisions"]
+
+
+def test_a_choice_that_cannot_apply_is_dropped():
+    grey = COLOUR[..., 0]
+    first = restore(grey, "disk:2", lam=0.003)
+    plan = edited(first.plan, calm_fringes=True, keep_flux=True, widest_burnt_star=40)
+    assert np.array_equal(restore(grey, plan=plan).image, first.image)

@@ -55,7 +55,9 @@ def test_a_first_run_gives_the_pixels_of_later_ones(tmp_path):
     save(tmp_path / "a.png", camera(48))
     flags = ("--blur", "none", "--lambda", 0.02, "--refine", "fast", "--boundary", "periodic")
     for name in ("first.npy", "later.npy"):
-        process("restore", "a.png", *flags, "--depth", 32, "-o", name, cwd=tmp_path, env=environment)
+        process(
+            "restore", "a.png", *flags, "--depth", 32, "-o", name, cwd=tmp_path, env=environment
+        )
     assert (tmp_path / "first.npy").read_bytes() == (tmp_path / "later.npy").read_bytes()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
-from tvis_cli.model.plan import DraftPlan, Place, Plan, Strength
+from tvis_cli.model.plan import DraftPlan, Place, Plan, Strength, Treatment
 from tvis_cli.model.spec import OPTICAL
 from tvis_cli.pipeline.decisions import decisions_of
 from tvis_cli.settings import Box
@@ -16,7 +16,8 @@ from tvis_cli.settings import Box
 FORMAT, VERSION = "tvis plan", 1
 Parts = Sequence[tuple[Place, Plan]]
 REMEDY = "mend it, or save the plan again"
-_OPTIONAL = ("subject", "reference_depth", "region", "strength")  # left out unless they apply
+# These are left out unless they apply.
+_OPTIONAL = ("subject", "reference_depth", "region", "strength", *Treatment._fields)
 
 
 def basis_of(plan: DraftPlan) -> int:

@@ -17,7 +17,7 @@ from tvis_cli.model.camera import Camera, Noise
 from tvis_cli.model.curve import Curve
 from tvis_cli.model.grids import checked_grid, even
 from tvis_cli.model.kernels import checked_kernel, draw_kernel
-from tvis_cli.model.plan import DraftPlan, Fingerprint, Place, Reason, Strength, Tiling
+from tvis_cli.model.plan import DraftPlan, Fingerprint, Place, Reason, Strength, Tiling, Treatment
 from tvis_cli.model.region import Region
 from tvis_cli.model.spec import DEPTH, OPTICAL, SHAKE, STARS, parse_spec
 from tvis_cli.pipeline.drafting import drafted
@@ -199,9 +199,12 @@ def _draft(part: schema.Part) -> DraftPlan:
         signals=signals if has_floor else (),
         keeps_holes=bool(decisions.keep_holes),
         tiling=Tiling(*msgspec.structs.astuple(decisions.tiles)) if decisions.tiles else None,
+        treatment=Treatment(*(getattr(decisions, name) for name in Treatment._fields)),
         fingerprint=picture,
         reasons=reasons,
     )
+    if plan.treatment.stray_light and not plan.blur.is_3d:
+        raise faulty("stray_light", "left out, since the blur is not 3-D")
     if region is not None:
         area = parse_box(region) if isinstance(region, str) else _mask(region)
         plan = replace(plan, region=Region(area))

@@ -88,6 +88,12 @@ class Decisions(_Object):
     reference_depth: Positive | None = None
     region: str | Mask | None = None
     strength: Share | None = None
+    stray_light: bool | None = None
+    stop_early: Literal["always", "unless drawing", "never"] | None = None
+    calm_fringes: bool | None = None
+    keep_flux: bool | None = None
+    widest_hole: Whole | None = None
+    widest_burnt_star: Number | None = None
 
 
 class Kernels(_Object):

@@ -38,7 +38,7 @@ class Solver:
     accelerate: str | None
     wavelet: str | None
     tol: float
-    stops_early: bool  # a photograph, once the steps are lost in its own error
+    is_tol_auto: bool  # no tolerance was given, so `Treatment.stop_early` may loosen it
     max_iter: int
 
 
@@ -73,6 +73,17 @@ class Tiling(NamedTuple):
             (self.down, self.overlap),
             (self.across, self.overlap),
         )
+
+
+class Treatment(NamedTuple):
+    """The choices that no option makes. Each is None where it does not apply."""
+
+    stray_light: bool | None = None  # fit the haze that a widefield PSF does not account for
+    stop_early: str | None = None  # always, unless drawing, or never: see pipeline/stopping.py
+    calm_fringes: bool | None = None  # which channels get from being solved apart
+    keep_flux: bool | None = None  # give back the photons that the prior took
+    widest_hole: int | None = None  # in pixels: a wider region of NaN is not filled in
+    widest_burnt_star: float | None = None  # likewise: a wider plateau keeps its shape
 
 
 class Place(NamedTuple):
@@ -127,6 +138,7 @@ class DraftPlan:
     refine: str
     strengths: tuple[Strength | None, ...] = ()
     solver: Solver
+    treatment: Treatment = Treatment()  # noqa: RUF009
     tiling: Tiling | None = None
     fingerprint: Fingerprint | None = None
     survey: Survey | None = None

@@ -6,7 +6,6 @@ import numpy as np
 
 from tvis_cli.errors import InputError
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.kernels import has_missing_cone
 from tvis_cli.model.plan import DraftPlan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.problem import Problem
@@ -59,7 +58,7 @@ def problem_for(
         prior=plan.prior,
         signal=plan.signals[index] if plan.signals else 1.0,
         depth_scale=plan.depth_scale or 1.0,
-        has_missing_cone=has_missing_cone(kernel),
+        has_missing_cone=bool(plan.treatment.stray_light),
         curve=plan.camera.curve,
         outlier=max(Problem.outlier, _OUTLIER_SIGMAS * plan.camera.planes[index].sigma),
     )

@@ -13,11 +13,11 @@ from tvis_cli.model.posing import problem_for
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import Units, normalised
 from tvis_cli.pipeline.finish import finished
-from tvis_cli.pipeline.fringes import add_to_channels, calm_colours, share_sharpness
+from tvis_cli.pipeline.fringes import add_to_channels, calm_fringes
 from tvis_cli.pipeline.photometry import restore_light
 from tvis_cli.pipeline.refining import UNMIXING, ThroughCurve, refined
 from tvis_cli.pipeline.result import Iteration, Progress
-from tvis_cli.pipeline.stopping import photograph_tolerance, share_done, stopping_early
+from tvis_cli.pipeline.stopping import controls_for, share_done
 from tvis_cli.pipeline.tiles import Tile, tiles_of
 from tvis_cli.runtime.stages import one_of, reached, stage
 from tvis_cli.runtime.threads import bands, run_all
@@ -54,18 +54,8 @@ class _Solving:
         self, problem: Problem, index: int, contrast: float, reference: float
     ) -> Controls:
         """For a plane of that `contrast`, whose steps are judged by the `reference` contrast."""
-        plan, solver = self.plan, self.plan.solver
-        sigma = plan.camera.planes[0 if self.planes.is_opponent else index].sigma
-        shape = plan.fingerprint.shape[:-1] if self.planes.is_crop else self.planes.shape
-        enough = photograph_tolerance(plan, shape, sigma / reference, index)
-        looser = 1.0 if solver.method == "tvis" else reference / contrast
-        controls = Controls(
-            tol=solver.tol * looser,
-            max_iter=solver.max_iter,
-            accelerate=solver.accelerate or "none",
-            wavelet=solver.wavelet or "",
-        )
-        return stopping_early(controls, problem, enough * looser)
+        noise = self.plan.camera.planes[0 if self.planes.is_opponent else index].sigma / reference
+        return controls_for(self.plan, index, noise, reference / contrast, problem.lead is not None)
 
     def _problem(self, tile: Tile, index: int, values: Array | None = None) -> Problem:
         kernel = self.plan.blur.taps_in(tile.cell, index)
@@ -252,11 +242,8 @@ def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solve
     for number, tile in enumerate(tiles):
         with one_of("tile", number, len(tiles)):
             solving.restore_tile(tile, light)
-    if plan.camera.curve and planes.observation.is_rgb:
-        if not (plan.has_alike_colours and any(plan.strengths)):  # which calms them too
-            calm_colours(planes, plan, tiles_of(planes, plan), light)
-    elif plan.blur.colours is not None and planes.observation.is_rgb:
-        share_sharpness(plan, tiles_of(planes, plan), light)
+    if plan.treatment.calm_fringes:
+        calm_fringes(planes, plan, light)
     return Solved(
         image=finished(planes, plan, light),
         history=[row for _, each in sorted(solving.histories.items()) for row in summed(each)],

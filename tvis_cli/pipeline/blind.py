@@ -69,7 +69,7 @@ def _adopted(observation: Observation, plan: DraftPlan, found: FoundBlur) -> Dra
 
 def _under_tv(plan: DraftPlan) -> DraftPlan:
     solver = plan.solver
-    if plan.prior != "tv" and solver.stops_early:
+    if plan.prior != "tv" and solver.is_tol_auto:
         solver = replace(solver, tol=DEFAULT_TOL[solver.method])
     return replace(plan, prior="tv", solver=solver, signals=(), survey=None)
 

@@ -27,6 +27,7 @@ from tvis_cli.model.planes import Planes, Survey
 from tvis_cli.model.spec import ANY_BLUR, optics_of
 from tvis_cli.pipeline.camera import with_ceiling, with_clipping, with_curve
 from tvis_cli.pipeline.tiling import with_tiling
+from tvis_cli.pipeline.treatment import with_stray_light, with_treatment
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import check_noise_sigma
 
@@ -142,6 +143,7 @@ def _in_voxels(observation: Observation, plan: DraftPlan) -> DraftPlan:
     if blur.spec and blur.spec.family == WIDEFIELD and not plan.fingerprint:
         plan = replace(plan, reference_depth=reference_depth(optics_of(blur.spec)))
         plan = plan.because("measured", "from the optics", "reference_depth")
+    plan = with_stray_light(plan)
     if plan.depth_scale is not None:
         return plan
     plan = replace(plan, depth_scale=depth_scale(plan.kernel, plan.voxel))
@@ -302,6 +304,7 @@ def decide(observation: Observation, plan: DraftPlan, max_memory: int | None) ->
         plan = with_found_blur(observation, _for_finding_blur(observation, plan), completed)
     with stage("choosing \u03bb", 1, 1):
         plan = _with_strengths(observation, _spared(observation, plan))
+        plan = with_treatment(plan.planes_of(observation), plan)
     if not observation.whole_levels:
         plan = with_tiling(plan.planes_of(observation), plan, max_memory)
     return Plan(**vars(plan))

@@ -68,8 +68,9 @@ def _values(plan: Plan) -> dict[str, Any]:
         "method": solver.method,
         "accelerate": solver.accelerate,
         "wavelet": solver.wavelet,
-        "tol": "auto" if solver.stops_early else float(solver.tol),
+        "tol": "auto" if solver.is_tol_auto else float(solver.tol),
         "max_iter": solver.max_iter,
+        **plan.treatment._asdict(),
         "tiles": _tiles(plan.tiling),
     }
 

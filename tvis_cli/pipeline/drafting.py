@@ -79,7 +79,7 @@ def drafted(options: Options, blur: Blur, mask: Array | None) -> DraftPlan:
             accelerate=options.accelerate,
             wavelet=(options.wavelet or s.DEFAULT_WAVELET) if method == "swis" else None,
             tol=_usual_tol(method, prior, blur.is_3d) if options.tol is None else options.tol,
-            stops_early=options.tol is None,
+            is_tol_auto=options.tol is None,
             max_iter=int(options.max_iter or s.DEFAULT_MAX_ITER[method]),
         ),
         reasons=reasons,
@@ -114,7 +114,7 @@ def options_of(plan: DraftPlan) -> dict[str, Any]:
         "method": solver.method,
         "accelerate": solver.accelerate,
         "wavelet": None if solver.wavelet == s.DEFAULT_WAVELET else solver.wavelet,
-        "tol": None if solver.stops_early else solver.tol,
+        "tol": None if solver.is_tol_auto else solver.tol,
         "max_iter": None
         if solver.max_iter == s.DEFAULT_MAX_ITER[solver.method]
         else solver.max_iter,
@@ -157,7 +157,10 @@ def overruled(
     own = {"lambda" if name == "lam" else name for name in given.keys() | changed}
     own |= {"exact_blur"} if blur else set()
     reasons = {**saved.reasons, **{name: draft.reasons.get(name, DEFAULT) for name in own}}
-    draft = replace(draft, reasons=reasons)
+    treatment = saved.treatment
+    if blur:
+        treatment = treatment._replace(stray_light=None, widest_burnt_star=None)
+    draft = replace(draft, reasons=reasons, treatment=treatment)
     if changed & {*_SCALE_OF_LAMBDA, *_LEVELS_OF_NOISE} or draft.lam_rule == "auto":
         if "lam" in given:
             return draft

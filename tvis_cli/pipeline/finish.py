@@ -4,15 +4,10 @@ import numpy as np
 
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.curve import to_encoded
-from tvis_cli.model.kernels import full_width
 from tvis_cli.model.plan import Plan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.posing import least_value
 from tvis_cli.runtime.threads import bands
-
-# A hole this wide is a region without data, such as a mosaic's edge: filling it would invent sky.
-_WIDEST_FILLED_HOLE = 16
-_WIDEST_STAR_IN_WIDTHS = 10  # of the blur. A larger plateau is an extended body
 
 
 def _keep_flux(planes: Planes, index: int, restored: Array, floor: float) -> None:
@@ -29,14 +24,14 @@ def _keep_flux(planes: Planes, index: int, restored: Array, floor: float) -> Non
         restored += floor
 
 
-def _keep_blank_regions(stored: Array, restored: Array) -> None:
+def _keep_blank_regions(stored: Array, restored: Array, widest_hole: int) -> None:
     """Wide holes were never covered, nor were those at a side of the frame, but for lone pixels."""
     blank = ~np.isfinite(stored)
     if blank.any():
         from scipy import ndimage
 
-        side = [min(_WIDEST_FILLED_HOLE + 1, length) for length in blank.shape]
-        wide = ndimage.maximum_filter(ndimage.minimum_filter(blank, side), side)
+        side = [min(widest_hole + 1, length) for length in blank.shape]
+        wide = ndimage.grey_opening(blank, side)
         square = np.ones((1,) * (blank.ndim - 2) + (3, 3))
         at_side = blank & (ndimage.correlate(blank.view(np.uint8), square, mode="constant") > 1)
         at_side[..., 1:-1, 1:-1] = False
@@ -44,7 +39,7 @@ def _keep_blank_regions(stored: Array, restored: Array) -> None:
         restored[uncovered] = stored[uncovered]
 
 
-def _gather_burnt_stars(planes: Planes, plan: Plan, index: int, restored: Array) -> None:
+def _gather_burnt_stars(planes: Planes, index: int, restored: Array, widest: float) -> None:
     """Nothing shows how light lies within a plateau, and the solver leaves it in a ring.
 
     The same values are put in order, with the brightest deepest inside.
@@ -52,7 +47,6 @@ def _gather_burnt_stars(planes: Planes, plan: Plan, index: int, restored: Array)
     from scipy import ndimage
 
     labels, _ = ndimage.label(planes.saturated(planes.pixels[..., index]))
-    widest = _WIDEST_STAR_IN_WIDTHS * max(full_width(plan.kernel), 1)
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         plateau = labels[box] == label
         if 2 < min(plateau.shape) <= max(plateau.shape) <= widest:
@@ -67,8 +61,6 @@ def _gather_burnt_stars(planes: Planes, plan: Plan, index: int, restored: Array)
 def finished(planes: Planes, plan: Plan, light: Array) -> Array:
     """`light` has the input's channels on the scale of lambda, and is used up."""
     camera, survey, observation = plan.camera, planes.survey, planes.observation
-    # Light leaves a volume, a ceiling hides some, and over a sky each source has kept its own.
-    keeps_flux = camera.counts_photons and not (camera.clipped or survey.skies or survey.darkness)
     for index in range(planes.count):
         restored, floor = light[..., index], least_value(planes, plan, index)
         if plan.reference_depth and plan.voxel:
@@ -78,18 +70,19 @@ def finished(planes: Planes, plan: Plan, light: Array) -> Array:
             restored *= focal_share * plan.reference_depth / plan.voxel.z
             restored += dark
         if floor is not None:
-            if keeps_flux:
+            if plan.treatment.keep_flux:
                 _keep_flux(planes, index, restored, floor)
             np.maximum(restored, floor, out=restored)  # exactly, whatever was rounded
-        if camera.clipped and plan.kernel.size > 1 and (survey.skies or plan.blur.stars):
-            _gather_burnt_stars(planes, plan, index, restored)
+        if widest_star := plan.treatment.widest_burnt_star:
+            _gather_burnt_stars(planes, index, restored, widest_star)
     if camera.linear:
         for band in bands(*planes.shape):
             light[band] = to_encoded(light[band])
     light *= observation.scale.unit
     if observation.storage.is_float:
         for index in range(planes.count):
-            _keep_blank_regions(planes.pixels[..., index], light[..., index])
+            stored, widest_hole = planes.pixels[..., index], plan.treatment.widest_hole or 0
+            _keep_blank_regions(stored, light[..., index], widest_hole)
     if survey.margins is not None:
         np.copyto(light, planes.pixels, where=survey.margins[..., None])
     return light

@@ -10,7 +10,7 @@ from tvis_cli.model.plan import Plan
 from tvis_cli.model.planes import OPPONENT, Planes
 from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
-from tvis_cli.pipeline.tiles import Tile
+from tvis_cli.pipeline.tiles import Tile, tiles_of
 from tvis_cli.runtime.threads import bands, run_all
 from tvis_cli.solvers.methods import solve_briefly
 
@@ -28,7 +28,7 @@ def add_to_channels(image: Array, plane: Array, weights: Array) -> None:
     run_all(work, bands(len(plane), plane[0].size))
 
 
-def calm_colours(planes: Planes, plan: Plan, tiles: Sequence[Tile], image: Array) -> None:
+def _denoise_colours(planes: Planes, plan: Plan, tiles: Sequence[Tile], image: Array) -> None:
     """Denoise the two colour differences of `image`, in place."""
     margins, lam = planes.survey.margins, _LAMBDA_FACTOR * float(np.mean(plan.lams))
     for tile in tiles if lam else ():
@@ -41,7 +41,7 @@ def calm_colours(planes: Planes, plan: Plan, tiles: Sequence[Tile], image: Array
             add_to_channels(image[tile.core], (calm - colour)[tile.keep], weights)
 
 
-def share_sharpness(plan: Plan, tiles: Sequence[Tile], image: Array) -> None:
+def _share_sharpness(plan: Plan, tiles: Sequence[Tile], image: Array) -> None:
     """The colour in best focus comes out sharpest, and would tint the core of every star.
 
     So each point gets the brightness's shape in all colours, and keeps its light in each.
@@ -68,3 +68,10 @@ def share_sharpness(plan: Plan, tiles: Sequence[Tile], image: Array) -> None:
             tinted = sharp * smoothed(bright * points(colour)) / power
             shared = tinted + smoothed(colour - tinted)
             add_to_channels(image[tile.core], (shared - colour)[tile.keep], weights)
+
+
+def calm_fringes(planes: Planes, plan: Plan, image: Array) -> None:
+    if not plan.camera.curve:
+        _share_sharpness(plan, tiles_of(planes, plan), image)
+    elif not (plan.has_alike_colours and any(plan.strengths)):  # the second stage has done it
+        _denoise_colours(planes, plan, tiles_of(planes, plan), image)
