@@ -43,6 +43,11 @@ def test_channel_axis_and_one_lambda_a_plane():
     )
 
 
+def test_a_misspelt_keyword():
+    with pytest.raises(TypeError, match="'lamda'"):
+        restore(OBSERVED, "none", lamda=0.1)
+
+
 @pytest.mark.parametrize(
     ("image", "blur", "options", "words"),
     [

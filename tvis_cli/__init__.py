@@ -16,15 +16,12 @@ __all__ = ["Iteration", "Result", "TvisError", "__version__", "restore"]
 
 def __getattr__(name: str) -> object:
     # Imported on first use, so that `tvis --help` does not wait for NumPy and Numba.
-    if name == "TvisError":
-        from tvis_cli import errors
+    from importlib import import_module
 
-        return errors.TvisError
-    if name in __all__:
-        from tvis_cli import api
-
-        return getattr(api, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = {"TvisError": "errors", "restore": "api"}.get(name, "pipeline.result")
+    return getattr(import_module(f"{__name__}.{module}"), name)
 
 
 def __dir__() -> list[str]:

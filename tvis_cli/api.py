@@ -1,8 +1,9 @@
 """`restore`, the Python face of `tvis restore`."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from inspect import Parameter, Signature, signature
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ from tvis_cli.model.blur import Blur
 from tvis_cli.model.region import Region
 from tvis_cli.model.samples import Storage
 from tvis_cli.pipeline.memory import PROCESS_BYTES, resident_bytes
-from tvis_cli.pipeline.options import Options
+from tvis_cli.pipeline.options import DECLARED, Options
 from tvis_cli.pipeline.request import Request
-from tvis_cli.pipeline.result import Iteration, Progress, Result
+from tvis_cli.pipeline.result import Progress, Result
 from tvis_cli.runtime.machine import free_memory
 from tvis_cli.settings import DEFAULT_DIRECTIONS, DEFAULT_MAX_PIXELS, parse_box, parse_region
 
@@ -55,6 +56,21 @@ def _blurs(blur: object) -> list[Blur]:
     )
     given: Any = blur if is_several and blur else [blur]
     return [loaded for one in given for loaded in load_blurs(one)]
+
+
+def _options(given: dict[str, Any], blurs: Sequence[Blur]) -> Options:
+    if unknown := [name for name in given if name not in DECLARED]:
+        raise TypeError(f"restore() got an unexpected keyword argument '{unknown[0]}'")
+    # Some problems have no L to choose, and the usual one is let pass for them.
+    is_isotropic = given.get("prior") == "hessian" or any(blur.is_3d for blur in blurs)
+    has_no_directions = is_isotropic or given.get("method") in ("mld", "swis")
+    if has_no_directions and given.get("directions") == DEFAULT_DIRECTIONS:
+        del given["directions"]
+    if isinstance(given.get("lam"), list | np.ndarray):
+        given["lam"] = tuple(given["lam"])
+    if given.get("voxel") is not None:
+        given["voxel"] = tuple(np.ravel(given["voxel"]).tolist())
+    return Options(**given)
 
 
 def _region(given: Any) -> Region:
@@ -119,36 +135,13 @@ def restore(
     image: ArrayLike,
     blur: str | os.PathLike[str] | ArrayLike | Sequence[str | os.PathLike[str]] | None = None,
     *,
-    lam: str | float | Sequence[float] | None = None,
-    noise_sigma: float | None = None,
-    directions: float | None = None,
-    boundary: str | None = None,
-    method: str | None = None,
-    tol: float | None = None,
-    max_iter: int | None = None,
     channel_axis: int | None = None,
-    progress: Callable[[Iteration], None] | None = None,
-    channels: str | None = None,
-    noise: str | None = None,
-    gain: float | None = None,
-    offset: float | None = None,
+    progress: Progress | None = None,
     mask: ArrayLike | None = None,
-    nonnegative: bool = False,
-    clipped: bool = False,
-    linear: bool = False,
-    accelerate: str | None = None,
-    wavelet: str | None = None,
-    max_memory: int | None = None,
-    margins: str | None = None,
-    refine: str | None = None,
-    prior: str | None = None,
-    voxel: tuple[float, float] | None = None,
-    plan: dict[str, Any] | str | os.PathLike[str] | None = None,
-    curve: str | None = None,
-    uniform: bool = False,
-    subject: str | None = None,
-    strength: float | None = None,
     region: Sequence[int] | ArrayLike | None = None,
+    plan: dict[str, Any] | str | os.PathLike[str] | None = None,
+    max_memory: int | None = None,
+    **options: Any,
 ) -> Result:
     """Deblur and denoise `image`: minimise 1/2 |k * u - g|^2 + lam * TV_L(u).
 
@@ -177,27 +170,17 @@ def restore(
     Raises:
         TvisError: For an unusable image, blur or setting. It is then a ValueError too.
     """
-    given = {name: value for name, value in locals().items() if name in Options.__annotations__}
     blurs = () if blur is None else tuple(_blurs(blur))
-    # Some problems have no L to choose, and the usual one is let pass for them.
-    has_no_directions = (
-        method in ("mld", "swis") or prior == "hessian" or any(b.is_3d for b in blurs)
-    )
-    if has_no_directions and directions == DEFAULT_DIRECTIONS:
-        del given["directions"]
-    if isinstance(lam, list | np.ndarray):
-        given["lam"] = tuple(lam)
-    if voxel is not None:
-        given["voxel"] = tuple(np.ravel(voxel).tolist())
     request = Request(
         blurs=blurs,
-        options=Options(**given),
+        options=_options(options, blurs),
         mask=None if mask is None else np.asarray(mask) != 0,
         region=None if region is None else _region(region),
         saved=() if plan is None else tuple(load_plan(plan)),
     )
     image = np.asarray(image)
-    if request.is_open and (voxel is not None or image.ndim == (3 if channel_axis is None else 4)):
+    has_depth = request.options.voxel or image.ndim == (3 if channel_axis is None else 4)
+    if request.is_open and has_depth:
         raise InputError(
             f"an array of shape {image.shape} is taken for a z-stack, whose optics are not known; "
             "give a blur such as 'widefield:1.4,520' and the voxel, or a picture's channel_axis"
@@ -207,3 +190,16 @@ def restore(
     if channel_axis is None:
         return replace(result, image=result.image[..., 0])
     return replace(result, image=np.moveaxis(result.image, -1, channel_axis))
+
+
+def _with_each_option(declared: Signature) -> Signature:
+    """So that `help` and `inspect` show each option as a keyword."""
+    *own, _ = declared.parameters.values()
+    options = (
+        Parameter(name, Parameter.KEYWORD_ONLY, default=False if option.default is False else None)
+        for name, option in DECLARED.items()
+    )
+    return declared.replace(parameters=[*own, *options])
+
+
+restore.__signature__ = _with_each_option(signature(restore))  # type: ignore[attr-defined]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Division:
         writing = _PLANE_BYTES * math.prod(self.shape[1:])
         return self._footprint.fixed + int(max(self._solving_bytes(tiling), writing))
 
-    @property
+    @cached_property
     def tiling(self) -> Tiling:
         """A plan keeps its tiles for a volume of its own size, so long as they fit."""
         plan = self.plan

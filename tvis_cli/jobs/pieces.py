@@ -23,11 +23,11 @@ from tvis_cli.jobs.runs import Runs, Settled
 from tvis_cli.jobs.storing import Processed, range_of
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
-from tvis_cli.model.plan import DraftPlan
+from tvis_cli.model.plan import Plan
 from tvis_cli.model.samples import working_dtype
-from tvis_cli.pipeline.apply import Solved, summed
+from tvis_cli.pipeline.apply import summed
 from tvis_cli.pipeline.decide import levels_of
-from tvis_cli.pipeline.result import Iteration
+from tvis_cli.pipeline.result import Iteration, Run
 from tvis_cli.pipeline.run import run
 from tvis_cli.pipeline.tiles import Tile
 from tvis_cli.runtime.stages import stage
@@ -52,9 +52,9 @@ class _Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Spool:
-    folder: (
-        Path | None
-    )  # None keeps the results in memory, which suits a single picture or an array
+    """Where results wait to be written: in a folder, or else in memory."""
+
+    folder: Path | None
     output: str  # which a full disk is said of
     _held: dict[tuple[int, int], Array] = field(default_factory=dict)
 
@@ -78,21 +78,20 @@ class Spool:
         return np.array(mapped if depth is None else mapped[depth])
 
 
-def _kept(
-    runs: Runs, spool: Spool, piece: _Piece, solved: Solved, said: tuple[Notice, ...]
-) -> Report:
+def _kept(runs: Runs, spool: Spool, piece: _Piece, solved: Run) -> Report:
     spool.save(piece, solved.image)
+    report = Report(solved.history, solved.converged, solved.warnings)
     if not runs.is_measured:
-        return Report(solved.history, solved.converged, said)
+        return report
     page = runs.pages.page(runs.parts[piece.part])
     is_biased = page.scale.is_physical and rounding_biases(solved.image, page.storage)
-    return Report(solved.history, solved.converged, said, range_of(page, solved.image), is_biased)
+    return report._replace(range=range_of(page, solved.image), is_biased=is_biased)
 
 
 def _settle(runs: Runs, spool: Spool, cohort: int) -> tuple[Settled, Report | None]:
-    outcome, settled = runs.settled(cohort)
+    _, solved, settled = runs.settled(cohort)
     piece = _Piece(runs.parts.index(settled.main))
-    return settled, _kept(runs, spool, piece, outcome.solved, ()) if outcome.solved else None
+    return settled, _kept(runs, spool, piece, solved) if solved else None
 
 
 def _levels(runs: Runs, _: None, block: tuple[int, Window]) -> Levels | None:
@@ -101,28 +100,24 @@ def _levels(runs: Runs, _: None, block: tuple[int, Window]) -> Levels | None:
     return levels_of(runs.pages.window(part, window), plan)
 
 
-def _tile_of(
-    runs: Runs, part: Part, tile: Tile, plan: DraftPlan, levels: Levels
-) -> tuple[Solved, tuple[Notice, ...]]:
+def _run_on_tile(runs: Runs, part: Part, tile: Tile, plan: Plan, levels: Levels) -> Run:
     observation = replace(runs.pages.window(part, tile.source), whole_levels=levels)
-    plan = for_window(plan, tile.source)
-    if plan.mask is not None and plan.mask.all():  # there is nothing to fill it in from
-        image = observation.pixels[tile.keep].astype(observation.working_dtype)
-        return Solved(image=image, history=[]), ()
-    outcome = run(observation, plan, progress=runs.progress_of(part))
-    assert outcome.solved
-    return replace(outcome.solved, image=outcome.solved.image[tile.keep]), outcome.warnings
+    draft = for_window(plan, tile.source)
+    if draft.mask is not None and draft.mask.all():  # there is nothing to fill it in from
+        solved = Run(plan=plan, image=observation.pixels.astype(observation.working_dtype))
+    else:
+        solved = run(observation, draft, progress=runs.progress_of(part))
+    return replace(solved, image=solved.image[tile.keep])
 
 
 def _restore(runs: Runs, spool: Spool, piece: _Piece) -> Report:
     part = runs.parts[piece.part]
     plan = runs.plan_for(part)
     if piece.levels:
-        tile = runs.tiles(part)[piece.tile]
-        return _kept(runs, spool, piece, *_tile_of(runs, part, tile, plan, piece.levels))
-    outcome = run(runs.observation(part, plan), plan, progress=runs.progress_of(part))
-    assert outcome.solved
-    return _kept(runs, spool, piece, outcome.solved, outcome.warnings)
+        solved = _run_on_tile(runs, part, runs.tiles(part)[piece.tile], plan, piece.levels)
+    else:
+        solved = run(runs.observation(part, plan), plan, progress=runs.progress_of(part))
+    return _kept(runs, spool, piece, solved)
 
 
 def _together(reports: list[Report]) -> Report:

@@ -26,12 +26,12 @@ from tvis_cli.jobs.subjects import (
 from tvis_cli.model.arrays import Shape
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DraftPlan, Place, Plan, Tiling
-from tvis_cli.pipeline.advice import on_plan
+from tvis_cli.pipeline.advice import before_solving, on_bleaching, on_plan
 from tvis_cli.pipeline.decisions import Decision, findings_of
 from tvis_cli.pipeline.memory import BYTES_A_PAGE, PROCESS_BYTES, resident_bytes
 from tvis_cli.pipeline.request import Request
-from tvis_cli.pipeline.result import Progress
-from tvis_cli.pipeline.run import Run, run
+from tvis_cli.pipeline.result import Progress, Run
+from tvis_cli.pipeline.run import run, settle
 from tvis_cli.pipeline.tiles import Tile, tiles_in
 from tvis_cli.runtime.machine import free_memory, resident_memory
 
@@ -77,8 +77,8 @@ class Settled(NamedTuple):
     plan: Plan
     main: Part
     findings: list[Decision]
-    on_cohort: tuple[Notice, ...]  # warnings
-    on_main: tuple[Notice, ...]
+    on_cohort: list[Notice]
+    on_main: list[Notice]
 
 
 class Runs:
@@ -171,48 +171,42 @@ class Runs:
                 places.setdefault(page, []).append((number, depth))
         return places
 
-    def _settled_volume(self, number: int, only_plan: bool) -> tuple[Run, list[Notice]]:
-        """One that is divided is not solved here. Its plan is decided on its fullest block."""
-        part = self.main(number)
-        division = self.division(part)
+    def _settled_on_block(self, part: Part, division: Division) -> tuple[Plan, list[Notice]]:
+        """A volume that is solved in tiles has its plan decided on its fullest block."""
         tiling, draft = division.tiling, replace(division.plan, tiling=Tiling())
-        if tiling.tile_count == 1:
-            draft = draft.because("measured", "it fits in memory", "tiles")
-            observation, progress = self.observation(part, draft), self.progress_of(part)
-            outcome = run(observation, draft, progress=progress, only_plan=only_plan)
-            return outcome, division.warnings(tiling)
         blocks = division.blocks(tiling)
         block = blocks[division.fullest(blocks)]
         sample = self.pages.window(part, block)
-        outcome = run(sample, for_window(draft, block), only_plan=True, is_divided=True)
-        plan = replace(
-            outcome.plan,
-            mask=draft.mask,
-            boundary=draft.boundary,
-            tiling=tiling,
-            fingerprint=outcome.plan.fingerprint._replace(shape=(*division.shape, part.width)),
-        ).because("measured", "it does not fit in memory", "tiles")
-        return replace(outcome, plan=plan), division.warnings(tiling)
+        plan = settle(sample, for_window(draft, block), is_sample=True)
+        warnings = [*before_solving(plan), *on_bleaching(plan.planes_of(sample), plan)]
+        fingerprint = plan.fingerprint._replace(shape=(*division.shape, part.width))
+        plan = replace(plan, mask=draft.mask, boundary=draft.boundary, tiling=tiling)
+        plan = plan.because("measured", "it does not fit in memory", "tiles")
+        return replace(plan, fingerprint=fingerprint), warnings
 
-    def settled(self, number: int, only_plan: bool = False) -> tuple[Run, Settled]:
-        """It counts once it is adopted, so a worker can do it."""
-        part, draft, warnings = self.main(number), self._draft(number), list[Notice]()
-        if part.is_volume:
-            outcome, warnings = self._settled_volume(number, only_plan)
+    def settled(self, number: int, only_plan: bool = False) -> tuple[Plan, Run | None, Settled]:
+        """A cohort's plan, and the run on its fullest part if that was solved on the way.
+
+        Nothing changes here until `adopt` is called, so a worker can do it.
+        """
+        part, draft, solved = self.main(number), self._draft(number), None
+        division = self.division(part) if part.is_volume else None
+        budget = None if division else self._budget()
+        if division:
+            draft = replace(division.plan, tiling=Tiling())
+            draft = draft.because("measured", "it fits in memory", "tiles")
+        if division and division.tiling.tile_count > 1:
+            plan, on_main = self._settled_on_block(part, division)
+        elif only_plan:
+            plan = settle(self.observation(part, draft), draft, budget)
+            on_main = list(before_solving(plan))
         else:
-            outcome = run(
-                self.observation(part, draft),
-                draft,
-                max_memory=self._budget(),
-                progress=self.progress_of(part),
-                only_plan=only_plan,
-            )
-        plan = outcome.plan
+            solved = run(self.observation(part, draft), draft, budget, self.progress_of(part))
+            plan, on_main = solved.plan, list(solved.warnings)
         assert plan.survey
-        on_cohort, findings = (*on_plan(plan), *warnings), findings_of(plan.survey)
-        return outcome, Settled(
-            plan.for_other_pictures(), part, findings, on_cohort, outcome.warnings
-        )
+        on_cohort = [*on_plan(plan), *(division.warnings(division.tiling) if division else ())]
+        findings = findings_of(plan.survey)
+        return plan, solved, Settled(plan.for_other_pictures(), part, findings, on_cohort, on_main)
 
     def adopt(self, number: int, settled: Settled) -> None:
         self.plans[number], self.findings[number] = settled.plan, settled.findings
@@ -226,9 +220,9 @@ class Runs:
 
     def settle(self, number: int) -> Plan:
         """Decides a cohort's plan in this process, without carrying it out."""
-        outcome, settled = self.settled(number, only_plan=True)
+        plan, _, settled = self.settled(number, only_plan=True)
         self.adopt(number, settled)
-        return outcome.plan
+        return plan
 
     @property
     def placed_plans(self) -> list[tuple[Place, Plan]]:

@@ -20,7 +20,7 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import FORMS, OPTICAL, BlurSpec, parse_blur
 from tvis_cli.pipeline.drafting import overruled
 from tvis_cli.pipeline.options import DECLARED, Options
-from tvis_cli.pipeline.run import run, within_region
+from tvis_cli.pipeline.run import run_crop, settle, within_region
 from tvis_cli.reports.display import Viewer
 from tvis_cli.reports.sheet import Panel, write_sheet
 from tvis_cli.settings import DEFAULT_DIRECTIONS
@@ -148,9 +148,7 @@ def _restored_crop(
     draft = overruled(plan, options, None if variant.blur is plan.blur else variant.blur, None)
     # Every panel has the same margins and sky.
     draft = replace(draft, survey=plan.survey, fingerprint=plan.fingerprint)
-    solved = run(observation, draft, only_crop=window).solved
-    assert solved
-    return solved.image
+    return run_crop(observation, draft, window)
 
 
 def _panels(runs: Runs, sweep: Sweep, given: Options) -> Iterator[Panel]:
@@ -158,7 +156,7 @@ def _panels(runs: Runs, sweep: Sweep, given: Options) -> Iterator[Panel]:
     plan, vary = runs.settle(0), sweep.vary
     page, observation = runs.pages.page(runs.main(0)), runs.pages.observation(runs.main(0))
     if runs.is_divided(runs.main(0)):  # and so only a block of it has been surveyed
-        plan = run(observation, plan.reopened(survey=None, tiling=None), only_plan=True).plan
+        plan = settle(observation, plan.reopened(survey=None, tiling=None))
     part, own_plan = within_region(observation, plan)
     planes, pixels = own_plan.planes_of(part), observation.pixels
     if plan.region and not sweep.crop:

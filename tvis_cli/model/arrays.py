@@ -1,6 +1,7 @@
 """Names and small helpers for arrays and windows."""
 
 import math
+import zlib
 from typing import Any
 
 import numpy as np
@@ -42,3 +43,7 @@ def ranked_at(values: Array, share: float) -> Any:
 def size_text(shape: Shape) -> str:
     """The width first, as people write it."""
     return "x".join(map(str, shape[::-1]))
+
+
+def checksum(values: Array | None) -> int | None:
+    return None if values is None else zlib.crc32(np.ascontiguousarray(values).data)

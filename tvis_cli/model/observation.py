@@ -1,7 +1,8 @@
 """A picture or a volume as it was recorded, and what its file says of it."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from tvis_cli.model.arrays import Array, Shape, Window, part_of
 from tvis_cli.model.microscope import Microscope
 from tvis_cli.model.samples import Scale, Storage, working_dtype
 from tvis_cli.settings import Voxel
+
+_Found = TypeVar("_Found")
 
 
 class Levels(NamedTuple):
@@ -34,6 +37,7 @@ class Observation:
     voxel: Voxel | None = None
     whole_levels: Levels | None = None  # of the volume, if this is one of its tiles
     microscope: Microscope = Microscope()  # noqa: RUF009
+    findings: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of_array(cls, pixels: Array) -> "Observation":
@@ -70,6 +74,12 @@ class Observation:
     @property
     def working_dtype(self) -> np.dtype[Any]:
         return working_dtype(self.storage.dtype)
+
+    def once(self, key: Hashable, find: Callable[[], _Found]) -> _Found:
+        """`find()`, or its earlier answer. `key` holds all that it depends on but the pixels."""
+        if key not in self.findings:
+            self.findings[key] = find()
+        return self.findings[key]
 
     def cropped(self, window: Window) -> "Observation":
         absent, outside = part_of(self.absent, window), part_of(self.outside, window)

@@ -1,20 +1,24 @@
 """Stored pixels seen as planes to solve. Only the part asked for is ever made floating point."""
 
 import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import TypeVar
 
 import numpy as np
 
 from tvis_cli.errors import Notice
 from tvis_cli.model.areas import bounds, interior
-from tvis_cli.model.arrays import Array, Shape, Window, part_of, sample_blocks
+from tvis_cli.model.arrays import Array, Shape, Window, checksum, part_of, sample_blocks
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.camera import Camera, saturated
 from tvis_cli.model.curve import to_linear
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.sky import Sky
 from tvis_cli.runtime.threads import bands, run_all
+
+_Found = TypeVar("_Found")
 
 HOT_PIXELS = "hot pixels"
 
@@ -62,7 +66,7 @@ class Planes:
     mask: Array | None  # True where a pixel is to be ignored and filled in
     is_crop: bool = False  # whose sides are then not the picture's
     origin: tuple[int, int] = (0, 0)  # the row and the column in the picture where it starts
-    cropped_from: Shape | None = None
+    cropped_from: Observation | None = None
 
     @property
     def pixels(self) -> Array:
@@ -116,7 +120,7 @@ class Planes:
     @property
     def full_shape(self) -> Shape:
         """The rows and the columns of the whole picture."""
-        return self.cropped_from or self.shape[-2:]
+        return (self.cropped_from or self.observation).shape[-2:]
 
     def _lines(self, window: Window) -> list[range]:
         sides = (*window, *[slice(None)] * (len(self.shape) - len(window)))
@@ -137,13 +141,21 @@ class Planes:
             survey=self.survey.cropped(window),
             mask=part_of(self.mask, window),
             origin=(self.origin[0] + top, self.origin[1] + left),
-            cropped_from=self.full_shape,
+            cropped_from=self.cropped_from or self.observation,
             is_crop=self.is_crop or observation.shape != self.shape,
         )
 
+    def once(self, find: Callable[..., _Found], *arguments: Hashable) -> _Found:
+        """`find(self, *arguments)`, or its answer for an earlier, equal view of the picture."""
+        camera, place = self.camera, (self.origin, self.shape, checksum(self.missing))
+        levels = (self.survey.lowest, self.ceiling, camera.slack, camera.linear)
+        view = (self.is_opponent, camera.has_impulses, levels)
+        whole = self.cropped_from or self.observation
+        return whole.once((find, arguments, place, view), lambda: find(self, *arguments))
+
     def showing(self, image: Array) -> "Planes":
         """The same view of a result."""
-        return replace(self, observation=replace(self.observation, pixels=image))
+        return replace(self, observation=replace(self.observation, pixels=image), cropped_from=None)
 
     def light(self, stored: Array) -> Array:
         """Stored values on the scale of lambda and sigma."""

@@ -12,8 +12,8 @@ from tvis_cli.estimate.volume.exposure import bleached_share, is_saturated
 from tvis_cli.model.kernels import has_missing_cone
 from tvis_cli.model.plan import GIVEN, Plan
 from tvis_cli.model.planes import HOT_PIXELS, Planes, Survey
-from tvis_cli.pipeline.apply import Solved
 from tvis_cli.pipeline.check import Symptoms
+from tvis_cli.pipeline.result import Run
 
 # Of the objective: a larger excess over its minimum shows in the picture.
 _FAR_FROM_MINIMUM = 0.01
@@ -21,15 +21,15 @@ _BLEACHED = 0.15  # a smaller loss of light does little harm
 _SMALLEST_SCENE, _SCENE_SIDE = 48, 512
 
 
-def _on_stopping(plan: Plan, solution: Solved) -> Iterator[Notice]:
-    solver = plan.solver
-    if solution.converged:
+def _on_stopping(run: Run) -> Iterator[Notice]:
+    solver = run.plan.solver
+    if run.converged:
         return
-    if solution.excess > _FAR_FROM_MINIMUM:
+    if run.excess > _FAR_FROM_MINIMUM:
         remedy = "use --method split" if solver.accelerate else "add --accelerate fista"
         yield Notice(
             "not-converged",
-            f"the run ended far from the minimum, with the objective {solution.excess:.1%} "
+            f"the run ended far from the minimum, with the objective {run.excess:.1%} "
             f"above it; raise --max-iter, or {remedy}",
         )
     elif solver.tol:
@@ -103,8 +103,8 @@ def on_bleaching(planes: Planes, plan: Plan) -> Iterator[Notice]:
         )
 
 
-def _on_volume(planes: Planes, plan: Plan, solution: Solved) -> Iterator[Notice]:
-    if not (solution.history and planes.observation.is_volume):
+def _on_volume(planes: Planes, plan: Plan, run: Run) -> Iterator[Notice]:
+    if not (run.history and planes.observation.is_volume):
         return
     if (spikes := planes.survey.spikes) is not None:
         count = "some" if planes.observation.whole_levels else np.count_nonzero(spikes)
@@ -122,15 +122,15 @@ def _on_volume(planes: Planes, plan: Plan, solution: Solved) -> Iterator[Notice]
     yield from on_bleaching(planes, plan)
 
 
-def _on_prior(planes: Planes, plan: Plan, solution: Solved) -> Iterator[Notice]:
+def _on_prior(planes: Planes, plan: Plan, run: Run) -> Iterator[Notice]:
     is_chosen = "prior" in plan.reasons or plan.prior == "hessian"
-    if is_chosen or plan.solver.method != "split" or plan.refine != "none" or not solution.history:
+    if is_chosen or plan.solver.method != "split" or plan.refine != "none" or not run.history:
         return
     if not plan.blur.stars:
         if not plan.camera.counts_photons or min(planes.shape) < _SMALLEST_SCENE:
             return
         window = most_detailed(planes.pixels, planes.missing, _SCENE_SIDE)[0]
-        restored = np.nan_to_num(planes.light(solution.image[window]).mean(axis=2))
+        restored = np.nan_to_num(planes.light(run.image[window]).mean(axis=2))
         if not (is_points(planes.plane(window, 0)) or is_glow(restored)):
             return
     yield Notice(
@@ -138,15 +138,21 @@ def _on_prior(planes: Planes, plan: Plan, solution: Solved) -> Iterator[Notice]:
     )
 
 
-def advice(planes: Planes, plan: Plan, solution: Solved, symptoms: Symptoms) -> tuple[Notice, ...]:
+def before_solving(plan: Plan) -> tuple[Notice, ...]:
+    """What can be said of a picture before it is solved."""
+    assert plan.survey
+    return *on_plan(plan), *plan.survey.warnings
+
+
+def advice(planes: Planes, run: Run, symptoms: Symptoms) -> tuple[Notice, ...]:
+    plan = run.plan
     return (
-        *on_plan(plan),
-        *planes.survey.warnings,
+        *before_solving(plan),
         *_on_margins(planes.survey),
         *_on_interlacing(planes, plan),
-        *_on_volume(planes, plan, solution),
+        *_on_volume(planes, plan, run),
         *_on_ringing(plan, symptoms),
         # More steps would not mend a result that has run away.
-        *(() if symptoms.is_wild else _on_stopping(plan, solution)),
-        *_on_prior(planes, plan, solution),
+        *(() if symptoms.is_wild else _on_stopping(run)),
+        *_on_prior(planes, plan, run),
     )

@@ -16,7 +16,7 @@ from tvis_cli.pipeline.finish import finished
 from tvis_cli.pipeline.fringes import add_to_channels, calm_fringes
 from tvis_cli.pipeline.photometry import restore_light
 from tvis_cli.pipeline.refining import UNMIXING, ThroughCurve, refined
-from tvis_cli.pipeline.result import Iteration, Progress
+from tvis_cli.pipeline.result import Iteration, Progress, Run
 from tvis_cli.pipeline.stopping import controls_for, share_done
 from tvis_cli.pipeline.tiles import Tile, tiles_of
 from tvis_cli.runtime.stages import one_of, reached, stage
@@ -26,14 +26,6 @@ from tvis_cli.solvers.refine.rounds import Refiner
 
 _GREEN_FIRST = (1, 0, 2)  # it has least noise, and so is the best lead for the others
 _SOLVING_SHARE = {"none": 1.0, "fast": 0.6, "best": 0.3}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Solved:
-    image: Array  # floating point, in the input's units
-    history: list[Iteration]
-    converged: bool = True
-    excess: float = 0.0  # of the objective over its minimum, where a method measures that
 
 
 @dataclass(kw_only=True)
@@ -228,14 +220,14 @@ def _has_nothing_to_do(planes: Planes, plan: Plan) -> bool:
     return plan.keeps_holes or bool(np.isfinite(planes.pixels).all())
 
 
-def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solved:
+def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Run:
     dtype = planes.observation.working_dtype
     if _has_nothing_to_do(planes, plan):
         image = np.empty(planes.pixels.shape, dtype)
         run_all(
             lambda at: np.copyto(image[at], planes.pixels[at]), bands(len(image), image[0].size)
         )
-        return Solved(image=np.maximum(image, 0) if plan.nonnegative else image, history=[])
+        return Run(plan=plan, image=np.maximum(image, 0) if plan.nonnegative else image)
     tiles = tiles_of(planes, plan, by_cell=plan.blur.varies)
     solving = _Solving(planes=planes, plan=plan, progress=progress, tiled=len(tiles) > 1)
     light = np.zeros(planes.pixels.shape, dtype)
@@ -244,7 +236,8 @@ def apply(planes: Planes, plan: Plan, progress: Progress | None = None) -> Solve
             solving.restore_tile(tile, light)
     if plan.treatment.calm_fringes:
         calm_fringes(planes, plan, light)
-    return Solved(
+    return Run(
+        plan=plan,
         image=finished(planes, plan, light),
         history=[row for _, each in sorted(solving.histories.items()) for row in summed(each)],
         converged=solving.converged,

@@ -155,18 +155,18 @@ def _pair(planes: Planes, plan: Plan, window: Window) -> Pair:
     return Pair(crop.cropped(inner), after.cropped(inner))
 
 
-def rehearse(planes: Planes, plan: Plan, is_divided: bool = False) -> Symptoms:
+def rehearse(planes: Planes, plan: Plan, is_sample: bool = False) -> Symptoms:
     """What the whole result would probably show. A small picture is solved whole.
 
-    A volume's crops cost much, so only one that `is_divided` among workers is worth it.
+    A volume's crops cost much, so only one that `is_sample` of a tiled volume is worth it.
     """
-    is_cheap = plan.solver.method == "split" and (is_divided or not planes.observation.is_volume)
+    is_cheap = plan.solver.method == "split" and (is_sample or not planes.observation.is_volume)
     is_open = plan.lam_rule == "auto" and (not plan.is_judged or is_small(planes, plan))
     if not (is_open and can_ring(plan) and is_cheap and has_settled(plan, False)):
         return Symptoms()
     plan = replace(plan, refine="none", strengths=(), tiling=Tiling())
     with unheard():
-        if is_small(planes, plan) and not is_divided:
+        if is_small(planes, plan) and not is_sample:
             return symptoms_of(planes, apply(planes, plan).image, plan, True)
         solver = replace(plan.solver, max_iter=min(plan.solver.max_iter, _MOST_STEPS))
         planes, plan = planes.interior, replace(plan, solver=solver)

@@ -307,4 +307,5 @@ def decide(observation: Observation, plan: DraftPlan, max_memory: int | None) ->
         plan = with_treatment(plan.planes_of(observation), plan)
     if not observation.whole_levels:
         plan = with_tiling(plan.planes_of(observation), plan, max_memory)
+    observation.findings.clear()  # the solver needs the memory
     return Plan(**vars(plan))

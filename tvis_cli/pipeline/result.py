@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from tvis_cli.errors import Notice
 from tvis_cli.model.arrays import Array
+from tvis_cli.model.plan import Plan
 
 
 class Iteration(NamedTuple):
@@ -21,6 +23,18 @@ class Iteration(NamedTuple):
 
 
 Progress = Callable[[Iteration], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What the pipeline makes of one part of a file."""
+
+    plan: Plan  # as it was in the end
+    image: Array  # floating point, in the input's units
+    history: list[Iteration] = field(default_factory=list)
+    converged: bool = True
+    excess: float = 0.0  # of the objective over its minimum, where a method measures that
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,13 +41,20 @@ _STARS_WOULD_BURN = Notice(
 )
 
 
-def _from_stars(planes: Planes, insist: bool, may_vary: bool, by_colour: bool) -> FoundBlur | None:
-    window = most_detailed(planes.pixels, planes.missing, _STAR_WINDOW)[0]
-    if not (insist or is_points(planes.brightness(window))):
-        return None
+def _star_window(planes: Planes) -> Window:
+    return most_detailed(planes.pixels, planes.missing, _STAR_WINDOW)[0]
+
+
+def _measured_stars(planes: Planes, may_vary: bool, by_colour: bool) -> FoundBlur:
     from tvis_cli.estimate.blur.stars.search import measure_stars
 
-    found = measure_stars(planes, window, may_vary, by_colour)
+    return measure_stars(planes, _star_window(planes), may_vary, by_colour)
+
+
+def _from_stars(planes: Planes, insist: bool, may_vary: bool, by_colour: bool) -> FoundBlur | None:
+    if not (insist or is_points(planes.brightness(_star_window(planes)))):
+        return None
+    found = planes.once(_measured_stars, may_vary, by_colour)
     return found if insist or found.confidence >= DECIDED else None
 
 
@@ -55,7 +62,7 @@ def has_stars(planes: Planes, are_expected: bool) -> bool:
     """Whether `--blur stars` would be sure of them. Where they are expected, any will do."""
     if min(planes.shape) < SMALLEST_SIDE:
         return False
-    found = _from_stars(planes, are_expected, may_vary=True, by_colour=False)
+    found = _from_stars(planes, are_expected, may_vary=True, by_colour=True)
     return bool(found and found.stars)
 
 

@@ -25,7 +25,7 @@ def _is_cameras(observation: Observation, reading: Reading) -> bool:
 
 def grain_of(planes: Planes, index: int) -> Grain | None:
     is_rgb = planes.observation.is_rgb
-    if not (reading := read(planes, slice(None) if is_rgb else slice(index, index + 1))):
+    if not (reading := read(planes, None if is_rgb else index)):
         return None
     shares = np.array([1, 0])  # of brightness and of colour, in this plane's variance
     if is_rgb:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from tvis_cli.estimate.gauge.features import (
 )
 from tvis_cli.estimate.gauge.network import answers, weights_of
 from tvis_cli.model.arrays import Array
-from tvis_cli.model.observation import Observation
 from tvis_cli.model.planes import Planes
 
 FAINTEST_NOISE = 0.001  # the network answers the logarithm of the noise plus this...
@@ -51,10 +49,6 @@ class Reading:
     @property
     def is_sharp(self) -> bool:
         return self.sharp_share > _MIN_SHARP_SHARE
-
-
-# Several estimates ask for the same reading.
-_READINGS = WeakKeyDictionary[Observation, dict[object, Reading | None]]()
 
 
 class Cells(NamedTuple):
@@ -98,23 +92,17 @@ def _by_level(levels: Array, shares: Array) -> list[Array]:
     return [order[groups == group] for group in np.unique(groups)]
 
 
-def read(planes: Planes, channels: slice = slice(None)) -> Reading | None:
+def read(planes: Planes, channel: int | None = None) -> Reading | None:
     """None for a picture that is too small or blank. Channels other than RGB are averaged."""
-    if planes.missing is not None:
-        return _read(planes, channels)
-    known = _READINGS.setdefault(planes.observation, {})
-    key = range(planes.count)[channels], planes.camera.linear, planes.camera.has_impulses
-    if key not in known:
-        known[key] = _read(planes, channels)
-    return known[key]
+    each = range(planes.count) if channel is None else range(channel, channel + 1)
+    return replace(planes, is_opponent=False).once(_read, each)
 
 
-def _read(planes: Planes, channels: slice) -> Reading | None:
-    shown, planes = Shown.of(planes), replace(planes, is_opponent=False)
+def _read(planes: Planes, each: range) -> Reading | None:
+    shown = Shown.of(planes)
     if min(planes.shape) < 2 * CELL or shown.span <= 0:
         return None
     windows, shares = zip(*_sampled(planes), strict=True)
-    each = range(planes.count)[channels]
     crops = np.array([[in_whole_cells(planes.plane(w, c)) for c in each] for w in windows])
     is_known = in_cells(np.isnan(crops).any(axis=1)) == 0
     weights = np.broadcast_to(np.reshape(shares, (-1, 1, 1)), is_known.shape)[is_known]

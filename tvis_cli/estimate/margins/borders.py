@@ -178,20 +178,23 @@ def _outermost_border(pixels: Array, abrupt: float) -> Array | None:
     return ~inside if inside.any() and is_mostly_flat and not _is_drawing(pixels, inside) else None
 
 
-def _abruptness_needed(kernel: Array | None) -> float:
-    """A faint blur leaves steep edges too. If they are as steep as a border's, it is harmless."""
+def abruptness_of_border(kernel: Array | None) -> float:
+    """The share of its step that a border must make at once, to be no edge under this blur.
+
+    A blur so faint that its edges are as steep as a border's is harmless. None is an unknown blur.
+    """
     if kernel is None:
         return _ABRUPT
     left = min(np.convolve(kernel.sum(axis=axis), (1, 1)).max() for axis in (0, 1))
     return _ABRUPT if left > 0.9 else max(_ABRUPT, (1 + left) / 2)
 
 
-def find_borders(pixels: Array, kernel: Array | None) -> Array | None:
-    """True in the borders of (rows, columns, channels). `kernel` is None if still unknown."""
+def find_borders(pixels: Array, abrupt: float) -> Array | None:
+    """True in the borders of (rows, columns, channels), whose step is at least so `abrupt`."""
     borders = None
     window: Window = np.s_[:, :]
     for _ in range(_MOST_NESTED):
-        found = _outermost_border(pixels[window], _abruptness_needed(kernel))
+        found = _outermost_border(pixels[window], abrupt)
         if found is None:
             break
         if borders is None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tvis_cli.estimate.margins.borders import find_borders
+from tvis_cli.estimate.margins.borders import abruptness_of_border, find_borders
 from tvis_cli.estimate.margins.marks import find_marks
-from tvis_cli.model.arrays import Array
+from tvis_cli.model.arrays import Array, checksum
 from tvis_cli.model.kernels import draw_kernel
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.planes import HOT_PIXELS
@@ -27,7 +27,8 @@ def _of_picture(
 ) -> dict[str, Array | None]:
     pixels, absent = observation.pixels, observation.absent
     absent = None if absent is None or absent.all() else absent
-    borders = find_borders(pixels, kernel)
+    abruptness = abruptness_of_border(kernel)
+    borders = observation.once((_BORDER, abruptness), lambda: find_borders(pixels, abruptness))
     found = {"pixels that the file marks as empty": absent, _BORDER: borders}
     if absent is not None and borders is not None:
         beyond = borders & ~absent
@@ -35,7 +36,11 @@ def _of_picture(
             found[_BORDER] = None  # the file's own account is exact
     if keeps_marks:
         assumed = draw_kernel(_MILD_BLUR) if kernel is None else kernel
-        if marks := find_marks(pixels, assumed, _union(*found.values(), mask), kernel is None):
+        ignored = _union(*found.values(), mask)
+        key = (find_marks, assumed.shape, checksum(assumed), checksum(ignored), kernel is None)
+        if marks := observation.once(
+            key, lambda: find_marks(pixels, assumed, ignored, kernel is None)
+        ):
             found |= {"a caption": marks.lettering, HOT_PIXELS: marks.specks}
     return found
 
@@ -44,7 +49,7 @@ def _of_volume(voxels: Array) -> dict[str, Array | None]:
     from tvis_cli.estimate.volume.blanks import blank_regions
 
     found = {"empty voxels": blank_regions(voxels[..., 0])}
-    borders = find_borders(np.fmax.reduce(voxels), None)
+    borders = find_borders(np.fmax.reduce(voxels), abruptness_of_border(None))
     if borders is None or any((plane[borders] != voxels[0][borders]).any() for plane in voxels):
         return found
     borders, empty = np.broadcast_to(borders, voxels.shape[:-1]), found["empty voxels"]
