@@ -14,12 +14,11 @@ _CELL, _RARE = 4, 0.002
 _ONE_SIDED = 2.5
 # Edges have over this many times the squared slope at the first Gaussian sigma as at the second.
 _CRISP, _SOFTENINGS = 3.0, (1, 3)
-_NIGHT_SAMPLES_A_SIDE = 100
-_MAX_MEDIAN_AT_NIGHT = 0.3  # of white
+_SAMPLES_A_SIDE = 100  # of a large picture
+_MAX_DARK_MEDIAN = 0.25  # of white
 # The rest is of a thumbnail that spans 0 to 1, in which noise and blur are both slight.
 _THUMBNAIL_SIDE = 300
 _GROUND_SPREAD = 0.05
-_MAX_DARK_GROUND = 0.25
 _MAX_LIKENESS_OF_STAINS = 0.3  # the correlation of two channels' detail
 _DETAIL_SIGMA = 4  # in finer detail, the noise of a dark photograph is as unrelated as stains are
 _TONE_BINS = 48
@@ -73,13 +72,12 @@ def is_marks_on_ground(thumbnail: Array) -> bool:
     return is_mostly_ground(thumbnail) and min(level, 1 - level) < _GROUND_SPREAD
 
 
-def is_night(pixels: Array, white: float) -> bool:
-    stride = max(min(pixels.shape[:2]) // _NIGHT_SAMPLES_A_SIDE, 1)
-    return bool(np.median(pixels[::stride, ::stride]) < _MAX_MEDIAN_AT_NIGHT * white)
-
-
-def is_dark(thumbnail: Array) -> bool:
-    return bool(np.median(thumbnail) < _MAX_DARK_GROUND)
+def is_dark(values: Array, white: float = 1.0) -> bool:
+    """Whether most of it is far under white, as at night or around stars and stains."""
+    if values.ndim > 1 and max(values.shape) > 2 * _THUMBNAIL_SIDE:
+        stride = max(min(values.shape[:2]) // _SAMPLES_A_SIDE, 1)
+        values = values[::stride, ::stride]
+    return bool(np.median(values) < _MAX_DARK_MEDIAN * white)
 
 
 def has_unrelated_channel(channels: Sequence[Array]) -> bool:

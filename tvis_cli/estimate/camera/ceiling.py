@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvis_cli.estimate.scene import is_night
+from tvis_cli.estimate.scene import is_dark
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.camera import LOSSY_SLACK, saturated
@@ -69,8 +69,9 @@ def rims_of_plateaus(planes: Planes, side: int) -> list[Window]:
 
 def has_lamps(planes: Planes, kernel: Array) -> bool:
     """Burnt-out highlights in a dark picture."""
-    is_dark = is_night(planes.pixels, planes.ceiling)
-    return is_dark and bool(rims_of_plateaus(planes, crop_side(kernel)))
+    return is_dark(planes.pixels, planes.ceiling) and bool(
+        rims_of_plateaus(planes, crop_side(kernel))
+    )
 
 
 def _lost_light(planes: Planes, kernel: Array, window: Window, slack: float) -> Array:
@@ -134,7 +135,7 @@ def burnt_slack(planes: Planes, kernel: Array) -> float | None:
 
 def whitened_points(before: Array, after: Array, white: float) -> int:
     """How many stars sharpening took past white, where integers lose their brightness."""
-    if not is_night(before, white):
+    if not is_dark(before, white):
         return 0
     inner = after[_POINT_RADIUS:-_POINT_RADIUS, _POINT_RADIUS:-_POINT_RADIUS]
     places = np.unique(np.argwhere(inner > _CLEARLY_OVER * white)[:_MOST_CANDIDATES, :2], axis=0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from tvis_cli.estimate import cells
 from tvis_cli.estimate.blur.found import DECIDED
-from tvis_cli.estimate.scene import is_points
+from tvis_cli.estimate.scene import is_dark, is_points
 from tvis_cli.estimate.weight.criteria import Criterion, Optimum, inverse_filter_weights
 from tvis_cli.estimate.weight.trial import Trial, pooled_contrast
 from tvis_cli.model.arrays import Array
@@ -198,9 +198,8 @@ def _kernel_errors(lam: float, known: Evidence) -> float:
 _MIN_PROCESSED_OVER_WHITE = 1.5  # the noise over all frequencies, against the highest
 # The usual lambda for such a picture is this * its deviation...
 _USUAL_OF_DEVIATION = 0.005
-# ...or this * its peak, where burnt-out lamps are so many times its median.
+# ...or this * its peak, in a dark picture with burnt-out lamps.
 _USUAL_OF_LAMPS = 0.008
-_MIN_LAMPS_OVER_MEDIAN = 4
 # Lambda is raised to the usual one, but to no more than this * the noise's variance...
 _MAX_FLOOR_OF_VARIANCE = 150
 # ...and lowered to this * the usual one.
@@ -221,7 +220,7 @@ def _processed_picture(lam: float, known: Evidence) -> float:
         return min(lam, _MAX_OF_USUAL * usual)
     values = np.concatenate([part.ravel() for part in parts])
     has_lamps = any(t.problem.clipped is not None and t.problem.clipped.any() for t in trials)
-    if has_lamps and values.max() > _MIN_LAMPS_OVER_MEDIAN * np.median(values) > 0:
+    if has_lamps and np.median(values) > 0 and is_dark(values, values.max()):
         usual = _USUAL_OF_LAMPS * float(values.max())
     least = min(usual, _MAX_FLOOR_OF_VARIANCE * float(known.spectrum.conservative.mean()))
     return min(max(lam, least), _MAX_OF_USUAL * usual)
