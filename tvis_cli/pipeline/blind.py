@@ -19,7 +19,7 @@ from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import GIVEN, DraftPlan
 from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR, BlurSpec
-from tvis_cli.pipeline.camera import may_be_soft_lens, with_curve
+from tvis_cli.pipeline.camera import curve_of_soft_lens, with_curve
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import DEFAULT_TOL
 
@@ -36,6 +36,7 @@ _FACTORS = (1, 4)
 _FACTORS_IF_ZEROS = (1, 4, 16, 64, 256)
 _MAX_CHANGE_OF_LIGHT = 0.01  # on average. Some regions change twice as much
 _MAX_RADIUS_OF_SOFTNESS = 3.2
+_MAX_PEAK_OF_SHAKE = 0.4  # the share of its light in one pixel
 _NARROWING = 0.7
 _LOUD_NOISE = 0.03  # of white
 
@@ -107,12 +108,17 @@ def _gain_of_denoising(planes: Planes, plan: DraftPlan) -> float:
     return max(verdict_on(planes, plain).gain, 0.0)
 
 
+def _is_halo(plan: DraftPlan) -> bool:
+    """Whether a found shake describes a sharp picture with a halo, as from a soft-focus filter."""
+    return plan.blur.is_found_shake and plan.kernel.max() > _MAX_PEAK_OF_SHAKE
+
+
 def _is_softness_taken_for_a_disk(planes: Planes, plan: DraftPlan) -> bool:
     """A camera's missed focus shows its tone curve too. A soft lens is tried later."""
     spec, reason = plan.blur.spec, plan.reasons.get("curve")
     is_small = spec and spec.family == "disk" and spec.parameters[0] < _MAX_RADIUS_OF_SOFTNESS
     lacks_curve = reason and reason.source == "measured" and not plan.camera.curve
-    return bool(is_small and lacks_curve and may_be_soft_lens(planes, plan.blur))
+    return bool(is_small and lacks_curve and curve_of_soft_lens(planes, plan.blur))
 
 
 def _may_move_light(planes: Planes, plan: DraftPlan) -> bool:
@@ -186,7 +192,7 @@ def with_found_blur(observation: Observation, draft: DraftPlan, completed: Compl
     def tried(found: FoundBlur) -> _Judged:
         with stage("finding the blur", 0.6, 0.75):
             plan = _adopted(observation, draft, found)
-        if family == "auto" and _is_softness_taken_for_a_disk(planes, plan):
+        if family == "auto" and (_is_halo(plan) or _is_softness_taken_for_a_disk(planes, plan)):
             return _Judged(plan, False)
         if is_cautious and (edged := _if_edged(observation, plan, completed)):
             plan = edged

@@ -23,6 +23,9 @@ _START_IF_COLOUR = 0.012
 _MIN_LEAD_TO_REDRAW = -0.08
 # A soft blur seldom favours the curve that it went through, but hard edges expose a false one.
 _MIN_LEAD_IF_SOFT = -0.015
+# A lens blurs before the curve and software after it, and either picture may be saved as a JPEG.
+# The whole curve can harm a picture that had none by 3 dB, while this one suits both.
+_PARTIAL_CURVE = Curve(bend=0.6)
 
 
 class _Choice(NamedTuple):
@@ -46,10 +49,13 @@ def _by_trial(planes: Planes, blur: Blur, finish: Finish | None) -> _Choice:
     return _Choice(trial.best(), reason, drawn) if wins else _Choice(None, reason)
 
 
-def may_be_soft_lens(planes: Planes, blur: Blur) -> bool:
-    """Whether a camera made the picture, and nothing speaks against a curve after this blur."""
-    is_cameras = is_surely_processed(planes, blur.taps)
-    return is_cameras and CurveTrial(planes, blur).lead() > _MIN_LEAD_IF_SOFT
+def curve_of_soft_lens(planes: Planes, blur: Blur) -> Curve | None:
+    """None unless a camera may have made the picture, and no trial speaks against its curve."""
+    may_be_cameras = is_surely_processed(planes, blur.taps)
+    if not (may_be_cameras and CurveTrial(planes, blur).lead() > _MIN_LEAD_IF_SOFT):
+        return None
+    is_sure = planes.observation.is_from_camera or has_lamps(planes, blur.taps)
+    return SRGB if is_sure else _PARTIAL_CURVE
 
 
 def _choice(observation: Observation, plan: DraftPlan, finish: Finish | None) -> _Choice:
@@ -65,8 +71,8 @@ def _choice(observation: Observation, plan: DraftPlan, finish: Finish | None) ->
         return _Choice(None, Reason("file", "it holds measurements"))
     family = plan.blur.spec and plan.blur.spec.family
     is_found_softness = plan.blur.confidence is not None and family in ("gaussian", "depth")
-    if is_found_softness and may_be_soft_lens(planes, plan.blur):
-        return _Choice(SRGB, Reason("measured", "a camera made it, so its lens blurred the light"))
+    if is_found_softness and (curve := curve_of_soft_lens(planes, plan.blur)):
+        return _Choice(curve, Reason("measured", "a camera's lens may have blurred its light"))
     if family == "gaussian" and not is_asked:
         return _Choice(None, Reason("measured", "a Gaussian has no zeros to tell curves apart by"))
     return _by_trial(planes, plan.blur, finish)

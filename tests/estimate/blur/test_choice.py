@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from helpers import SAMPLES, camera, data_files, degraded, kernel_of, psnr, read
+from helpers import SAMPLES, as_bytes, camera, data_files, degraded, kernel_of, psnr, read
 from scipy import ndimage, signal
 
+from benchmarks.common import through_jpeg
 from tvis_cli import restore
 from tvis_cli.model.spec import parse_blur
 
@@ -111,6 +112,19 @@ def test_a_sharp_picture_with_the_spectrum_of_a_blur_is_left_alone(name):
 def test_soft_focus_is_left_alone():
     glowing = 0.6 * camera(300) + 0.4 * ndimage.gaussian_filter(camera(300), 6)
     assert found(degraded(glowing, "none", 0.004)[0]).blur == "none"
+
+
+def test_a_glow_that_the_search_draws_is_no_shake(data):
+    scene = read(next(data.glob("grey/*starfish.png")))
+    glowing = degraded(0.6 * scene + 0.4 * ndimage.gaussian_filter(scene, 6), "none", 0.004, 1)[0]
+    assert restore(as_bytes(glowing) / 255, refine="none").blur == "none"
+
+
+@pytest.mark.parametrize("name", ["02", "05"])
+def test_a_jpeg_that_software_blurred_is_not_harmed_by_a_curve(data, name):
+    observed, truth = degraded(read(next(data.glob(f"grey/{name}_*.png"))), "gaussian:1.8", 0.003)
+    observed = through_jpeg(observed, 90)
+    assert psnr(restore(observed).image, truth) > psnr(observed, truth)
 
 
 @pytest.mark.parametrize("name", ["focus_posters", "focus_mural"])
