@@ -16,11 +16,11 @@ from tvis_cli.files.mask_file import read_region
 from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.plan_file import load_plan
 from tvis_cli.files.plan_format import as_json
+from tvis_cli.jobs.context import FileContext
 from tvis_cli.jobs.executor import Executor
 from tvis_cli.jobs.job import Recipe
 from tvis_cli.jobs.parts import Part
 from tvis_cli.jobs.pieces import Spool, restore_pieces, spooled_part
-from tvis_cli.jobs.runs import Runs
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.region import Region
@@ -102,32 +102,32 @@ def _restored(pixels: Array, request: Request, progress: Progress | None, budget
     notes += [warning for blur in request.blurs for warning in blur.warnings]
     if request.is_3d:  # a file's volume would not be held whole
         budget -= resident_bytes(pixels.shape, picture.pages[0].storage) - PROCESS_BYTES
-    pages, width = tuple(range(len(picture.pages))), 1 if request.parts_channels else count
+    pages, width = tuple(range(len(picture.pages))), 1 if request.splits_channels else count
     parts = [Part(pages, first, width, first, request.is_3d) for first in range(0, count, width)]
     recipe = Recipe(request=request, max_memory=max(budget, 1), progress=progress)
-    runs, spool = Runs(picture, parts, recipe, notes), Spool(None, "")
-    reports = restore_pieces(Executor(runs, "", None), spool)
-    runs.pages.forget()
-    images = [spooled_part(runs, spool, number) for number in range(len(parts))]
+    context, spool = FileContext(picture, parts, recipe, notes), Spool(None, "")
+    summaries = restore_pieces(Executor(context, "", None), spool)
+    context.pages.forget()
+    images = [spooled_part(context, spool, number) for number in range(len(parts))]
     history = [
         row._replace(plane=part.channel + row.plane)
-        for part, report in zip(parts, reports, strict=True)
-        for row in report.history
+        for part, summary in zip(parts, summaries, strict=True)
+        for row in summary.history
     ]
-    first = runs.plans[0]
+    first = context.plans[0]
     return Result(
         image=np.concatenate(images, axis=-1) if images[1:] else images[0],
         lam=first.lams[0],
         noise_sigma=first.camera.planes[0].sigma,
         iterations=max((row.iteration for row in history), default=0),
-        converged=all(report.converged for report in reports),
+        converged=all(summary.converged for summary in summaries),
         history=history,
         lam_map=first.map_lams[0],
-        lam_planes=tuple(lam for plan in runs.plans.values() for lam in plan.lams),
+        lam_planes=tuple(lam for plan in context.plans.values() for lam in plan.lams),
         blur=str(first.blur.spec) if first.blur.spec else None,
-        warnings=tuple(note.message for note in dict.fromkeys(runs.warnings)),
+        warnings=tuple(note.message for note in dict.fromkeys(context.warnings)),
         kernel=first.blur.kernel,
-        plan=as_json(runs.placed_plans),
+        plan=as_json(context.placed_plans),
     )
 
 

@@ -18,7 +18,7 @@ from scipy import ndimage
 
 from tvis_cli.files.kernel_file import load_blur
 from tvis_cli.files.reading import open_picture
-from tvis_cli.jobs import dividing
+from tvis_cli.jobs import volume_tiles
 from tvis_cli.model.observation import Observation
 from tvis_cli.pipeline.memory import frame_pixels
 from tvis_cli.pipeline.tiles import tiles_in
@@ -77,7 +77,7 @@ def test_a_window_of_a_tiff(tvis, options):
 
 
 def test_a_divided_volume_is_like_the_whole_and_its_plan_repeats_it(tvis, monkeypatch):
-    monkeypatch.setattr(dividing, "_MEASURED_VOXELS", (1, STACK.size / 6))
+    monkeypatch.setattr(volume_tiles, "_MEASURED_VOXELS", (1, STACK.size / 6))
     monkeypatch.setattr("tvis_cli.jobs.pages.load_volume", lambda *_: pytest.fail("held whole"))
     flags = ("--depth", 32, "--save-plan", "p.json", "--side-by-side", "pair.png", "--json")
     ran = tvis(

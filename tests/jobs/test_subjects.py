@@ -140,7 +140,7 @@ def test_stars_in_a_format_without_floating_point_keep_their_depth(tvis):
 def test_what_is_given_stands_and_rules_out_what_contradicts_it(pixels, given, expected):
     draft = chosen(pixels, **given).first_draft
     assert (draft.prior, draft.camera.noise, draft.refine) == expected
-    assert not draft.spares_clean or "method" in given
+    assert not draft.skips_if_clean or "method" in given
 
 
 def test_a_stack_gets_the_optics_in_its_file(tvis):

@@ -141,7 +141,7 @@ class Model:
 
 
 def _flag(name: str) -> Decorator:
-    """For an option that `Options` declares."""
+    """The Click option for an option that `Options` declares."""
     option, kind = DECLARED[name], dict[str, Any]()
     if option.default is False:
         kind = {"is_flag": True}

@@ -31,7 +31,7 @@ def _words(options: dict[str, object]) -> Iterator[str]:
 def given_flags(
     model: Model, destination: Destination, normalize: str, max_memory: int | None
 ) -> list[str]:
-    """Those that bear on the picture."""
+    """The given options that bear on the picture, as words of a command."""
     others: dict[str, object] = {
         "plan": model.plan,
         "mask": model.mask,
@@ -50,7 +50,7 @@ def given_flags(
 
 
 def _quoted(word: str) -> str:
-    """A page would change a control character, or a byte that is no text."""
+    """For a shell. Control characters and bytes that are no text are escaped, to survive a page."""
     if word.isprintable():
         return shlex.quote(word)
     codes = (chr(b) if chr(b).isalnum() and b < 128 else f"\\x{b:02x}" for b in os.fsencode(word))

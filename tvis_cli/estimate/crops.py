@@ -51,7 +51,7 @@ def _ranked(pixels: Array, missing: Array | None, side: int) -> tuple[list[Windo
 
 
 def representative_crops(pixels: Array, missing: Array | None, side: int, count: int) -> list[Crop]:
-    """Drawn in proportion to their detail, so a small subject is not missed, and weighted back."""
+    """Crops drawn in proportion to their detail, so as to find a small subject, with weights."""
     windows, detail = _ranked(pixels, missing, side)
     if len(windows) <= count:
         return [Crop(window, 1 / len(windows)) for window in windows]
@@ -65,7 +65,7 @@ def representative_crops(pixels: Array, missing: Array | None, side: int, count:
 
 
 def spread_crops(pixels: Array, missing: Array | None, side: int, count: int) -> list[Window]:
-    """Evenly from the blankest to the most detailed."""
+    """Crops that are evenly spread from the blankest to the most detailed."""
     windows = _ranked(pixels, missing, side)[0]
     return [windows[n] for n in np.unique(np.linspace(0, len(windows) - 1, count).astype(int))]
 

@@ -13,9 +13,9 @@ from tvis_cli.model.planes import Planes
 
 # A patch is blank if it is no rougher than this many times the noise.
 _BLANK = 2.0
-# Fewer blank patches than this prove nothing. Under this share they may be the faintest parts of
-# a texture, and count in proportion.
-_FEWEST_BLANK, _AMPLE_BLANK_SHARE = 8, 0.2
+_FEWEST_BLANK = 8  # fewer blank patches prove nothing
+# Under this share they may be the faintest parts of a texture, and count in proportion.
+_AMPLE_BLANK_SHARE = 0.2
 _FEWEST_PATCHES = 250
 _MOST_PATCHES = 2000
 _LEAST_STRIDE = 7

@@ -9,11 +9,13 @@ from tvis_cli.model.gradient import slopes_between
 from tvis_cli.model.sky import binned
 from tvis_cli.model.units import filled
 
-_CELL, _RARE = 4, 0.002
+_CELL = 4
+_RARE_SHARE = 0.002
 # Points rise this many times further above their surroundings than anything sinks below them.
 _ONE_SIDED = 2.5
-# Edges have over this many times the squared slope at the first Gaussian sigma as at the second.
-_CRISP, _SOFTENINGS = 3.0, (1, 3)
+# An edge's squared slope falls by this factor from the first Gaussian sigma to the second.
+_MIN_SLOPE_RATIO_OF_EDGES = 3.0
+_SMOOTHING_SIGMAS = (1, 3)
 _SAMPLES_A_SIDE = 100  # of a large picture
 _MAX_DARK_MEDIAN = 0.25  # of white
 # The rest is of a thumbnail that spans 0 to 1, in which noise and blur are both slight.
@@ -34,12 +36,12 @@ _MAX_PAPER_DEVIATION = 0.1  # likewise
 
 
 def is_points(plane: Array, cell: int = _CELL) -> bool:
-    """Stars, beads or puncta. NaN is missing."""
+    """Whether it shows stars, beads or other points. NaN marks missing pixels."""
     from scipy import ndimage
 
     cells = binned(plane, cell)
     cells = filled(cells, np.isnan(cells))
-    low, high = np.quantile(cells - ndimage.median_filter(cells, 7), (_RARE, 1 - _RARE))
+    low, high = np.quantile(cells - ndimage.median_filter(cells, 7), (_RARE_SHARE, 1 - _RARE_SHARE))
     return bool(high > -_ONE_SIDED * low)
 
 
@@ -49,25 +51,25 @@ def is_glow(restored: Array) -> bool:
 
     sharp, soft = (
         sum(np.sum(np.diff(plane, axis=axis) ** 2, dtype=float) for axis in (0, 1))
-        for plane in (ndimage.gaussian_filter(restored, sigma) for sigma in _SOFTENINGS)
+        for plane in (ndimage.gaussian_filter(restored, sigma) for sigma in _SMOOTHING_SIGMAS)
     )
-    return bool(sharp < _CRISP * soft)
+    return bool(sharp < _MIN_SLOPE_RATIO_OF_EDGES * soft)
 
 
 def thumbnail_of(plane: Array) -> Array:
     cells = binned(plane, max(round(max(plane.shape) / _THUMBNAIL_SIDE), 2))
     cells = filled(cells, np.isnan(cells))
-    low, high = np.quantile(cells, (_RARE, 1 - _RARE))
+    low, high = np.quantile(cells, (_RARE_SHARE, 1 - _RARE_SHARE))
     return np.asarray((cells - low) / (high - low or 1)).clip(0, 1)
 
 
 def is_mostly_ground(thumbnail: Array) -> bool:
-    """Separate objects on an even ground, be that dark or bright."""
+    """Whether it shows separate objects on an even ground, be that dark or bright."""
     return bool(np.mean(np.abs(thumbnail - np.median(thumbnail)) < _GROUND_SPREAD) > 1 / 2)
 
 
 def is_marks_on_ground(thumbnail: Array) -> bool:
-    """The same, where all are brighter than the ground or all darker."""
+    """Whether it shows such objects, all brighter than the ground or all darker."""
     level = float(np.median(thumbnail))
     return is_mostly_ground(thumbnail) and min(level, 1 - level) < _GROUND_SPREAD
 
@@ -81,7 +83,7 @@ def is_dark(values: Array, white: float = 1.0) -> bool:
 
 
 def has_unrelated_channel(channels: Sequence[Array]) -> bool:
-    """As stains on a dark ground have. A photograph's edges show in all of its colours."""
+    """Whether the channels differ as stains do. A photograph's edges show in all its colours."""
     from scipy import ndimage
 
     if not is_dark(thumbnail_of(np.sum(channels, axis=0))):

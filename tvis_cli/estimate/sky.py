@@ -14,8 +14,8 @@ from tvis_cli.model.units import despeckled, filled
 
 # Of smoothing. Each takes up what the last one left.
 _ROUNDS = 6
-# In deviations of the noise: what stands out this far is a source, or a hole in the sky.
-_SOURCE, _HOLE = 2.5, 3.5
+_MIN_SOURCE_SIGMAS = 2.5  # above the sky
+_MIN_HOLE_SIGMAS = 3.5  # below it
 # A hole is this many times as deep once it is sharp.
 _DEEPENING = 2.0
 # A floor at the very sky would cut off the noise's dark half, and so add light. In a cell's noise.
@@ -30,7 +30,7 @@ _CELLS_A_BAND = 64
 
 
 def _scatter(cells: Array) -> float:
-    """From the smaller of the mixed differences, which a slope and most stars leave alone."""
+    """The noise of a cell, from the smaller mixed differences, which slopes and stars miss."""
     mixed = np.abs(np.diff(np.diff(cells, axis=0), axis=1)) / 2
     mixed = mixed[mixed > 0]
     return float(np.quantile(mixed, 0.3)) / 0.385 if mixed.size else 0.0
@@ -73,10 +73,12 @@ def background(cells: Array, blur: Array | None = None) -> tuple[Array, float]:
     level = smooth(ndimage.median_filter(values, 5), SKY_SMOOTHING / 2)
     for _ in range(_ROUNDS):
         excess = values - level
-        lit = excess > _SOURCE * noise
-        lit |= smooth(excess, 1) > _SOURCE * noise / (2 * math.sqrt(math.pi))
+        lit = excess > _MIN_SOURCE_SIGMAS * noise
+        lit |= smooth(excess, 1) > _MIN_SOURCE_SIGMAS * noise / (2 * math.sqrt(math.pi))
         # Faint light beside a source is its skirt, but what is dark there still counts.
-        clear = known & ~(ndimage.maximum_filter(lit, 3) & (lit | (excess > -_SOURCE * noise)))
+        clear = known & ~(
+            ndimage.maximum_filter(lit, 3) & (lit | (excess > -_MIN_SOURCE_SIGMAS * noise))
+        )
         if blur is not None:
             excess -= signal.fftconvolve(excess * lit, blur, "same")
         level += smooth(excess * clear) / (smooth(clear.astype(float)) + 0.01)
@@ -93,7 +95,9 @@ def _sky_in_cells(cells: Array, cell: int, kernel: Array, counts_photons: bool) 
     level, noise = background(cells, _in_cells(kernel, cell))
     lack = np.nan_to_num(level - cells)
     broad = ndimage.gaussian_filter(lack, 1)
-    depth = np.maximum(lack - _HOLE * noise, broad - _HOLE * noise / (2 * math.sqrt(math.pi)))
+    depth = np.maximum(
+        lack - _MIN_HOLE_SIGMAS * noise, broad - _MIN_HOLE_SIGMAS * noise / (2 * math.sqrt(math.pi))
+    )
     depth = ndimage.gaussian_filter(ndimage.maximum_filter(depth.clip(0), 5), 1.5)
     slope = ndimage.morphological_gradient(level, 3)  # within a cell, and past the outer ones
     floor = level - _GAP * noise - _DEEPENING * depth - slope

@@ -21,7 +21,7 @@ from tvis_cli.settings import Voxel
 Frames = Iterator[Array]
 Native = TypeVar("Native")
 
-_MOST_DEEDS = 8
+_MOST_HISTORY_LINES = 8
 # EXIF's orientations from this one on swap rows and columns.
 _FIRST_TRANSPOSED = 5
 _FLIPPED_AXES = {1: (), 2: (1,), 3: (0, 1), 4: (0,), 5: (), 6: (1,), 7: (0, 1), 8: (0,)}
@@ -197,9 +197,9 @@ class Picture(Generic[Native]):
     def provenance(self, pages: Iterable[int] | None = None) -> str | None:
         """One line that says what was done to those pages, or to all."""
         own = (self.history.get(page, ()) for page in (self.history if pages is None else pages))
-        deeds = list(dict.fromkeys(chain.from_iterable(own)))
-        deeds[_MOST_DEEDS:] = ["..."] * bool(deeds[_MOST_DEEDS:])
-        return f"Restored by tvis {__version__}: {'; '.join(deeds)}" if deeds else None
+        lines = list(dict.fromkeys(chain.from_iterable(own)))
+        lines[_MOST_HISTORY_LINES:] = ["..."] * bool(lines[_MOST_HISTORY_LINES:])
+        return f"Restored by tvis {__version__}: {'; '.join(lines)}" if lines else None
 
     def without_pixels(self) -> "Picture[None]":
         """A description that can be sent to another process."""

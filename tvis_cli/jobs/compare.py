@@ -13,7 +13,8 @@ from tvis_cli.files.picture import Page, Picture
 from tvis_cli.files.reading import open_picture
 from tvis_cli.model.arrays import Array
 
-_SSIM_SIGMA, _SSIM_REACH = 1.5, 5
+_SSIM_SIGMA = 1.5
+_SSIM_REACH = 5
 
 
 def _decibels(power: float, error: float) -> float:

@@ -18,7 +18,7 @@ from tvis_cli.files.writing import open_output
 from tvis_cli.jobs.compare import fractions, peak_of
 from tvis_cli.jobs.job import Degradation, Target
 from tvis_cli.jobs.parts import Part, page_by_page, parts_of
-from tvis_cli.jobs.storing import Processed, output_picture, store
+from tvis_cli.jobs.storing import RestoredPage, output_picture, store
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.curve import to_encoded, to_linear
@@ -27,7 +27,8 @@ from tvis_cli.model.kernels import require_plausible
 from tvis_cli.model.units import filled
 from tvis_cli.settings import check_noise_sigma
 
-_USUAL_PHOTONS, _USUAL_DENSITY = 100.0, 0.1
+_USUAL_PHOTONS = 100.0
+_USUAL_DENSITY = 0.1
 
 
 def _noise(wanted: Degradation, white: float) -> Noise:
@@ -94,7 +95,7 @@ class _Degrader:
         values = fractions(page, samples if blur.is_3d else samples[0])
         return self._degraded(values, blur.kernel, peak_of(page, values)) * page.scale.unit
 
-    def __iter__(self) -> Iterator[Processed]:
+    def __iter__(self) -> Iterator[RestoredPage]:
         picture = self._picture
         colours = page_by_page(
             picture, parts_of(picture, self._blur.is_3d, apart=False), self._part
@@ -102,7 +103,7 @@ class _Degrader:
         for page, degraded in zip(picture.pages, colours, strict=True):
             has_more = page.colours < page.shape[2]
             samples = page.upright(page.load()) if has_more else degraded
-            yield Processed(degraded, samples[..., page.colours :])
+            yield RestoredPage(degraded, samples[..., page.colours :])
 
 
 def degrade_file(

@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from tvis_cli.errors import TvisError
+from tvis_cli.jobs.context import FileContext, open_context
 from tvis_cli.jobs.job import Recipe, failure_of
-from tvis_cli.jobs.runs import Runs, open_runs
 from tvis_cli.model.plan import Plan
 from tvis_cli.runtime.stages import announce, one_of
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Work = Callable[[Runs, Shared, Item], Result]
+Work = Callable[[FileContext, Shared, Item], Result]
 
-# A task opens the file anew. For that to cost little, it gets so many voxels for each page.
-_VOXELS_A_PAGE, _FEWEST_TASKS = 2000, 64
+# A task opens the file anew, which costs little if it has this much to do.
+_VOXELS_A_PAGE = 2000
+_FEWEST_TASKS = 64
 
 
 class Workers(Protocol):
@@ -44,35 +45,35 @@ class _Task:
 
 def _run_on_worker(task: _Task, items: Sequence[Any]) -> list[Any] | TvisError:
     try:
-        with open_runs(task.path, task.recipe) as runs:
-            runs.plans.update(task.plans)
-            return [task.work(runs, task.shared, item) for item in items]
+        with open_context(task.path, task.recipe) as context:
+            context.plans.update(task.plans)
+            return [task.work(context, task.shared, item) for item in items]
     except Exception as error:
         return failure_of(task.path, error)
 
 
 @dataclass(frozen=True)
 class Executor:
-    runs: Runs
+    context: FileContext
     path: str  # as workers see it
     workers: Workers | None
 
     def each(
         self, work: Work[Shared, Item, Result], shared: Shared, items: Sequence[Item], noun: str
     ) -> list[Result]:
-        """In the items' order. Together they should cover about the whole file."""
-        runs = self.runs
+        """The results of `work`, in order. The items should cover about the whole file."""
+        context = self.context
         if not self.workers:
             results = []
             for number, item in enumerate(items):
                 with one_of(noun, number, len(items)):
-                    results.append(work(runs, shared, item))
+                    results.append(work(context, shared, item))
             return results
-        rows, columns, _ = runs.picture.pages[0].shape
+        rows, columns, _ = context.picture.pages[0].shape
         most_tasks = max(rows * columns / _VOXELS_A_PAGE, _FEWEST_TASKS)
         size = math.ceil(len(items) / most_tasks)
         shares = [items[start : start + size] for start in range(0, len(items), size or 1)]
-        task, done = _Task(self.path, runs.recipe, runs.plans, work, shared), {}
+        task, done = _Task(self.path, context.recipe, context.plans, work, shared), {}
         for number, answer in self.workers.map(_run_on_worker, task, shares):
             if isinstance(answer, TvisError):
                 raise answer

@@ -46,7 +46,7 @@ class Pages:
             microscope=stack.microscope,
         )
 
-    def hollow(self, part: Part) -> Observation:
+    def header_only(self, part: Part) -> Observation:
         """A volume's shape and what its file says of it, without its voxels."""
         page = self.page(part)
         shape = (len(part.pages), *page.upright_shape[:2], part.width)
@@ -84,7 +84,7 @@ class Pages:
             )
 
     def fullest(self, cohort: Cohort) -> Part:
-        """Of a few parts across the cohort, the one with most in it: ends are often blank."""
+        """The part with most contrast, of a few across the cohort. Its ends are often blank."""
         if len(cohort) == 1:
             return cohort[0]
 

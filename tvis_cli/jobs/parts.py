@@ -45,7 +45,7 @@ def channel_count(picture: Picture[Any]) -> int:
 
 
 def cohorts_in(picture: Picture[Any], parts: list[Part]) -> list[Cohort]:
-    """In the order of their first parts."""
+    """Groups the parts into cohorts, which come in the order of their first parts."""
     members: dict[Hashable, list[Part]] = {}
     for part in parts:
         stands_alone = picture.pages[part.pages[0]].stands_alone and not part.is_volume

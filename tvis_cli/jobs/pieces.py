@@ -15,12 +15,12 @@ import numpy as np
 from tvis_cli.errors import Notice
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.scratch import save_array
-from tvis_cli.jobs.dividing import for_window
+from tvis_cli.jobs.context import FileContext, Settled
 from tvis_cli.jobs.executor import Executor
 from tvis_cli.jobs.parts import Part
 from tvis_cli.jobs.rounding import rounding_biases
-from tvis_cli.jobs.runs import Runs, Settled
-from tvis_cli.jobs.storing import Processed, range_of
+from tvis_cli.jobs.storing import RestoredPage, range_of
+from tvis_cli.jobs.volume_tiles import for_window
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.observation import Levels
 from tvis_cli.model.plan import Plan
@@ -35,7 +35,7 @@ from tvis_cli.runtime.stages import stage
 _MEASURING_SHARE = 0.03
 
 
-class Report(NamedTuple):
+class Summary(NamedTuple):
     history: list[Iteration]
     converged: bool
     warnings: tuple[Notice, ...]
@@ -47,7 +47,7 @@ class Report(NamedTuple):
 class _Piece(NamedTuple):
     part: int
     tile: int = 0
-    levels: Levels | None = None  # of its volume, if that is divided
+    levels: Levels | None = None  # of its volume, if that is tiled
 
 
 @dataclass(frozen=True)
@@ -78,82 +78,84 @@ class Spool:
         return np.array(mapped if depth is None else mapped[depth])
 
 
-def _kept(runs: Runs, spool: Spool, piece: _Piece, solved: Run) -> Report:
+def _kept(context: FileContext, spool: Spool, piece: _Piece, solved: Run) -> Summary:
     spool.save(piece, solved.image)
-    report = Report(solved.history, solved.converged, solved.warnings)
-    if not runs.is_measured:
-        return report
-    page = runs.pages.page(runs.parts[piece.part])
+    summary = Summary(solved.history, solved.converged, solved.warnings)
+    if not context.is_measured:
+        return summary
+    page = context.pages.page(context.parts[piece.part])
     is_biased = page.scale.is_physical and rounding_biases(solved.image, page.storage)
-    return report._replace(range=range_of(page, solved.image), is_biased=is_biased)
+    return summary._replace(range=range_of(page, solved.image), is_biased=is_biased)
 
 
-def _settle(runs: Runs, spool: Spool, cohort: int) -> tuple[Settled, Report | None]:
-    _, solved, settled = runs.settled(cohort)
-    piece = _Piece(runs.parts.index(settled.main))
-    return settled, _kept(runs, spool, piece, solved) if solved else None
+def _settle(context: FileContext, spool: Spool, cohort: int) -> tuple[Settled, Summary | None]:
+    _, solved, settled = context.settled(cohort)
+    piece = _Piece(context.parts.index(settled.main))
+    return settled, _kept(context, spool, piece, solved) if solved else None
 
 
-def _levels(runs: Runs, _: None, block: tuple[int, Window]) -> Levels | None:
-    part, window = runs.parts[block[0]], block[1]
-    plan = for_window(runs.plan_for(part), window)
-    return levels_of(runs.pages.window(part, window), plan)
+def _levels(context: FileContext, _: None, block: tuple[int, Window]) -> Levels | None:
+    part, window = context.parts[block[0]], block[1]
+    plan = for_window(context.plan_for(part), window)
+    return levels_of(context.pages.window(part, window), plan)
 
 
-def _run_on_tile(runs: Runs, part: Part, tile: Tile, plan: Plan, levels: Levels) -> Run:
-    observation = replace(runs.pages.window(part, tile.source), whole_levels=levels)
+def _run_on_tile(context: FileContext, part: Part, tile: Tile, plan: Plan, levels: Levels) -> Run:
+    observation = replace(context.pages.window(part, tile.source), whole_levels=levels)
     draft = for_window(plan, tile.source)
     if draft.mask is not None and draft.mask.all():  # there is nothing to fill it in from
         solved = Run(plan=plan, image=observation.pixels.astype(observation.working_dtype))
     else:
-        solved = run(observation, draft, progress=runs.progress_of(part))
+        solved = run(observation, draft, progress=context.progress_of(part))
     return replace(solved, image=solved.image[tile.keep])
 
 
-def _restore(runs: Runs, spool: Spool, piece: _Piece) -> Report:
-    part = runs.parts[piece.part]
-    plan = runs.plan_for(part)
+def _restore(context: FileContext, spool: Spool, piece: _Piece) -> Summary:
+    part = context.parts[piece.part]
+    plan = context.plan_for(part)
     if piece.levels:
-        solved = _run_on_tile(runs, part, runs.tiles(part)[piece.tile], plan, piece.levels)
+        solved = _run_on_tile(context, part, context.tiles(part)[piece.tile], plan, piece.levels)
     else:
-        solved = run(runs.observation(part, plan), plan, progress=runs.progress_of(part))
-    return _kept(runs, spool, piece, solved)
+        solved = run(context.observation(part, plan), plan, progress=context.progress_of(part))
+    return _kept(context, spool, piece, solved)
 
 
-def _together(reports: list[Report]) -> Report:
-    lows, highs = zip(*(report.range for report in reports), strict=True)
-    histories = [report.history for report in reports if report.history]
-    return Report(
+def _together(summaries: list[Summary]) -> Summary:
+    lows, highs = zip(*(summary.range for summary in summaries), strict=True)
+    histories = [summary.history for summary in summaries if summary.history]
+    return Summary(
         summed(histories) if histories[1:] else histories[0] if histories else [],
-        all(report.converged for report in reports),
-        tuple(warning for report in reports for warning in report.warnings),
+        all(summary.converged for summary in summaries),
+        tuple(warning for summary in summaries for warning in summary.warnings),
         (min(lows), max(highs)),
-        any(report.is_biased for report in reports),
+        any(summary.is_biased for summary in summaries),
     )
 
 
-def _settle_all(executor: Executor, spool: Spool) -> dict[int, list[Report]]:
-    """Returns the reports of the parts that were solved on the way."""
-    runs, reports = executor.runs, {}
-    cohorts = list(range(len(runs.cohorts)))
-    first = cohorts[: 1 if runs.shares_found_blur else None]
+def _settle_all(executor: Executor, spool: Spool) -> dict[int, list[Summary]]:
+    """Decides every plan. Returns the summaries of the parts that were solved on the way."""
+    context, summaries = executor.context, {}
+    cohorts = list(range(len(context.cohorts)))
+    first = cohorts[: 1 if context.shares_found_blur else None]
     for wave in filter(None, (first, cohorts[len(first) :])):
         with stage("", wave[0] / len(cohorts), (wave[-1] + 1) / len(cohorts)):
             answers = executor.each(_settle, spool, wave, "plan")
-        for cohort, (settled, report) in zip(wave, answers, strict=True):
-            runs.adopt(cohort, settled)
-            if report:
-                reports[runs.parts.index(settled.main)] = [report]
-    return reports
+        for cohort, (settled, summary) in zip(wave, answers, strict=True):
+            context.adopt(cohort, settled)
+            if summary:
+                summaries[context.parts.index(settled.main)] = [summary]
+    return summaries
 
 
-def _levels_of_divided_parts(executor: Executor) -> dict[int, Levels]:
-    runs = executor.runs
-    found = {n: list[Levels]() for n, part in enumerate(runs.parts) if runs.is_divided(part)}
+def _levels_of_tiled_parts(executor: Executor) -> dict[int, Levels]:
+    context = executor.context
+    found = {n: list[Levels]() for n, part in enumerate(context.parts) if context.is_tiled(part)}
     blocks = [
         (number, block)
         for number in found
-        for block in runs.division(runs.parts[number]).blocks(runs.tiling(runs.parts[number]))
+        for block in context.tiled_volume(context.parts[number]).blocks(
+            context.tiling(context.parts[number])
+        )
     ]
     for (number, _), levels in zip(
         blocks, executor.each(_levels, None, blocks, "block"), strict=True
@@ -167,72 +169,81 @@ def _levels_of_divided_parts(executor: Executor) -> dict[int, Levels]:
     }
 
 
-def restore_pieces(executor: Executor, spool: Spool) -> list[Report]:
-    """Fills the spool, and returns a report for each part."""
-    runs = executor.runs
-    first = runs.parts[0]
-    tiles = runs.division(first).tiling.tile_count if first.is_volume else 1
+def restore_pieces(executor: Executor, spool: Spool) -> list[Summary]:
+    """Fills the spool, and returns a summary for each part."""
+    context = executor.context
+    first = context.parts[0]
+    tiles = context.tiled_volume(first).tiling.tile_count if first.is_volume else 1
     # Deciding takes about as long as solving.
-    share = len(runs.cohorts) * (1 + (tiles == 1)) / (len(runs.cohorts) + tiles * len(runs.parts))
+    share = (
+        len(context.cohorts)
+        * (1 + (tiles == 1))
+        / (len(context.cohorts) + tiles * len(context.parts))
+    )
     with stage("", 0, share):
-        reports = _settle_all(executor, spool)
+        summaries = _settle_all(executor, spool)
     if executor.workers and first.is_volume:
-        needs = (runs.division(part).bytes_for(runs.tiling(part)) for part, *_ in runs.cohorts)
+        needs = (
+            context.tiled_volume(part).bytes_for(context.tiling(part))
+            for part, *_ in context.cohorts
+        )
         executor.workers.limit_to(max(needs))
     with stage("", share, 1):
         with stage("", 0, _MEASURING_SHARE):
-            levels = _levels_of_divided_parts(executor)
+            levels = _levels_of_tiled_parts(executor)
         pieces = [
             _Piece(number, tile, levels.get(number))
-            for number, part in enumerate(runs.parts)
-            if number not in reports
-            for tile in range(len(runs.tiles(part)) if number in levels else 1)
+            for number, part in enumerate(context.parts)
+            if number not in summaries
+            for tile in range(len(context.tiles(part)) if number in levels else 1)
         ]
         with stage("", _MEASURING_SHARE, 1):
-            answers = executor.each(_restore, spool, pieces, "tile" if levels else runs.noun)
-    for piece, report in zip(pieces, answers, strict=True):
-        reports.setdefault(piece.part, []).append(report)
-    whole = [_together(reports[number]) for number in range(len(runs.parts))]
-    for part, report in zip(runs.parts, whole, strict=True):
-        runs.hear(part, report.warnings)
+            answers = executor.each(_restore, spool, pieces, "tile" if levels else context.noun)
+    for piece, summary in zip(pieces, answers, strict=True):
+        summaries.setdefault(piece.part, []).append(summary)
+    whole = [_together(summaries[number]) for number in range(len(context.parts))]
+    for part, summary in zip(context.parts, whole, strict=True):
+        context.add_warnings(part, summary.warnings)
     return whole
 
 
-def _plane(runs: Runs, spool: Spool, number: int, depth: int) -> Array:
-    part = runs.parts[number]
-    if not runs.is_divided(part):
+def _plane(context: FileContext, spool: Spool, number: int, depth: int) -> Array:
+    part = context.parts[number]
+    if not context.is_tiled(part):
         return spool.load(number, depth=depth if part.is_volume else None)
-    page = runs.pages.page(part)
+    page = context.pages.page(part)
     plane = np.empty((*page.upright_shape[:2], 1), working_dtype(page.storage.dtype))
-    for index, tile in enumerate(runs.tiles(part)):
+    for index, tile in enumerate(context.tiles(part)):
         deep, *across = tile.core
         if deep.start <= depth < deep.stop:
             plane[tuple(across)] = spool.load(number, index, depth - deep.start)
     return plane
 
 
-def spooled_part(runs: Runs, spool: Spool, number: int) -> Array:
-    if not runs.is_divided(runs.parts[number]):
+def spooled_part(context: FileContext, spool: Spool, number: int) -> Array:
+    if not context.is_tiled(context.parts[number]):
         return spool.load(number)
-    return np.array([_plane(runs, spool, number, n) for n in range(len(runs.parts[number].pages))])
+    return np.array(
+        [_plane(context, spool, number, n) for n in range(len(context.parts[number].pages))]
+    )
 
 
-def spooled_page(runs: Runs, spool: Spool, index: int) -> Processed:
-    planes = [_plane(runs, spool, *place) for place in runs.places.get(index, ())]
-    planes = planes or [np.empty((*runs.picture.pages[index].upright_shape[:2], 0))]
+def spooled_page(context: FileContext, spool: Spool, index: int) -> RestoredPage:
+    planes = [_plane(context, spool, *place) for place in context.places.get(index, ())]
+    planes = planes or [np.empty((*context.picture.pages[index].upright_shape[:2], 0))]
     colours = np.concatenate(planes, axis=2) if planes[1:] else planes[0]
-    return Processed(colours, runs.pages.passing_through(index))
+    return RestoredPage(colours, context.pages.passing_through(index))
 
 
-def spooled_pages(runs: Runs, spool: Spool) -> Iterator[Processed]:
-    return (spooled_page(runs, spool, index) for index in range(len(runs.picture.pages)))
+def spooled_pages(context: FileContext, spool: Spool) -> Iterator[RestoredPage]:
+    return (spooled_page(context, spool, index) for index in range(len(context.picture.pages)))
 
 
-def before_and_after(runs: Runs, spool: Spool, number: int) -> tuple[Array, Array]:
-    """Of a part, or of its fullest tile."""
-    part = runs.parts[number]
-    if not runs.is_divided(part):
-        return runs.pages.observation(part).pixels, spool.load(number)
-    cores = [tile.core for tile in runs.tiles(part)]
-    fullest = runs.division(part).fullest(cores)
-    return runs.pages.window(part, cores[fullest]).pixels, spool.load(number, fullest)
+def before_and_after(context: FileContext, spool: Spool, number: int) -> tuple[Array, Array]:
+    """The input and the result of a part, or of its tile with most contrast."""
+    part = context.parts[number]
+    if not context.is_tiled(part):
+        return context.pages.observation(part).pixels, spool.load(number)
+    cores = [tile.core for tile in context.tiles(part)]
+    fullest = context.tiled_volume(part).fullest(cores)
+    return context.pages.window(part, cores[fullest]).pixels, spool.load(number, fullest)

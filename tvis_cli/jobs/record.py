@@ -10,7 +10,7 @@ from tvis_cli.errors import Notice, SettingsError
 from tvis_cli.files.kernel_saving import saved_as, store_blur
 from tvis_cli.files.publishing import Draft
 from tvis_cli.files.streams import is_stream
-from tvis_cli.jobs.runs import Runs
+from tvis_cli.jobs.context import FileContext
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.kernels import elongation, full_width
 from tvis_cli.model.plan import Plan
@@ -54,29 +54,29 @@ def _summary(plan: Plan, findings: list[Decision]) -> dict[str, Any]:
     return record | {"decisions": [decision._asdict() for decision in decisions]}
 
 
-def deed_of(plan: Plan) -> str:
-    """For the output's own metadata. It names no file."""
-    deed = f"blur {plan.blur.name}, lambda {','.join(f'{lam:.3g}' for lam in plan.lams)}"
-    deed += f", strength {plan.strength:g}" if plan.strength < 1 else ""
-    return deed + (f", region {plan.region}" if plan.region else "")
+def history_line(plan: Plan) -> str:
+    """What was done, for the output's own metadata. It names no file."""
+    line = f"blur {plan.blur.name}, lambda {','.join(f'{lam:.3g}' for lam in plan.lams)}"
+    line += f", strength {plan.strength:g}" if plan.strength < 1 else ""
+    return line + (f", region {plan.region}" if plan.region else "")
 
 
 def with_warnings(record: dict[str, Any], warnings: Iterable[Notice]) -> dict[str, Any]:
     return record | {"warnings": [asdict(warning) for warning in warnings]}
 
 
-def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
+def record_of(context: FileContext, saved_kernel: str | None) -> dict[str, Any]:
     """The first plan's values, and every plan's under `parts` if there are several."""
     parts: list[dict[str, Any]] = [
-        {"page": place.page + 1, "channel": place.channel + 1} | _summary(plan, runs.findings[n])
-        for n, (place, plan) in enumerate(runs.placed_plans)
+        {"page": place.page + 1, "channel": place.channel + 1} | _summary(plan, context.findings[n])
+        for n, (place, plan) in enumerate(context.placed_plans)
     ]
-    record: dict[str, Any] = {"changed": runs.may_change} | _summary(
-        runs.plans[0], runs.findings[0]
+    record: dict[str, Any] = {"changed": context.may_change} | _summary(
+        context.plans[0], context.findings[0]
     )
     record["lambda_planes"] = [lam for part in parts for lam in part["lambda_planes"]]
     if saved_kernel and not is_stream(saved_kernel):
-        record["blur"] = saved_as(saved_kernel, runs.plans[0].blur)
+        record["blur"] = saved_as(saved_kernel, context.plans[0].blur)
     # A document's later pages have the first one's channels.
     specs = list({part["channel"]: part["blur"] for part in parts[::-1]}.values())[::-1]
     if len(set(specs)) > 1:
@@ -84,15 +84,17 @@ def record_of(runs: Runs, saved_kernel: str | None) -> dict[str, Any]:
     return record | ({"parts": parts} if parts[1:] else {})
 
 
-def save_kernel(draft: Draft, runs: Runs) -> list[Notice]:
+def save_kernel(draft: Draft, context: FileContext) -> list[Notice]:
     """Returns any warning."""
-    (_, first), *others = runs.placed_plans
+    (_, first), *others = context.placed_plans
     unlike = [
         place
         for place, plan in others
         if not np.array_equal(first.blur.grid, plan.blur.grid)  # type: ignore[arg-type]
     ]
-    if any(not runs.picture.pages[place.page].stands_alone or not place.page for place in unlike):
+    if any(
+        not context.picture.pages[place.page].stands_alone or not place.page for place in unlike
+    ):
         raise SettingsError(
             "--save-kernel holds one kernel, but the channels have their own; use --save-plan"
         )
@@ -100,16 +102,16 @@ def save_kernel(draft: Draft, runs: Runs) -> list[Notice]:
     return store_blur(draft, first.blur, first.voxel) + partial
 
 
-def is_spared(runs: Runs) -> bool:
-    """Whether tvis chose to leave the file as it is. Once every plan is settled."""
-    subject = runs.recipe.request.subject
-    is_chosen = subject and (subject.spares_clean or subject.name == MAP)
-    return bool((is_chosen or runs.plans[0].strength == 0) and not runs.may_change)
+def is_left_unchanged(context: FileContext) -> bool:
+    """Whether tvis chose to leave the file as it is. Ask once every plan is settled."""
+    subject = context.recipe.request.subject
+    is_chosen = subject and (subject.skips_if_clean or subject.name == MAP)
+    return bool((is_chosen or context.plans[0].strength == 0) and not context.may_change)
 
 
-def chosen_flags(runs: Runs) -> tuple[str, ...]:
-    request = runs.recipe.request
-    if not (subject := request.subject) or is_spared(runs):
+def chosen_flags(context: FileContext) -> tuple[str, ...]:
+    request = context.recipe.request
+    if not (subject := request.subject) or is_left_unchanged(context):
         return ()
     options = [("blur", str(spec)) for spec in subject.blurs]
     if subject.name not in MEASURED or subject.blurs != (ANY_BLUR,):  # which settles the prior

@@ -12,6 +12,7 @@ from tvis_cli.files.names import display_name, last_change
 from tvis_cli.files.plan_file import store_plan
 from tvis_cli.files.publishing import Draft, Drafts
 from tvis_cli.files.writing import copy_over, open_output
+from tvis_cli.jobs.context import FileContext, open_context
 from tvis_cli.jobs.executor import Executor, Workers
 from tvis_cli.jobs.job import Job, Outcome, Recipe, as_named, failure_of
 from tvis_cli.jobs.output import (
@@ -22,9 +23,14 @@ from tvis_cli.jobs.output import (
     write_output,
 )
 from tvis_cli.jobs.pieces import Spool, before_and_after, restore_pieces
-from tvis_cli.jobs.record import chosen_flags, is_spared, record_of, save_kernel, with_warnings
-from tvis_cli.jobs.runs import Runs, open_runs
-from tvis_cli.jobs.storing import clips_in_silence, keeps_encoding, output_picture
+from tvis_cli.jobs.record import (
+    chosen_flags,
+    is_left_unchanged,
+    record_of,
+    save_kernel,
+    with_warnings,
+)
+from tvis_cli.jobs.storing import keeps_encoding, may_clip_at_white, output_picture
 from tvis_cli.jobs.totals import Totals
 from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.memory import resident_bytes
@@ -45,8 +51,8 @@ def _write_pair(draft: Draft, before: Array, after: Array, label: str, kernel: A
         write_sheet(draft.stream, draft.path, panels, 2)
 
 
-def _require_room_for_pair(runs: Runs, budget: int | None) -> None:
-    shape, storage = runs.parts[0].layout(runs.picture)
+def _require_room_for_pair(context: FileContext, budget: int | None) -> None:
+    shape, storage = context.parts[0].layout(context.picture)
     resident, pair = resident_bytes(shape, storage), _PAIR_BYTES * shape[0] * shape[1]
     if budget and resident <= budget < resident + pair:
         raise InputError(
@@ -64,18 +70,20 @@ def _restore(
     with while_reading(name):  # before it is read, so that an edit meanwhile shows as newer
         modified = last_change(job.input) if recipe.keeps_times else None
     with (
-        open_runs(job.input, recipe) as runs,
+        open_context(job.input, recipe) as context,
         Drafts([job.input], recipe.batch, is_wanted) as drafts,
     ):
-        request, target = runs.recipe.request, target_for_subject(runs, job, stretch)
-        output = output_picture(runs.picture, job.input, target, stretch)
+        request, target = context.recipe.request, target_for_subject(context, job, stretch)
+        output = output_picture(context.picture, job.input, target, stretch)
         if job.side_by_side and not request.is_3d:
-            _require_room_for_pair(runs, recipe.max_memory)
+            _require_room_for_pair(context, recipe.max_memory)
         if job.save_kernel and request.is_3d:
             require_room_for_planes(job.save_kernel)
-        chooses_depth = may_need_floats(runs, output, target, stretch)
+        chooses_depth = may_need_floats(context, output, target, stretch)
         if request.is_3d:
-            runs.division(runs.parts[0])  # draws the blur, and so finds what is wrong with it
+            context.tiled_volume(
+                context.parts[0]
+            )  # draws the blur, and so finds what is wrong with it
         image = open_output(drafts, job.target.path, output.format, modified)
         log_draft, plot, pair, kernel, plan = (
             drafts.open(path) if path else None
@@ -83,31 +91,39 @@ def _restore(
         )
         if log_draft:
             log.write_header(log_draft.stream)
-        clips_at_white = not stretch and clips_in_silence(runs.picture.pages[0], output.pages[0])
-        totals = Totals(runs=runs, job=job, log_draft=log_draft, clips_at_white=clips_at_white)
-        is_one_picture = len(runs.parts) == 1 and not (workers or request.is_3d)
+        clips_at_white = not stretch and may_clip_at_white(
+            context.picture.pages[0], output.pages[0]
+        )
+        totals = Totals(
+            context=context, job=job, log_draft=log_draft, clips_at_white=clips_at_white
+        )
+        is_one_picture = len(context.parts) == 1 and not (workers or request.is_3d)
         with while_writing(job.target.path):
             scratch = None if is_one_picture else drafts.scratch_in(image.folder)
         spool = Spool(scratch, job.target.path)
-        executor = Executor(runs, os.path.abspath(job.input), workers)
+        executor = Executor(context, os.path.abspath(job.input), workers)
         with stage("", 0, 1 - _WRITING_SHARE):
-            reports = restore_pieces(executor, spool)
-        for number, (part, report) in enumerate(zip(runs.parts, reports, strict=True)):
-            totals.add(part, report.history, report.converged)
+            summaries = restore_pieces(executor, spool)
+        for number, (part, summary) in enumerate(zip(context.parts, summaries, strict=True)):
+            totals.add(part, summary.history, summary.converged)
             if totals.needs_pixels_of(part):
-                totals.look_at(part, *before_and_after(runs, spool, number))
-        if chooses_depth and runs.may_change:
-            output = deep_enough(runs, output, reports, job.input)
-        is_copy = is_spared(runs) and keeps_encoding(runs.picture, output, target, stretch)
+                totals.look_at(part, *before_and_after(context, spool, number))
+        if chooses_depth and context.may_change:
+            output = deep_enough(context, output, summaries, job.input)
+        is_copy = is_left_unchanged(context) and keeps_encoding(
+            context.picture, output, target, stretch
+        )
         with stage("writing", 1 - _WRITING_SHARE, 1):
-            if is_copy and runs.picture.source and isinstance(image, Draft):
-                copy_over(image, runs.picture.source)  # a JPEG would lose a little by being encoded
+            if is_copy and context.picture.source and isinstance(image, Draft):
+                copy_over(
+                    image, context.picture.source
+                )  # a JPEG would lose a little by being encoded
                 output.notes.clear()
             else:
-                note_history(runs, output)
+                note_history(context, output)
                 write_output(executor, spool, image, output, stretch, not chooses_depth)
             reached(1)
-        record, warnings = record_of(runs, job.save_kernel), runs.warnings
+        record, warnings = record_of(context, job.save_kernel), context.warnings
         if totals.whitened >= _FEWEST_WHITENED_POINTS:
             warnings.append(
                 Notice(
@@ -117,16 +133,16 @@ def _restore(
                 )
             )
         if kernel:
-            warnings += save_kernel(kernel, runs)
+            warnings += save_kernel(kernel, context)
         if plan:
-            store_plan(plan, runs.placed_plans)
+            store_plan(plan, context.placed_plans)
         if plot:
             with while_writing(plot.path):
                 log.write_chart(plot.stream, plot.path, totals.history, name)
         if pair:
             before, after = totals.before_and_after
             _write_pair(
-                pair, before, after, f"after: --blur {record['blur']}", runs.plans[0].blur.shown
+                pair, before, after, f"after: --blur {record['blur']}", context.plans[0].blur.shown
             )
     record |= {
         "changed": record["changed"] or stretch,
@@ -140,8 +156,8 @@ def _restore(
         job=job,
         record=with_warnings(record, said),
         warnings=said,
-        account=account_of(list(runs.plans.values()), stretch),
-        chosen_flags=chosen_flags(runs),
+        account=account_of(list(context.plans.values()), stretch),
+        chosen_flags=chosen_flags(context),
         exhibit=totals.exhibit,
     )
 

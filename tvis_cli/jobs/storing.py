@@ -23,7 +23,7 @@ from tvis_cli.model.samples import Scale, Storage
 _FEWEST_LEVELS = 64
 
 
-class Processed(NamedTuple):
+class RestoredPage(NamedTuple):
     """One page, upright and in the input's units."""
 
     colours: Array
@@ -78,7 +78,7 @@ def _mark_nodata(frame: Array, empty: Array, nodata: float, storage: Storage) ->
         frame[empty] = nodata
 
 
-def _as_meant(page: Page, written: Page, processed: Processed) -> Array:
+def _as_meant(page: Page, written: Page, processed: RestoredPage) -> Array:
     """The colours, for a format that cannot say that they are premultiplied or negative."""
     colours, (black, white) = processed.colours, page.storage.range
     if page.premultiplied and not written.premultiplied:
@@ -89,8 +89,8 @@ def _as_meant(page: Page, written: Page, processed: Processed) -> Array:
     return colours
 
 
-def ranges_of(picture: Picture[Any], output: Picture[Any], pages: Iterable[Processed]) -> Ranges:
-    """For stretching. A channel's pages share one range, or they would flicker."""
+def ranges_of(picture: Picture[Any], output: Picture[Any], pages: Iterable[RestoredPage]) -> Ranges:
+    """The ranges to stretch. A channel's pages share one, or they would flicker."""
     ranges = Ranges()
     for page, written, processed in zip(picture.pages, output.pages, pages, strict=True):
         widen(ranges, page, *range_of(page, _as_meant(page, written, processed)))
@@ -98,7 +98,7 @@ def ranges_of(picture: Picture[Any], output: Picture[Any], pages: Iterable[Proce
 
 
 def _needs_diffusion(page: Page, storage: Storage, colours: Array) -> bool:
-    """A dark picture may be a measurement that was not recognised."""
+    """Whether rounding would bias a measurement, or a dark picture that may be one."""
     may_matter = colours.size > 0 and (page.scale.is_physical or is_dim(colours))
     return may_matter and rounding_biases(colours, storage)
 
@@ -106,7 +106,7 @@ def _needs_diffusion(page: Page, storage: Storage, colours: Array) -> bool:
 def _frame(
     page: Page,
     written: Page,
-    processed: Processed,
+    processed: RestoredPage,
     stretched: tuple[float, float] | None,
     keeps_means: bool,
 ) -> Array:
@@ -129,8 +129,8 @@ def _frame(
     return written.as_stored(frame[::-1] if page.is_bottom_up != written.is_bottom_up else frame)
 
 
-def clips_in_silence(page: Page, written: Page) -> bool:
-    """A photograph's white is white, so its overflow is not counted."""
+def may_clip_at_white(page: Page, written: Page) -> bool:
+    """Whether values past white are clipped without a warning, as suits a photograph."""
     is_measurement = page.scale.is_physical or (page.colour != "rgb" and written.storage.bits > 8)
     return not (written.storage.is_float or is_measurement)
 
@@ -138,7 +138,7 @@ def clips_in_silence(page: Page, written: Page) -> bool:
 def _overflow(page: Page, written: Page, colours: Array) -> int:
     """How many values are too high for a measurement's integers."""
     storage = written.storage
-    if storage.is_float or clips_in_silence(page, written):
+    if storage.is_float or may_clip_at_white(page, written):
         return 0
     return int(
         np.count_nonzero(colours > (storage.range.highest + 1) / page.scale.gain_to(written.scale))
@@ -148,7 +148,7 @@ def _overflow(page: Page, written: Page, colours: Array) -> int:
 def encoded(
     page: Page,
     written: Page,
-    processed: Processed,
+    processed: RestoredPage,
     stretched: tuple[float, float] | None = None,
     keeps_means: bool = False,
 ) -> tuple[Array, int]:
@@ -171,7 +171,7 @@ def store(
     draft: Output,
     picture: Picture[Any],
     output: Picture[Any],
-    pages: Iterable[Processed],
+    pages: Iterable[RestoredPage],
     stretched: Ranges | None = None,
     keeps_means: bool = False,
 ) -> None:

@@ -30,7 +30,7 @@ _BY_PLANES = "or --blur auto to restore it plane by plane"
 
 
 def _flow_into_each_other(planes: list[Page]) -> bool:
-    """As the planes of a stack do, and the pages of a document do not."""
+    """Whether neighbouring pages are alike, as in a stack and not in a document."""
     first = planes[0]
     if len(planes) < _FEWEST_UNLABELLED_PLANES or first.colours > 1:
         return False
@@ -128,7 +128,7 @@ def on_unmodelled_microscopes(picture: Picture[Any], request: Request) -> list[N
 
 
 def with_meaning(picture: Picture[Any], subject: str | None) -> Picture[Any]:
-    """A measurement's values are counts, whatever its file says."""
+    """Marks a measurement's values as counts, whatever its file says."""
     if subject not in MEASURED:
         return picture
     pages = [replace(page, scale=replace(page.scale, is_physical=True)) for page in picture.pages]

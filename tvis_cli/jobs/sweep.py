@@ -10,8 +10,8 @@ from tvis_cli.errors import Notice, SettingsError
 from tvis_cli.estimate.crops import most_detailed
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.publishing import Drafts
+from tvis_cli.jobs.context import FileContext, open_context
 from tvis_cli.jobs.job import Recipe, Sweep
-from tvis_cli.jobs.runs import Runs, open_runs
 from tvis_cli.model.arrays import Array, Shape, Window
 from tvis_cli.model.blur import Blur
 from tvis_cli.model.observation import Observation
@@ -26,7 +26,8 @@ from tvis_cli.reports.sheet import Panel, write_sheet
 from tvis_cli.settings import DEFAULT_DIRECTIONS
 
 _REFINEMENTS = DECLARED["refine"].choices
-_CROP_SIDE, _COLUMN_SIDE = 300, 96
+_CROP_SIDE = 300
+_COLUMN_SIDE = 96  # of a crop through all of a volume's planes
 _LAMBDA_FACTORS = (1 / 27, 1 / 9, 1 / 3, 1, 3, 9, 27)
 _SIZE_FACTORS = (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3)
 _ANGLE_SHIFTS = (-15, -8, -3, 0, 3, 8, 15)
@@ -151,11 +152,14 @@ def _restored_crop(
     return run_crop(observation, draft, window)
 
 
-def _panels(runs: Runs, sweep: Sweep, given: Options) -> Iterator[Panel]:
+def _panels(context: FileContext, sweep: Sweep, given: Options) -> Iterator[Panel]:
     """The input first. The choice that `restore` would make is always among the rest, marked."""
-    plan, vary = runs.settle(0), sweep.vary
-    page, observation = runs.pages.page(runs.main(0)), runs.pages.observation(runs.main(0))
-    if runs.is_divided(runs.main(0)):  # and so only a block of it has been surveyed
+    plan, vary = context.settle(0), sweep.vary
+    page, observation = (
+        context.pages.page(context.main(0)),
+        context.pages.observation(context.main(0)),
+    )
+    if context.is_tiled(context.main(0)):  # and so only a block of it has been surveyed
         plan = settle(observation, plan.reopened(survey=None, tiling=None))
     part, own_plan = within_region(observation, plan)
     planes, pixels = own_plan.planes_of(part), observation.pixels
@@ -194,11 +198,11 @@ def sweep_file(
     path: str, output: str, recipe: Recipe, sweep: Sweep, on_panel: Callable[[], None]
 ) -> tuple[int, tuple[Notice, ...]]:
     """Returns how many values the sheet shows, and any warnings."""
-    with open_runs(path, recipe) as runs, Drafts([path]) as drafts:
+    with open_context(path, recipe) as context, Drafts([path]) as drafts:
         draft, panels = drafts.open(output), []
-        for panel in _panels(runs, sweep, recipe.request.options):
+        for panel in _panels(context, sweep, recipe.request.options):
             panels.append(panel)
             on_panel()
         with while_writing(output):
             write_sheet(draft.stream, output, panels, 3 if len(panels) in (5, 6, 9) else 4)
-    return len(panels) - 1, tuple(runs.warnings)
+    return len(panels) - 1, tuple(context.warnings)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from tvis_cli.estimate.camera.ceiling import whitened_points
 from tvis_cli.files.faults import while_writing
 from tvis_cli.files.publishing import Draft
+from tvis_cli.jobs.context import FileContext
 from tvis_cli.jobs.job import Job
 from tvis_cli.jobs.parts import Part
-from tvis_cli.jobs.runs import Runs
 from tvis_cli.model.arrays import Array
 from tvis_cli.pipeline.result import Iteration
 from tvis_cli.reports import log
@@ -20,7 +20,7 @@ _LEAST_VIEW_BYTES = 60_000  # with less, a file shows only its first page or cha
 class Totals:
     """Parts are added in their order."""
 
-    runs: Runs
+    context: FileContext
     job: Job
     log_draft: Draft | None
     clips_at_white: bool
@@ -40,7 +40,9 @@ class Totals:
         if self.log_draft:
             with while_writing(self.log_draft.path):
                 log.write_rows(self.log_draft.stream, rows)
-        if self.job.plot or (self.runs.recipe.exhibit_bytes and self._shown_as(part) is not None):
+        if self.job.plot or (
+            self.context.recipe.exhibit_bytes and self._shown_as(part) is not None
+        ):
             self.history += rows
 
     def _counts_white(self, part: Part) -> bool:
@@ -48,23 +50,23 @@ class Totals:
 
     @property
     def _shown_count(self) -> int:
-        if self.runs.recipe.exhibit_bytes:
+        if self.context.recipe.exhibit_bytes:
             return min(
-                len(self.runs.cohorts),
+                len(self.context.cohorts),
                 MOST_VIEWS,
-                self.runs.recipe.exhibit_bytes // _LEAST_VIEW_BYTES or 1,
+                self.context.recipe.exhibit_bytes // _LEAST_VIEW_BYTES or 1,
             )
         return int(bool(self.job.side_by_side))
 
     def _shown_as(self, part: Part) -> int | None:
         """The number of its cohort, if it is to be seen."""
-        return next((n for n in range(self._shown_count) if part == self.runs.main(n)), None)
+        return next((n for n in range(self._shown_count) if part == self.context.main(n)), None)
 
     def needs_pixels_of(self, part: Part) -> bool:
         return self._counts_white(part) or self._shown_as(part) is not None
 
     def look_at(self, part: Part, before: Array, after: Array) -> None:
-        page = self.runs.pages.page(part)
+        page = self.context.pages.page(part)
         if self._counts_white(part):
             self.whitened += whitened_points(before, after, page.scale.unit)
         if (number := self._shown_as(part)) is None:
@@ -72,7 +74,7 @@ class Totals:
         from tvis_cli.reports.display import Viewer
         from tvis_cli.reports.views import view_of
 
-        plan, allowance = self.runs.plans[number], self.runs.recipe.exhibit_bytes
+        plan, allowance = self.context.plans[number], self.context.recipe.exhibit_bytes
         viewer = Viewer(page, before, plan.depth_scale or 1.0)
         if self.job.side_by_side and not number:
             self.before_and_after = [viewer.shown(before), viewer.shown(after)]
@@ -81,12 +83,12 @@ class Totals:
             self.views[number] = view_of(self._title(part), viewer, before, after, plan.blur, share)
 
     def _title(self, part: Part) -> str:
-        runs, stack = self.runs, self.runs.pages.page(part).stack
-        if len(runs.parts) == 1:
+        context, stack = self.context, self.context.pages.page(part).stack
+        if len(context.parts) == 1:
             return ""
         name = f", {stack.channel_name}" if stack and stack.channel_name else ""
         start = "From page" if part.is_volume else "Page"
-        is_one_channel = len({other.channel for other in runs.parts}) == 1
+        is_one_channel = len({other.channel for other in context.parts}) == 1
         return f"{start} {part.pages[0] + 1}" + (
             "" if is_one_channel else f", channel {part.channel + 1}{name}"
         )

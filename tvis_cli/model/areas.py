@@ -29,7 +29,7 @@ def grown(mask: Array, reach: int) -> Array:
 
 
 def around(window: Window, margin: int, shape: Shape) -> tuple[Window, Window]:
-    """The window with its surroundings, and its place in that."""
+    """The window widened by `margin`, and the place of the original within that."""
     outer = tuple(
         slice(max(side.start - margin, 0), min(side.stop + margin, length))
         for side, length in zip(window, shape, strict=True)

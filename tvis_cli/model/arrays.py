@@ -19,7 +19,7 @@ def lines_of(values: Array) -> Array:
 
 
 def part_of(mask: Array | None, window: Window) -> Array | None:
-    """None if nothing in the window is marked."""
+    """That window of a mask, or None if nothing in it is marked."""
     return mask[window] if mask is not None and mask[window].any() else None
 
 

@@ -41,7 +41,7 @@ class Blur:
 
     @property
     def name(self) -> str:
-        """Never a path."""
+        """Its SPEC, or "kernel" for a table. A file's path must not get into outputs."""
         return str(self.spec) if self.spec and not self.spec.is_read else "kernel"
 
     @property
@@ -64,7 +64,7 @@ class Blur:
 
     @property
     def kernel(self) -> Array:
-        """In the middle of the frame."""
+        """The kernel in the middle of the frame."""
         if self.grid is None:
             raise SettingsError(f"blur '{self.spec}' needs a picture to be found in; give its size")
         return np.asarray(self.grid[self.grid.shape[0] // 2, self.grid.shape[1] // 2])
@@ -89,7 +89,7 @@ class Blur:
 
     @cached_property
     def extent(self) -> int:
-        """Of the part of its kernels that holds more than faint wings."""
+        """The longer side of its kernels, without their faint wings."""
         assert self.grid is not None
         peaks = self.grid.max(axis=(2, 3), keepdims=True)
         return max(without_zeros((self.grid > _FAINT * peaks).any(axis=(0, 1))).shape)
@@ -103,11 +103,11 @@ class Blur:
 
     @property
     def shown(self) -> Array:
-        """For an inset."""
+        """Its kernel or a mosaic of its grid, for an inset."""
         return mosaic(self.grid) if self.grid is not None and self.varies else self.kernel
 
     def uniform(self) -> "Blur":
-        """With the middle kernel everywhere."""
+        """The same blur with the middle kernel everywhere."""
         if self.cells == (1, 1):
             return self
         row, column = (count // 2 for count in self.cells)

@@ -24,7 +24,7 @@ class Grain:
 
     @property
     def is_coarse(self) -> bool:
-        """Whether it rules the picture, and is far from white."""
+        """Whether the noise dominates the fine detail, and is far from white."""
         return self.dominance > 0.5 and self.roughness**2 > 2 * self.variances.min()
 
 
@@ -43,7 +43,7 @@ class Spectrum:
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
-    """One plane's, on the scale of lambda."""
+    """The noise of one plane, on the scale of lambda."""
 
     sigma: float  # over all frequencies, at the plane's mean brightness
     gain: float = 0.0  # value = gain * photons + offset. 0 where noise ignores the light
@@ -52,7 +52,7 @@ class Noise:
 
 
 class GivenNoise(NamedTuple):
-    """What the user knows of it, in the units of the options."""
+    """What the user said of the noise, in the units of the options."""
 
     sigma: float | None = None
     gain: float | None = None

@@ -126,7 +126,7 @@ def _trimmed(kernel: Array) -> Array:
 
 
 def without_zeros(kernel: Array) -> Array:
-    """Less the zeros around it, as far as its centre allows."""
+    """The kernel less the zeros around it, as far as that leaves its centre in place."""
     for axis, taps in enumerate(kernel.shape):
         others = tuple(other for other in range(kernel.ndim) if other != axis)
         used, centre = np.flatnonzero(kernel.any(axis=others)), taps // 2
@@ -172,7 +172,7 @@ def require_modest_size(shape: tuple[int, ...]) -> None:
 
 
 def require_plausible(kernel: Array, image_shape: tuple[int, ...]) -> None:
-    """A volume's kernel is cut to size instead."""
+    """Refuses a 2-D kernel that is far larger than the image. A volume's is cut to size."""
     if kernel.ndim == 2 and max(kernel.shape) > max(2 * max(image_shape), _SUITS_ANY_IMAGE):
         raise InputError(
             f"the kernel, {size_text(kernel.shape)}, is far larger than the image, "

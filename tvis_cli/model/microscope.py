@@ -31,7 +31,7 @@ class Microscope(NamedTuple):
 
     @property
     def wavelength(self) -> Stated | None:
-        """The one without which its PSF cannot be drawn."""
+        """The wavelength that its PSF needs: of the emission, or of a multiphoton's excitation."""
         return self.excitation if self.kind == MULTIPHOTON else self.emission
 
     def excited_at(self, nanometres: Any, origin: str) -> "Microscope":

@@ -15,7 +15,7 @@ _Found = TypeVar("_Found")
 
 
 class Levels(NamedTuple):
-    """On the scale of lambda. Tiles that each went by their own would not match."""
+    """A volume's floor and peak on the scale of lambda, which its tiles must share to match."""
 
     floor: float
     peak: float

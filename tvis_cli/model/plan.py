@@ -87,7 +87,7 @@ class Treatment(NamedTuple):
 
 
 class Place(NamedTuple):
-    """Of the part of a file that a plan is for, from 0."""
+    """Where the part that a plan is for starts in its file, counted from 0."""
 
     page: int  # its first
     channel: int  # likewise
@@ -134,7 +134,7 @@ class DraftPlan:
     backoffs: int = 0  # how often the lambdas had to be raised
     signals: tuple[float, ...] = ()  # mean light above the sky, from which a prior's weights count
     keeps_holes: bool = False  # with no blur and a lambda of 0, NaN pixels are not filled in
-    spares_clean: bool = False  # with no blur, a lambda too small to show becomes 0
+    skips_if_clean: bool = False  # with no blur, a lambda too small to show becomes 0
     refine: str
     strengths: tuple[Strength | None, ...] = ()
     solver: Solver
@@ -198,7 +198,7 @@ class DraftPlan:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan(DraftPlan):
-    """It leaves nothing open, and is the only kind that can be applied or saved."""
+    """A draft that leaves nothing open. Only this kind can be applied or saved."""
 
     tiling: Tiling
     fingerprint: Fingerprint

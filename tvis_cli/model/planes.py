@@ -127,7 +127,7 @@ class Planes:
         return [range(n)[side] for n, side in zip(self.shape[-2:], sides[-2:], strict=True)]
 
     def kernel_at(self, blur: Blur, window: Window, index: int) -> Array:
-        """The one in the middle of the window."""
+        """The kernel of the grid's cell that lies in the middle of the window."""
         spans = zip(self._lines(window), self.origin, blur.cells, self.full_shape, strict=True)
         row, column = ((start + at[len(at) // 2]) * count // n for at, start, count, n in spans)
         return blur.taps_in((row, column), index)
@@ -154,7 +154,7 @@ class Planes:
         return whole.once((find, arguments, place, view), lambda: find(self, *arguments))
 
     def showing(self, image: Array) -> "Planes":
-        """The same view of a result."""
+        """The same view, with a result in place of the pixels."""
         return replace(self, observation=replace(self.observation, pixels=image), cropped_from=None)
 
     def light(self, stored: Array) -> Array:
@@ -218,7 +218,7 @@ class Planes:
 
     @property
     def ceiling(self) -> float:
-        """As a stored value. A sensor often saturates below the top of its type."""
+        """The stored value at which the sensor saturates, often below the top of its type."""
         highest, unit = self.survey.highest, self.observation.scale.unit
         known = self.camera.ceiling
         return highest if known is None or known <= highest / unit else known * unit

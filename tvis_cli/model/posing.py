@@ -15,7 +15,7 @@ _OUTLIER_SIGMAS = 2.5
 
 
 def least_value(planes: Planes, plan: DraftPlan, index: int) -> float | None:
-    """What no value of the result may be under, whatever the sky."""
+    """The lower bound that the noise model or --nonnegative sets, whatever the sky."""
     if not plan.camera.counts_photons:
         return 0.0 if plan.nonnegative else None
     # An offset below zero only stands for read noise, unless the data go there too.
@@ -26,7 +26,7 @@ def least_value(planes: Planes, plan: DraftPlan, index: int) -> float | None:
 def problem_for(
     planes: Planes, plan: DraftPlan, where: tuple[slice | Array, ...], index: int, kernel: Array
 ) -> Problem:
-    """Its lambda is 0 while the plan has none."""
+    """The problem for a window of plane `index`. Its lambda is 0 while the plan has none."""
     values, method = planes.plane(where, index), plan.solver.method
     missing = np.isnan(values)
     if method != "split" and missing.any():

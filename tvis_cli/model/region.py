@@ -43,7 +43,7 @@ class Region:
         return slice(area.top, area.top + area.height), slice(area.left, area.left + area.width)
 
     def outside(self, window: Window) -> Array | None:
-        """Of its own window."""
+        """True for the pixels of its bounding window that are not in it. None if there are none."""
         return None if isinstance(self.area, Box) or self.area[window].all() else ~self.area[window]
 
     def shares_in(self, shape: Shape) -> Array:

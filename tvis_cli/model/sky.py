@@ -40,7 +40,7 @@ class Sky:
 
 
 def unbinned(cells: Array, cell: int, pixels: Sequence[Array]) -> Array:
-    """Interpolated at these rows and columns."""
+    """The cells, interpolated at these rows and columns of pixels."""
     for axis, along in enumerate(pixels):
         last = cells.shape[axis] - 1
         places = np.clip((along + 0.5) / cell - 0.5, 0, last)

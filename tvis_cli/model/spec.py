@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from tvis_cli.errors import SettingsError
 
-# A kernel wider than this is a slip of the keyboard, and would take gigabytes to draw.
-LARGEST_KERNEL, MOST_KERNEL_VOXELS = 2049, 150_000_000
+LARGEST_KERNEL = 2049  # a side. A wider kernel is a slip of the keyboard, and would take gigabytes
+MOST_KERNEL_VOXELS = 150_000_000
 GAUSSIAN_REACH = 4  # standard deviations drawn on each side
-MOFFAT_REACH, AIRY_REACH = 8, 6  # at most, in FWHM; and in radii of the first dark ring
+MOFFAT_REACH = 8  # at most, in FWHM
+AIRY_REACH = 6  # in radii of the first dark ring
 
 FORMS = {
     "gaussian": "gaussian:SIGMA or gaussian:SX,SY[,ANGLE], such as gaussian:1.5",

@@ -18,7 +18,8 @@ from tvis_cli.pipeline.result import Run
 # Of the objective: a larger excess over its minimum shows in the picture.
 _FAR_FROM_MINIMUM = 0.01
 _BLEACHED = 0.15  # a smaller loss of light does little harm
-_SMALLEST_SCENE, _SCENE_SIDE = 48, 512
+_SMALLEST_SCENE = 48
+_SCENE_SIDE = 512
 
 
 def _on_stopping(run: Run) -> Iterator[Notice]:
@@ -55,13 +56,13 @@ def _on_ringing(plan: Plan, symptoms: Symptoms) -> Iterator[Notice]:
     """Only the likeliest cause is named."""
     if symptoms.highlights_ring:
         yield Notice("highlights-ring", "burnt-out highlights ring; add --clipped")
-    elif symptoms.is_wild and plan.reasons.get("lambda") == GIVEN and plan.lam_rule != "auto":
+    elif symptoms.has_run_away and plan.reasons.get("lambda") == GIVEN and plan.lam_rule != "auto":
         yield Notice(
             "result-rings",
             "the result rings or is full of grain, probably because lambda is too small for this "
             "noise or the blur is too large; raise --lambda or leave it out, and check --blur",
         )
-    elif symptoms.is_wild:
+    elif symptoms.has_run_away:
         yield Notice(
             "result-rings", "the result rings or is full of grain; check that the blur suits it"
         )
@@ -92,7 +93,7 @@ def _on_interlacing(planes: Planes, plan: Plan) -> Iterator[Notice]:
 
 
 def on_bleaching(planes: Planes, plan: Plan) -> Iterator[Notice]:
-    """Light drifts in and out of a tile, so none is judged."""
+    """Warns if a widefield stack fades with depth. A tile cannot tell, as light leaves it."""
     if planes.observation.whole_levels or not has_missing_cone(plan.kernel):
         return
     if (lost := bleached_share(planes.interior, 0)) > _BLEACHED:
@@ -153,6 +154,6 @@ def advice(planes: Planes, run: Run, symptoms: Symptoms) -> tuple[Notice, ...]:
         *_on_volume(planes, plan, run),
         *_on_ringing(plan, symptoms),
         # More steps would not mend a result that has run away.
-        *(() if symptoms.is_wild else _on_stopping(run)),
+        *(() if symptoms.has_run_away else _on_stopping(run)),
         *_on_prior(planes, plan, run),
     )

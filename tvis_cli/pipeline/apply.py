@@ -138,7 +138,7 @@ class _Solving:
             del restored
 
     def _improved(self, index: int, problem: Problem, units: Units, solution: Solution) -> Solution:
-        """What follows the solve, and needs its whole frame."""
+        """The steps after the solve that need its whole frame: photometry, or the second stage."""
         if solution.frame.kept_light < 1:  # back to the scale of the kernel before it was cut
             dark = solution.frame.spread(problem.dark)
             solution.estimate[...] = dark + (solution.estimate - dark) / solution.frame.kept_light
@@ -201,7 +201,7 @@ class _Solving:
 
 
 def summed(tiles: list[list[Iteration]]) -> list[Iteration]:
-    """One curve for a plane. A tile that has stopped keeps its last values."""
+    """The tiles' logs as one. A tile that has stopped keeps its last values."""
     rows = []
     longest = max(tiles, key=len)
     for step, row in enumerate(longest):

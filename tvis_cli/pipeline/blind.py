@@ -1,4 +1,4 @@
-"""Settle a blur that is left to be found: the first that beats denoising alone on some crops."""
+"""Choose among the blurs that were found: the first that beats denoising alone on some crops."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 from tvis_cli.errors import Notice
 from tvis_cli.estimate.blur.find import blur_of, blurs_of_measurement, find_blurs
 from tvis_cli.estimate.blur.found import DECIDED, FoundBlur
-from tvis_cli.estimate.gauge.features import Shown
+from tvis_cli.estimate.gauge.features import DisplayRange
 from tvis_cli.estimate.gauge.judging import verdict_on
 from tvis_cli.estimate.scene import is_dark, is_glow, is_marks_on_ground, thumbnail_of
 from tvis_cli.estimate.weight.sampling import crops_of, trials_on
@@ -23,9 +23,8 @@ from tvis_cli.pipeline.camera import curve_of_soft_lens, with_curve
 from tvis_cli.runtime.stages import stage
 from tvis_cli.settings import DEFAULT_TOL
 
-Completion = Callable[
-    [DraftPlan], DraftPlan
-]  # fills in the noise and lambda, once the blur is known
+# Fills in the noise and lambda, once the blur is known.
+Completion = Callable[[DraftPlan], DraftPlan]
 
 # What the judge must expect, in dB over denoising alone. It favours smooth results, and so asks
 # more of a later try with a larger lambda.
@@ -48,6 +47,8 @@ _DOUBTFUL = Notice(
 
 
 class _Judged(NamedTuple):
+    """A plan with a found blur, and whether that blur passed its trial."""
+
     plan: DraftPlan
     passes: bool
     margin: float = 0.0  # of its gain over what was needed
@@ -76,7 +77,7 @@ def _under_tv(plan: DraftPlan) -> DraftPlan:
 
 
 def _for_judging(plan: DraftPlan) -> DraftPlan:
-    """The blur is judged at its best, whatever lambda, prior and method were given."""
+    """The plan under which a blur does best, whatever lambda, prior and method were given."""
     camera = replace(plan.camera, planes=(), given=plan.camera.given._replace(sigma=None))
     solver = replace(plan.solver, method="split", wavelet=None)
     plan = replace(plan, lam_rule="auto", lams=(), map_lams=(), camera=camera, solver=solver)
@@ -99,9 +100,9 @@ def _if_edged(observation: Observation, plan: DraftPlan, completed: Completion) 
 
 
 def _gain_of_denoising(planes: Planes, plan: DraftPlan) -> float:
-    """Over what the judge expects of it, which is too little where the noise is loud."""
+    """What denoising alone gains beyond what the judge expects, which is too little if loud."""
     noise = plan.camera.planes[0 if planes.is_opponent else planes.count // 2].sigma
-    if not plan.camera.is_gaussian or noise < _LOUD_NOISE * Shown.of(planes).span:
+    if not plan.camera.is_gaussian or noise < _LOUD_NOISE * DisplayRange.of(planes).span:
         return 0.0
     camera = replace(plan.camera, curve=None, clipped=False)
     plain = replace(plan, blur=Blur.described(NO_BLUR), camera=camera, lams=(noise,) * planes.count)
@@ -114,7 +115,7 @@ def _is_halo(plan: DraftPlan) -> bool:
 
 
 def _is_softness_taken_for_a_disk(planes: Planes, plan: DraftPlan) -> bool:
-    """A camera's missed focus shows its tone curve too. A soft lens is tried later."""
+    """Whether a small disk from a camera shows no curve, as a true missed focus would."""
     spec, reason = plan.blur.spec, plan.reasons.get("curve")
     is_small = spec and spec.family == "disk" and spec.parameters[0] < _MAX_RADIUS_OF_SOFTNESS
     lacks_curve = reason and reason.source == "measured" and not plan.camera.curve
@@ -149,7 +150,7 @@ def _factors(found: FoundBlur) -> tuple[int, ...]:
 def _judged(
     observation: Observation, plan: DraftPlan, trial: DraftPlan, found: FoundBlur
 ) -> _Judged:
-    """By its `trial`. A kernel that fits only roughly may pass under a larger lambda."""
+    """Tries the blur on crops. A kernel that fits only roughly may pass under a larger lambda."""
     planes, is_own = trial.planes_of(observation).interior, plan is trial
     rival, first_gain = _gain_of_denoising(planes, trial), 0.0
     for factor in _factors(found):
@@ -181,7 +182,7 @@ def _judged(
 
 
 def with_found_blur(observation: Observation, draft: DraftPlan, completed: Completion) -> DraftPlan:
-    """`draft` has its margins. A kind of blur that was asked for is used in any case."""
+    """Tries each proposed blur in turn. A kind that was asked for is used even if it fails."""
     assert draft.blur.spec
     family, planes = draft.blur.spec.family, draft.planes_of(observation).interior
     is_asked_to_mix = draft.channels == "opponent" and "channels" in draft.reasons

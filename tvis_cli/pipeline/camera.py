@@ -81,7 +81,7 @@ def _choice(observation: Observation, plan: DraftPlan, finish: Finish | None) ->
 def with_curve(
     observation: Observation, plan: DraftPlan, finish: Finish | None = None
 ) -> DraftPlan:
-    """`finish` draws a shake that has just been found."""
+    """Chooses the tone curve. `finish` then draws a shake that has just been found."""
     kernel = None
     if plan.camera.finds_curve:
         curve, reason, kernel = _choice(observation, plan, finish)
@@ -99,7 +99,7 @@ def with_curve(
 
 
 def with_clipping(observation: Observation, plan: DraftPlan) -> DraftPlan:
-    """It changes the objective, so a given lambda gets it only along with a curve."""
+    """Looks for burnt-out highlights. That changes the objective, so not under a given lambda."""
     planes, camera = plan.planes_of(observation).interior, plan.camera
     is_open = plan.lam_rule == "auto" or (camera.curve and not camera.planes)
     if not (is_open and (highlights_can_ring(plan) or (plan.blur.is_3d and not camera.clipped))):

@@ -17,7 +17,7 @@ from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.plan import DraftPlan, Plan, Tiling
 from tvis_cli.model.planes import Planes
 from tvis_cli.pipeline.apply import apply
-from tvis_cli.runtime.stages import unheard
+from tvis_cli.runtime.stages import without_progress
 from tvis_cli.runtime.threads import bands
 
 # No sound result makes its blank areas this much rougher.
@@ -47,7 +47,7 @@ _SMALL_UP_TO_CROPS = 20
 
 
 class Symptoms(NamedTuple):
-    is_wild: bool = False
+    has_run_away: bool = False
     highlights_ring: bool = False
 
 
@@ -58,7 +58,7 @@ class Pair(NamedTuple):
     after: Planes
 
 
-def _is_wild(before: Array, after: Array, sigma: float) -> bool:
+def _runs_away(before: Array, after: Array, sigma: float) -> bool:
     known = np.isfinite(before)
     if not known.any() or np.ptp(before[known]) == 0:
         return False
@@ -80,7 +80,7 @@ def has_run_away(pairs: Sequence[Pair], plan: Plan) -> bool:
             # Light from other planes has come back, and raised the whole scale.
             shrunk = (after - np.nanmin(after)) * np.nanstd(before) / np.nanstd(after)
             after = np.nanmin(before) + shrunk
-        if _is_wild(before, after, noise.sigma):
+        if _runs_away(before, after, noise.sigma):
             return True
     return False
 
@@ -103,7 +103,7 @@ def can_ring(plan: DraftPlan) -> bool:
 
 
 def highlights_can_ring(plan: DraftPlan) -> bool:
-    """Where --clipped would be a remedy."""
+    """Whether burnt-out highlights could ring, and --clipped would mend that."""
     has_remedy = not plan.camera.clipped and plan.solver.method == "split"
     return can_ring(plan) and has_remedy and plan.kernel.ndim == 2
 
@@ -116,8 +116,8 @@ def symptoms_of(before: Planes, image: Array, plan: Plan, converged: bool) -> Sy
     if not (can_ring(plan) and has_settled(plan, converged)):
         return Symptoms()
     pair = Pair(before, before.showing(image))
-    is_wild = not plan.is_judged and has_run_away([pair], plan)
-    return Symptoms(is_wild, highlights_can_ring(plan) and _highlights_ring(*pair))
+    is_runaway = not plan.is_judged and has_run_away([pair], plan)
+    return Symptoms(is_runaway, highlights_can_ring(plan) and _highlights_ring(*pair))
 
 
 def revise(plan: Plan, symptoms: Symptoms) -> DraftPlan | None:
@@ -128,7 +128,7 @@ def revise(plan: Plan, symptoms: Symptoms) -> DraftPlan | None:
         camera = replace(plan.camera, clipped=True)
         draft = plan.reopened(camera=camera, lams=(), backoffs=0, strengths=(), tiling=None)
         return draft.because("retry", "burnt-out highlights rang without it", "clipped")
-    if symptoms.is_wild and plan.backoffs < _MOST_BACKOFFS:
+    if symptoms.has_run_away and plan.backoffs < _MOST_BACKOFFS:
         lams = tuple(_BACKOFF_FACTOR * lam for lam in plan.lams)
         account = (
             f"{plan.reasons['lambda'].text}; the result rang, so it is {_BACKOFF_FACTOR} times that"
@@ -165,10 +165,12 @@ def rehearse(planes: Planes, plan: Plan, is_sample: bool = False) -> Symptoms:
     if not (is_open and can_ring(plan) and is_cheap and has_settled(plan, False)):
         return Symptoms()
     plan = replace(plan, refine="none", strengths=(), tiling=Tiling())
-    with unheard():
+    with without_progress():
         if is_small(planes, plan) and not is_sample:
             return symptoms_of(planes, apply(planes, plan).image, plan, True)
         solver = replace(plan.solver, max_iter=min(plan.solver.max_iter, _MOST_STEPS))
         planes, plan = planes.interior, replace(plan, solver=solver)
         crops = crops_of(planes, plan.kernel, _TYPICAL_CROPS)
-        return Symptoms(is_wild=has_run_away([_pair(planes, plan, c.window) for c in crops], plan))
+        return Symptoms(
+            has_run_away=has_run_away([_pair(planes, plan, c.window) for c in crops], plan)
+        )

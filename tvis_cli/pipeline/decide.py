@@ -8,7 +8,7 @@ import numpy as np
 from tvis_cli.errors import InputError, Notice, SettingsError
 from tvis_cli.estimate.camera.measure import mean_signal, measure_noise, noise_model
 from tvis_cli.estimate.fingerprint import differences, fingerprint_of
-from tvis_cli.estimate.gauge.features import Shown
+from tvis_cli.estimate.gauge.features import DisplayRange
 from tvis_cli.estimate.gauge.reading import read
 from tvis_cli.estimate.margins.find import find_margins
 from tvis_cli.estimate.sky import sky_of
@@ -103,7 +103,7 @@ def _from_file(observation: Observation, plan: DraftPlan) -> DraftPlan:
 
 
 def _require_usable_range(largest: float) -> None:
-    """Its square must be a number too."""
+    """Refuses values whose squares would overflow or vanish."""
     if largest and not 1 / _LARGEST_VALUE < largest < _LARGEST_VALUE:
         raise InputError(
             f"its values reach {largest:.3g}, which is too far from 1 to compute with; rescale them"
@@ -189,16 +189,16 @@ def _with_noise_model(observation: Observation, plan: DraftPlan) -> DraftPlan:
 
 
 def _unseen_lambda(observation: Observation, plan: DraftPlan) -> float:
-    """Up to this a picture is left as it is, since denoising moves a pixel by about lambda."""
-    if not (plan.spares_clean and plan.kernel.size == 1 and plan.fingerprint):
+    """The largest lambda whose effect would not show. Denoising moves a pixel by about lambda."""
+    if not (plan.skips_if_clean and plan.kernel.size == 1 and plan.fingerprint):
         return -1.0
     step = 0 if observation.storage.is_float else 1 / observation.scale.unit
-    contrast = min(plan.fingerprint.contrast, Shown.of(plan.planes_of(observation)).span)
+    contrast = min(plan.fingerprint.contrast, DisplayRange.of(plan.planes_of(observation)).span)
     return max(step, _UNSEEN_SHARE * contrast)
 
 
 def _with_noise_and_lambdas(observation: Observation, plan: DraftPlan) -> DraftPlan:
-    """They share their crops."""
+    """Measures the noise and chooses lambda, on the same crops."""
     planes = plan.planes_of(observation).interior
     if plan.camera.planes and plan.map_lams and len(plan.lams) == planes.count:
         return plan
@@ -229,7 +229,7 @@ def _with_noise_and_lambdas(observation: Observation, plan: DraftPlan) -> DraftP
     return replace(plan, lams=lams).because(*reason, "lambda")
 
 
-def _spared(observation: Observation, plan: DraftPlan) -> DraftPlan:
+def _skipped_if_clean(observation: Observation, plan: DraftPlan) -> DraftPlan:
     lam = plan.lams[0] if plan.channels == "opponent" else max(plan.lams)
     if lam > _unseen_lambda(observation, plan):
         return plan
@@ -256,7 +256,7 @@ def with_volume_blur(observation: Observation, plan: DraftPlan) -> DraftPlan:
 
 
 def levels_of(observation: Observation, plan: DraftPlan) -> Levels | None:
-    """Of a block of a volume, if it holds any data."""
+    """The floor and the peak of a block of a volume, or None if it holds no data."""
     planes = with_margins(observation, plan).planes_of(observation)
     is_masked = planes.missing is not None and planes.missing.all()
     if is_masked or planes.survey.lowest == planes.survey.highest:
@@ -279,7 +279,7 @@ def _with_known_blur(observation: Observation, plan: DraftPlan) -> DraftPlan:
 
 
 def _for_finding_blur(observation: Observation, plan: DraftPlan) -> DraftPlan:
-    """Sharp captions would hide a blur, but not in a picture whose sharpness is everywhere."""
+    """Finds the margins. Captions would hide a blur, but are left in where all is sharp."""
     if plan.blur.spec == ANY_BLUR and not plan.is_for_measuring:
         plain = with_margins(observation, plan, finds_marks=False)
         reading = read(plain.planes_of(observation).interior)
@@ -303,7 +303,7 @@ def decide(observation: Observation, plan: DraftPlan, max_memory: int | None) ->
 
         plan = with_found_blur(observation, _for_finding_blur(observation, plan), completed)
     with stage("choosing \u03bb", 1, 1):
-        plan = _with_strengths(observation, _spared(observation, plan))
+        plan = _with_strengths(observation, _skipped_if_clean(observation, plan))
         plan = with_treatment(plan.planes_of(observation), plan)
     if not observation.whole_levels:
         plan = with_tiling(plan.planes_of(observation), plan, max_memory)

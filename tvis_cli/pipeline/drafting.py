@@ -34,10 +34,10 @@ def _noise(options: Options, is_3d: bool) -> str:
 def drafted(options: Options, blur: Blur, mask: Array | None) -> DraftPlan:
     options.check(blur.is_3d)
     blur = blur.uniform() if options.uniform else blur
-    if blur.varies and options.bar_to_grid:
+    if blur.varies and options.conflict_with_grid:
         raise SettingsError(
-            f"{options.bar_to_grid} does not apply to a blur that varies over the frame; leave it "
-            "out, or add --uniform"
+            f"{options.conflict_with_grid} does not apply to a blur that varies over the frame; "
+            "leave it out, or add --uniform"
         )
     if blur.colours is not None and options.channels == "opponent":
         blur = replace(blur, colours=None)
@@ -55,12 +55,12 @@ def drafted(options: Options, blur: Blur, mask: Array | None) -> DraftPlan:
         camera=Camera(
             noise=_noise(options, blur.is_3d),
             curve=SRGB if options.curve == "srgb" else None,
-            finds_curve=curve == "auto" and not (options.bar_to_curve or blur.is_3d),
+            finds_curve=curve == "auto" and not (options.conflict_with_curve or blur.is_3d),
             linear=bool(options.linear),
             clipped=bool(options.clipped),
             given=GivenNoise(options.noise_sigma, options.gain, options.offset),
         ),
-        is_uniform=bool(options.uniform or options.bar_to_grid),
+        is_uniform=bool(options.uniform or options.conflict_with_grid),
         voxel=options.voxel and s.Voxel(*options.voxel),
         margins=options.margins,
         mask=mask,
@@ -87,7 +87,7 @@ def drafted(options: Options, blur: Blur, mask: Array | None) -> DraftPlan:
 
 
 def left_alone(none: Blur) -> DraftPlan:
-    """For a channel of a volume whose blur is `none`."""
+    """The draft for a channel of a volume whose blur is `none`, and which is only copied."""
     blur = replace(none, grid=even(none.kernel[None]))
     plan = drafted(Options(lam=0.0, noise="gaussian", prior="tv"), blur, None)
     return plan.because("given", "a volume's channel without a blur is left alone", "lambda")
@@ -142,7 +142,7 @@ def _merged(saved: DraftPlan, given: dict[str, Any], blur: Blur, mask: Array | N
 def overruled(
     saved: DraftPlan, options: Options, blur: Blur | None, mask: Array | None
 ) -> DraftPlan:
-    """What was measured stays, unless an option takes away its meaning."""
+    """A saved plan with other options. What was measured stays, unless they void it."""
     given = options.given
     if (strength := given.pop("strength", None)) is not None:
         saved = replace(saved, strength=float(strength)).because(*GIVEN, "strength")

@@ -58,7 +58,7 @@ def _solver_bytes_a_pixel(plan: DraftPlan, storage: Storage, masked: bool) -> in
 
 
 class Footprint(NamedTuple):
-    """In bytes."""
+    """The memory that a restoration needs, in bytes."""
 
     fixed: int  # whatever the tiles
     a_pixel: int  # of the frame that is being solved

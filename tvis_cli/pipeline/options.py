@@ -210,8 +210,8 @@ class Options:
         self._check_noise_model(is_3d is not False)
         self._check_prior()
         _require(
-            self.curve != "srgb" or not self.bar_to_curve,
-            f"--curve srgb does not apply with {self.bar_to_curve}; leave one of them out",
+            self.curve != "srgb" or not self.conflict_with_curve,
+            f"--curve srgb does not apply with {self.conflict_with_curve}; leave one of them out",
         )
         if is_3d:
             self._check_for_volumes()
@@ -248,18 +248,18 @@ class Options:
 
     @property
     def allows_opponent(self) -> bool:
-        """Counts, impulses and floors belong to R, G and B, not to their mixtures."""
+        """Whether colours may be mixed. Counts, impulses and floors belong to R, G and B alone."""
         return self.noise == "gaussian" and not self.nonnegative and self.prior != "hessian"
 
     @property
-    def bar_to_grid(self) -> str | None:
+    def conflict_with_grid(self) -> str | None:
         """An option that rules out solving in windows."""
         if self.method != "split":
             return f"--method {self.method}"
         return None if self.boundary == "open" else f"--boundary {self.boundary}"
 
     @property
-    def bar_to_curve(self) -> str | None:
+    def conflict_with_curve(self) -> str | None:
         """An option that rules out restoring through a curve."""
         bars = {
             f"--method {self.method}": self.method != "split",

@@ -7,7 +7,7 @@ import numpy as np
 
 from tvis_cli.estimate.camera.measure import noise_model
 from tvis_cli.estimate.crops import most_detailed
-from tvis_cli.estimate.gauge.features import Shown
+from tvis_cli.estimate.gauge.features import DisplayRange
 from tvis_cli.estimate.maps import is_in_patches, is_labels_or_flags, is_weights
 from tvis_cli.estimate.scene import (
     has_unrelated_channel,
@@ -41,7 +41,7 @@ SKY_FORMAT, MICROSCOPE = "sky", "microscope"  # where a file comes from
 
 
 def _ordinary(name: str, reason: Reason) -> Subject:
-    return Subject(name=name, reason=reason, options=(("refine", "fast"),), spares_clean=True)
+    return Subject(name=name, reason=reason, options=(("refine", "fast"),), skips_if_clean=True)
 
 
 COSTLIEST = _ordinary(PHOTOGRAPH, Reason("file", "no other kind needs more memory"))
@@ -93,7 +93,7 @@ def _of_light(planes: Planes, name: str, reason: Reason, has_stars: bool) -> Sub
 def _is_high_dynamic_range(planes: Planes) -> bool:
     if not planes.observation.storage.is_float or planes.has_white_at_one:
         return False
-    shown = Shown.of(planes)
+    shown = DisplayRange.of(planes)
     is_far_above = planes.survey.highest > shown.white + _MIN_HEADROOM * shown.span
     return is_far_above and noise_model(planes) == "poisson"
 
@@ -114,7 +114,7 @@ def _picture(planes: Planes, name: str | None) -> Subject:
 
 
 def _photograph_or_drawing(planes: Planes, name: str | None) -> Subject:
-    """`name` is the user's word for it."""
+    """`name` is what --subject said, if anything."""
     observation = planes.observation
     if name != DRAWING and _is_high_dynamic_range(planes):
         reason = Reason("measured", "it is light, with highlights far above the rest")
@@ -175,7 +175,7 @@ def _is_map(planes: Planes, origin: str | None) -> bool:
 
 
 def recognised(observation: Observation, request: Request, origin: str | None = None) -> Subject:
-    """With --subject, only its blur and its noise are left to be looked at."""
+    """The picture's subject. If --subject names it, only its blur and noise are looked at."""
     from tvis_cli.estimate.blur.find import has_stars  # SciPy is slow to import
 
     name, whole = SUBJECTS.get(request.options.subject), _planes(observation, request, "restore")

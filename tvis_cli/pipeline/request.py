@@ -50,7 +50,7 @@ class Request:
 
     @property
     def is_open(self) -> bool:
-        """Whether it waits for the subject of each picture."""
+        """Whether its blur and options wait for each picture's subject to be recognised."""
         is_automatic = [blur.spec for blur in self.blurs] in ([], [ANY_BLUR])
         return is_automatic and not (self.saved or self.subject)
 
@@ -100,14 +100,14 @@ class Request:
         draft = drafted(options, blur, self.mask)
         if not (subject := self.subject):
             return draft
-        draft = replace(draft, subject=subject.name, spares_clean=subject.spares_clean)
+        draft = replace(draft, subject=subject.name, skips_if_clean=subject.skips_if_clean)
         draft = draft.because(*subject.reason, "subject")
         return draft.because(
             subject.reason.source, f"it suits a {subject.name}", *dict(subject.options)
         )
 
     def for_channels(self, count: int) -> tuple["Request", list[Notice]]:
-        """With blurs that suit so many channels, and any warning."""
+        """The request with blurs that suit so many channels, and any warning."""
         if len(self.blurs) in (0, 1, count):
             return self, []
         unsuited = f"{len(self.blurs)} blurs do not suit {count} channel(s)"
@@ -119,13 +119,13 @@ class Request:
         return replace(self, blurs=self.blurs[-1:]), [warning]
 
     @property
-    def parts_channels(self) -> bool:
+    def splits_channels(self) -> bool:
         """Whether the channels of a page are restored apart."""
         pages = [place.page for place, _ in self.saved]
         return self.is_3d or len(self.blurs) > 1 or len(set(pages)) < len(pages)
 
     def _saved_for(self, layout: Layout) -> Sequence[DraftPlan | None]:
-        """The plans for one page serve every page."""
+        """A saved plan for each part. The plans of a single page serve every page."""
         count, saved = len(layout.places), [plan for _, plan in self.saved]
         if not saved:
             return [None] * count

@@ -17,7 +17,7 @@ class Subject:
     reason: Reason
     blurs: tuple[BlurSpec, ...] = (ANY_BLUR,)  # one, or one for each channel
     options: tuple[tuple[str, str], ...] = ()  # fields of `Options`, with their values
-    spares_clean: bool = False  # a picture with no blur and next to no noise stays as it is
+    skips_if_clean: bool = False  # a picture with no blur and next to no noise stays as it is
 
     def beside(self, given: Options, has_mask: bool) -> "Subject":
         """Without what the user gave or ruled out.
@@ -32,8 +32,8 @@ class Subject:
             if name not in given.given and _agree(given, kept | {name: value}):
                 kept[name] = value
         asks_for_change = has_mask or bool(given.given.keys() & _ASKING_FOR_CHANGE)
-        spares_clean = self.spares_clean and not asks_for_change
-        return replace(self, options=tuple(kept.items()), spares_clean=spares_clean)
+        skips_if_clean = self.skips_if_clean and not asks_for_change
+        return replace(self, options=tuple(kept.items()), skips_if_clean=skips_if_clean)
 
     def applied_to(self, given: Options) -> Options:
         return given.updated(**dict(self.options))

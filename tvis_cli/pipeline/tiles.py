@@ -39,7 +39,7 @@ class Tile:
 
 
 class _Core(NamedTuple):
-    """Along one axis."""
+    """A tile's core along one axis."""
 
     span: slice
     cell: int = 0
@@ -85,7 +85,7 @@ def _tile(cores: Sequence[_Core], whole: Window, overlaps: Sequence[int], wraps:
 
 
 def tiles_in(whole: Window, tiling: Tiling, boundary: str) -> list[Tile]:
-    """The overlaps of a periodic image's tiles wrap around its edges."""
+    """The tiles of a window. Those of a periodic image wrap around its edges."""
     counts, overlaps = zip(*tiling.by_axis[-len(whole) :], strict=True)
     wraps = boundary == "periodic" and tiling.tile_count > 1
     each = product(*map(_even_cores, whole, counts))
@@ -93,7 +93,7 @@ def tiles_in(whole: Window, tiling: Tiling, boundary: str) -> list[Tile]:
 
 
 def solved_window(planes: Planes, plan: DraftPlan) -> Window:
-    """Only the open boundary can end where the picture does."""
+    """What is solved. Only the open boundary can leave the margins out."""
     return planes.bounds if plan.boundary == "open" else planes.observation.whole
 
 

@@ -40,7 +40,7 @@ _OVER_BUDGET = Notice(
 
 
 def overlaps_for(kernel: Array) -> tuple[int, int]:
-    """In depth and sideways. Haze couples all planes, so then the depth is never cut."""
+    """The least overlaps in depth and sideways. Haze couples all planes, so it allows no cut."""
     if kernel.ndim == 2:
         return 0, _OVERLAP + _OVERLAP_IN_KERNELS * max(kernel.shape)
     if kernel.size == 1:
@@ -52,7 +52,7 @@ def overlaps_for(kernel: Array) -> tuple[int, int]:
 
 
 def tile_shape(shape: Shape, tiling: Tiling, wraps: bool = False) -> Shape:
-    """Of the largest, with its overlaps."""
+    """The shape of the largest tile, with its overlaps."""
     return tuple(
         math.ceil(length / count) + overlap * (2 if wraps else min(count - 1, 2))
         for length, (count, overlap) in zip(shape, tiling.by_axis[-len(shape) :], strict=True)
@@ -72,7 +72,7 @@ def _counts(axes: int, fits: Callable[[Array], bool], room: Callable[[Array], Ar
 
 
 def _in_overlaps(lengths: Array, deep: int, wide: int) -> Array:
-    """An axis without an overlap cannot be cut, and counts as 0."""
+    """Lengths in units of their overlap. An axis that cannot be cut counts as 0."""
     return lengths / (deep or np.inf, wide, wide)
 
 

@@ -52,7 +52,7 @@ def _why_unchanged(plan: Plan) -> str:
         return f"it is a {MAP}; if it is a picture, give --subject"
     if plan.is_for_measuring and plan.lam_rule != "fixed":
         return "it has no noise, and nothing shows its blur"
-    if plan.lam_rule == "fixed" and not plan.spares_clean:
+    if plan.lam_rule == "fixed" and not plan.skips_if_clean:
         return "there is no blur, and lambda is 0"
     if plan.blur.confidence == 0:
         return "it is clean, and no blur could be undone safely"
@@ -60,9 +60,9 @@ def _why_unchanged(plan: Plan) -> str:
 
 
 def account_of(plans: Sequence[Plan], is_stretched: bool) -> str:
-    """Of a file's plans, the first that does anything speaks for all."""
+    """One line for a file, from the first of its plans that changes anything."""
     plan = next((plan for plan in plans if plan.changes_pixels), plans[0])
-    deeds = [
+    actions = [
         _on_blur(plan.blur),
         _on_noise(plan),
         plan.mask is not None and "filled the mask in",
@@ -70,10 +70,10 @@ def account_of(plans: Sequence[Plan], is_stretched: bool) -> str:
         is_stretched and "stretched its range",
     ]
     if plan.strength == 0:
-        deeds = deeds[-1:]
-    if not any(deeds):
+        actions = actions[-1:]
+    if not any(actions):
         return f"left unchanged: {_why_unchanged(plan)}"
-    done = "; ".join(deed for deed in deeds if deed)
+    done = "; ".join(action for action in actions if action)
     done += ", in its region" if plan.region else ""
     done += f", at {plan.strength:.0%} strength" if 0 < plan.strength < 1 else ""
     return f"{done}, as a {plan.subject}" if plan.is_for_measuring else done

@@ -66,7 +66,7 @@ class Viewer:
 
     @property
     def captions(self) -> list[str]:
-        """Of its `sections`."""
+        """A caption for each of its `sections`."""
         if self._line is None:
             return ["Whole, stretched alike" if self._stretch.knee else "Whole"]
         plane, row = self._line
@@ -99,5 +99,5 @@ class Viewer:
 
 
 def kernel_levels(kernel: Array) -> Array:
-    """By the square root, so that a faint tail still shows."""
+    """A kernel as 8 bits, by its square root so that a faint tail still shows."""
     return np.rint(255 * np.sqrt(kernel.clip(0) / kernel.max())).astype(np.uint8)

@@ -33,7 +33,7 @@ def listening(listener: Listener) -> AbstractContextManager[None]:
     return _within(_Span(listener, (), 0, 1))
 
 
-def unheard() -> AbstractContextManager[None]:
+def without_progress() -> AbstractContextManager[None]:
     return _within(None)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from tvis_cli.estimate.blur.evidence import ValidationPatches
-from tvis_cli.estimate.blur.found import DECIDED, FoundBlur, clearance
+from tvis_cli.estimate.blur.found import DECIDED, FoundBlur, confidence_over
 from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.shake.polish import Polish
 from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, Candidate, find_shake, opening
@@ -27,7 +27,7 @@ _WIDTHS_TRIED = (1, 1.2, 1.45, 1.75)  # times the gauge's, which tends to be too
 
 
 class _Shake:
-    """The free kernel that the searches ended with, and what speaks for it."""
+    """The free kernel that the searches ended with, and the evidence for it."""
 
     def __init__(self, pyramid: Pyramid, winner: Candidate) -> None:
         polish = Polish(winner.regions, winner.stage)
@@ -38,7 +38,7 @@ class _Shake:
         )
         self._gain, crispest = self._patches.gains(self._kernel)
         votes = winner.votes + float(np.clip(self._gain / _CLEAR_GAIN, 0, 1))
-        confidence = clearance(votes, len(FIRST_STARTS))
+        confidence = confidence_over(votes, len(FIRST_STARTS))
         self.found = FoundBlur(
             spec=SHAKE,
             kernel=self._kernel,
@@ -53,7 +53,7 @@ class _Shake:
         # Searches also agree on the lopsided patch of a missed focus, which doubles edges.
         if is_broad(self._kernel):
             is_supported = self._gain > _CLEAR_GAIN
-        self.is_believed = is_supported and crispest > -_MAX_LOSS_WHERE_CRISPEST
+        self.is_accepted = is_supported and crispest > -_MAX_LOSS_WHERE_CRISPEST
 
     @cached_property
     def _softness_gain(self) -> float:
@@ -64,7 +64,7 @@ class _Shake:
         return self._is_stroke or self._gain > self._softness_gain + _MIN_SCORE_LEAD
 
     def beats(self, family: FoundBlur) -> bool:
-        """Zeros fix a disk or a line more exactly than a search can draw it."""
+        """Whether it explains the picture better than a formula, which its zeros fix exactly."""
         member = draw_kernel(family.spec)
         has_zeros = family.spec.family != "gaussian"
         if is_same_path(self._kernel, member) or (has_zeros and not self.is_sure):
@@ -100,7 +100,7 @@ def _softness(pyramid: Pyramid, reading: Reading, disk: FoundBlur | None = None)
 
 
 def any_shake(pyramid: Pyramid) -> FoundBlur:
-    """For `--blur shake`."""
+    """The best free kernel however weak its evidence, for `--blur shake`."""
     return _Shake(pyramid, find_shake(pyramid.regions, opening(pyramid.regions), None)).found
 
 
@@ -118,17 +118,17 @@ def proposals(
         return
     guess = member if family.spec.family in ("disk", "motion") else None
     shake = _Shake(pyramid, find_shake(pyramid.regions, descents, guess))
-    leads = shake.is_believed and (not is_found or shake.beats(family))
+    leads = shake.is_accepted and (not is_found or shake.beats(family))
     if not leads:
         yield from _if_plausible(pyramid, family)
-    is_first = shake.is_believed and shake.is_more_than_softness
+    is_first = shake.is_accepted and shake.is_more_than_softness
     is_first = is_first and (shake.is_sure or not family.runner_up)
     if is_first:
         yield shake.found
     if leads and guess is not None:  # its zeros are better evidence than any Gaussian has
         yield from _if_plausible(pyramid, family)
     yield from _if_plausible(pyramid, _softness(pyramid, reading, family.runner_up))
-    if shake.is_believed and not is_first:
+    if shake.is_accepted and not is_first:
         yield shake.found
     if leads and guess is None:
         yield from _if_plausible(pyramid, family)

@@ -5,18 +5,20 @@ from scipy import ndimage
 
 from tvis_cli.estimate.blur.candidates import Candidate, Fitter, cheapest
 from tvis_cli.estimate.blur.edges import SOFT_EDGE
-from tvis_cli.estimate.blur.found import FoundBlur, clearance
+from tvis_cli.estimate.blur.found import FoundBlur, confidence_over
 from tvis_cli.estimate.blur.motion import SHORTEST_MOTION
 from tvis_cli.estimate.blur.spectrum_fit import SpectrumModel
 from tvis_cli.model.spec import BlurSpec
 
-_FIRST_RADIUS, _RADIUS_STEP, _RADII_REFINED = 1.5, 1.05, 3
+_FIRST_RADIUS = 1.5
+_RADIUS_STEP = 1.05
+_RADII_REFINED = 3
 # Of the crop's side: a wider disk's zeros are too close together to resolve.
 _LARGEST_RADIUS = 0.1
 # A smaller disk cannot be told from a sharp lens.
 SMALLEST_DISK = 1.9
-# The evidence needed without a rival, and against any.
-FAINT_EVIDENCE, _CLEAR_EVIDENCE = 0.007, 0.12
+FAINT_EVIDENCE = 0.007  # enough where no motion fits
+_CLEAR_EVIDENCE = 0.12  # enough against any motion
 # The share of a disk's evidence that a motion may have.
 _RIVAL_SHARE = 0.3
 
@@ -43,5 +45,5 @@ def judge_disk(disk: Candidate, motion: Candidate, edge_width: float, scale: int
     is_possible = is_soft and disk.fit.size >= SMALLEST_DISK and disk.fit.cost < motion.fit.cost
     return FoundBlur(
         spec=BlurSpec("disk", (round(max(disk.fit.size, 0.5) * scale, 2),)),
-        confidence=clearance(disk.evidence, needed) if is_possible else 0.0,
+        confidence=confidence_over(disk.evidence, needed) if is_possible else 0.0,
     )

@@ -8,9 +8,10 @@ from scipy import ndimage
 
 from tvis_cli.model.arrays import Array
 
-# Edge widths that separate sharp from possibly soft, and that from surely blurred.
-SOFT_EDGE, BLURRED_EDGE = 0.4, 0.7
-_FINE, _COARSE = 1.0, 2.2
+SOFT_EDGE = 0.4  # a Gaussian's sigma. Narrower edges are sharp
+BLURRED_EDGE = 0.7  # wider ones are surely blurred
+_FINE_SIGMA = 1.0
+_COARSE_SIGMA = 2.2
 _STRONGEST_SHARE = 0.03
 
 
@@ -19,15 +20,19 @@ def _edge_variances(crop: Array) -> tuple[Array, Array]:
 
     After Zhuo and Sim, "Defocus Map Estimation from a Single Image", 2011.
     """
-    fine = ndimage.gaussian_gradient_magnitude(crop, _FINE)
-    slope = np.array([ndimage.gaussian_filter(crop, _COARSE, order) for order in ((1, 0), (0, 1))])
+    fine = ndimage.gaussian_gradient_magnitude(crop, _FINE_SIGMA)
+    slope = np.array(
+        [ndimage.gaussian_filter(crop, _COARSE_SIGMA, order) for order in ((1, 0), (0, 1))]
+    )
     coarse = np.hypot(*slope) + 1e-30
     at = np.nonzero(fine > np.quantile(fine, 1 - _STRONGEST_SHARE))
     normal, on_crest = slope[:, at[0], at[1]] / coarse[at], np.ones(len(at[0]), bool)
     for plane, reach in ((fine, 1.0), (fine, -1.0), (coarse, 1.5), (coarse, -1.5)):
         on_crest &= ndimage.map_coordinates(plane, at + reach * normal, order=1) <= plane[at]
     ratio = (fine[at] / coarse[at])[on_crest] ** 2
-    return fine[at][on_crest], (_COARSE**2 - ratio * _FINE**2) / np.maximum(ratio - 1, 1e-3)
+    return fine[at][on_crest], (_COARSE_SIGMA**2 - ratio * _FINE_SIGMA**2) / np.maximum(
+        ratio - 1, 1e-3
+    )
 
 
 def edge_width(crops: Sequence[Array]) -> float:
@@ -43,7 +48,7 @@ def steepness_along(crops: Sequence[Array], right: float, up: float) -> float:
 
     The motion spreads any step over its whole length, so a true one keeps this near 1 or below.
     """
-    smooth = np.array([ndimage.gaussian_filter(crop, _FINE) for crop in crops])
+    smooth = np.array([ndimage.gaussian_filter(crop, _FINE_SIGMA) for crop in crops])
     down, across = np.gradient(smooth, axis=(1, 2))
     steepest = np.quantile(np.abs(across * right - down * up), 0.9995)
     return float(steepest / (np.ptp(smooth) or 1))

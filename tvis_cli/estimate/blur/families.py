@@ -13,7 +13,7 @@ from tvis_cli.errors import Notice
 from tvis_cli.estimate.blur.candidates import Candidate, Fitter
 from tvis_cli.estimate.blur.disk import FAINT_EVIDENCE, SMALLEST_DISK, best_disk, judge_disk
 from tvis_cli.estimate.blur.edges import BLURRED_EDGE, SOFT_EDGE, edge_width
-from tvis_cli.estimate.blur.found import DECIDED, FoundBlur, clearance
+from tvis_cli.estimate.blur.found import DECIDED, FoundBlur, confidence_over
 from tvis_cli.estimate.blur.motion import best_motion, judge_motion
 from tvis_cli.estimate.blur.spectrum import measure_spectrum
 from tvis_cli.estimate.crops import most_detailed
@@ -29,7 +29,8 @@ _SOFT_SPECTRUM = 0.8
 # A picture that looks sharp has this much Gaussian blur, which is not to be taken out.
 _NATIVE_SOFTNESS = 0.42
 
-_CROP_SIDE, _CROPS = 256, 9
+_CROP_SIDE = 256
+_CROPS = 9
 # A large picture is also examined at this reduction, for blurs too wide for a crop.
 _REDUCTION = 3
 _WIDEST_RESOLVED = {"disk": 18, "motion": 55}
@@ -45,7 +46,9 @@ def _judge_gaussian(
 ) -> FoundBlur:
     # Strong stripes show as a short line, and bend the Gaussian's fit too far to be trusted.
     against = max((r.evidence for r in rivals if r.fit.size >= SMALLEST_DISK), default=0.0)
-    confidence = min(clearance(softness, _SOFT_SPECTRUM), 1 - clearance(against, _STRUCTURED))
+    confidence = min(
+        confidence_over(softness, _SOFT_SPECTRUM), 1 - confidence_over(against, _STRUCTURED)
+    )
     sigma = math.sqrt(max(softness**2 - _NATIVE_SOFTNESS**2, 0.1))
     return FoundBlur(
         spec=BlurSpec("gaussian", (round(sigma * scale, 2),)),
@@ -69,7 +72,7 @@ def _verdict(crops: list[Array], scale: int, family: str) -> FoundBlur:
     for name, found in nearest.items():
         if family in ("auto", name) and found.confidence >= DECIDED:
             return found
-    blurred = clearance(edge, BLURRED_EDGE)
+    blurred = confidence_over(edge, BLURRED_EDGE)
     if blurred < DECIDED:
         return FoundBlur(spec=NO_BLUR, confidence=1 - blurred)
     if family == "auto":

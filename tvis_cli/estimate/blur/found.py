@@ -31,7 +31,7 @@ class FoundBlur:
     stars: StarCount | None = None
 
 
-def clearance(value: float, threshold: float) -> float:
+def confidence_over(value: float, threshold: float) -> float:
     """A confidence that `value` is over `threshold`."""
     value = max(value, 0.0)
     return value**2 / (value**2 + threshold**2)

@@ -7,20 +7,22 @@ from scipy import ndimage
 
 from tvis_cli.estimate.blur.candidates import Candidate, Fitter, cheapest
 from tvis_cli.estimate.blur.edges import steepness_along
-from tvis_cli.estimate.blur.found import FoundBlur, clearance
+from tvis_cli.estimate.blur.found import FoundBlur, confidence_over
 from tvis_cli.estimate.blur.spectrum_fit import Fit, SpectrumModel
 from tvis_cli.model.arrays import Array, Shape
 from tvis_cli.model.spec import BlurSpec
 
-_SHORTEST_TRIED, _LINES_REFINED = 3, 5
+_SHORTEST_TRIED = 3
+_LINES_REFINED = 5
 # Of the crop's side: a longer line's zeros are too close together to resolve.
 _LONGEST_MOTION = 0.3
 # A shorter line cannot be told from the scene's own stripes.
 SHORTEST_MOTION = 4.0
-# Short stretches of a curved shake look straight, so a short motion needs more evidence.
-_LENGTHS, _EVIDENCE_NEEDED = (15, 25), (0.21, 0.13)
-# A steeper edge along the motion, or a line softened by more than this sigma, is another blur's.
-_STEEPEST, _THICKEST_LINE = 2.0, 1.5
+# Short stretches of a curved shake look straight, so the evidence needed depends on length.
+_LENGTHS = (15, 25)
+_EVIDENCE_NEEDED = (0.21, 0.13)
+_MAX_STEEPNESS_ALONG = 2.0  # a steeper edge along the motion rules it out
+_MAX_LINE_SIGMA = 1.5  # a softer line is another kind of blur
 
 
 def _cepstrum(fitter: Fitter, shape: Shape) -> Array:
@@ -61,13 +63,13 @@ def judge_motion(motion: Candidate, disk: Candidate, crops: list[Array], scale: 
     right, up = fit.parameters
     is_possible = (
         fit.size >= SHORTEST_MOTION
-        and fit.softness < _THICKEST_LINE
+        and fit.softness < _MAX_LINE_SIGMA
         and fit.cost < disk.fit.cost
-        and steepness_along(crops, right, up) < _STEEPEST
+        and steepness_along(crops, right, up) < _MAX_STEEPNESS_ALONG
     )
     needed = float(np.interp(fit.size, _LENGTHS, _EVIDENCE_NEEDED))
     angle = round(math.degrees(math.atan2(up, right)), 1) % 180
     return FoundBlur(
         spec=BlurSpec("motion", (round(max(fit.size, 1) * scale, 2), angle)),
-        confidence=clearance(motion.evidence, needed) if is_possible else 0.0,
+        confidence=confidence_over(motion.evidence, needed) if is_possible else 0.0,
     )

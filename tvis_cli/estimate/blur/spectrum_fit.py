@@ -17,8 +17,9 @@ from tvis_cli.model.arrays import Array
 
 # Straight edges put spikes in a spectrum; tails this heavy keep them from steering the fit.
 _TAIL = 5.0
-# The power law of an everyday scene, and of scattered points such as stars or beads.
-SCENE_SLOPE, POINTS_SLOPE, _SLOPE_SPREAD = -2.4, 0.0, 0.05
+SCENE_SLOPE = -2.4  # the exponent of an everyday scene's power spectrum
+POINTS_SLOPE = 0.0  # that of scattered points, such as stars or beads
+_SLOPE_SPREAD = 0.05
 _HARMONICS = (2, 4)
 # Positions in the vector of coefficients. The harmonics follow, then the blur's own parameters.
 _NOISE, _NOISE_TILT, _NOISE_FALL, _LEVEL, _SLOPE_AT, SOFTNESS = range(6)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from tvis_cli.estimate.blur.found import FoundBlur, clearance
+from tvis_cli.estimate.blur.found import FoundBlur, confidence_over
 from tvis_cli.estimate.gauge.mapping import BlurMap
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.kernels import disk
@@ -56,7 +56,7 @@ def by_depth(read: BlurMap) -> FoundBlur:
         spec=DEPTH,
         grid=grid,
         kernel=grid[len(grid) // 2, grid.shape[1] // 2],
-        confidence=clearance(slope, max(_MIN_SLOPE, _MIN_SLOPE_OVER_REST * rest)),
+        confidence=confidence_over(slope, max(_MIN_SLOPE, _MIN_SLOPE_OVER_REST * rest)),
         reason="the gauge reads a blur that changes over the frame",
     )
 

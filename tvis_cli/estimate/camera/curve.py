@@ -114,7 +114,7 @@ def is_surely_processed(planes: Planes, kernel: Array) -> bool:
 
 
 def is_processed(planes: Planes, kernel: Array) -> bool:
-    """The same, or its noise is coloured. Faint texture in a clean picture passes for that too."""
+    """Whether anything points to a camera. Faint texture can pass for its coloured noise."""
     if is_surely_processed(planes, kernel) or not (reading := read(planes)):
         return True
     fine, middle, _ = reading.noise[0]
@@ -149,7 +149,7 @@ class CurveTrial:
         return [float(np.mean([scores[curve, n] for n in numbers])) for curve in curves]
 
     def lead(self) -> float:
-        """Of a usual camera's curve over none, as a share of the result's roughness."""
+        """By how much a usual camera's curve beats none, as a share of the result's roughness."""
         if not self._samples:
             return -_HOPELESS_LAG
         # A lens under a curve leads on every crop. A found shake may be given a start afterwards.
@@ -173,7 +173,7 @@ class CurveTrial:
         return fewness * (_CHANCE_LEAD_IF_ROUND if self._is_round else thin)
 
     def is_clear(self, lead: float) -> bool:
-        """A scene can favour a curve by its own make: any curve makes stars lower and flatter."""
+        """Whether that lead is beyond chance. Stars favour any curve, which flattens them."""
         if not (self._samples and lead > self._least_lead):
             return False
         if lead < _CHANCE_LEAD_IF_UNPROCESSED and not is_processed(self._planes, self._kernel):

@@ -12,8 +12,8 @@ from tvis_cli.model.arrays import Array
 
 _PHOTON_LEVELS = 16
 _FEWEST_BLOCKS_A_LEVEL = 12
-# Over levels this many deviations apart, photon noise rises by more than this share of its mean.
-_MIN_SPAN, _LEAST_RISE = 3, 0.15
+_MIN_SPAN_SIGMAS = 3  # of the levels, for a rise to show
+_LEAST_RISE = 0.15  # of photon noise over that span, as a share of its mean
 
 LEVELS = 8
 
@@ -38,7 +38,7 @@ def follows_brightness(blocks: Array) -> bool:
     if not len(blocks):
         return True
     mean, variance, counts = _variance_by_level(blocks)
-    if len(mean) < 3 or np.ptp(mean) ** 2 < _MIN_SPAN**2 * variance.min():
+    if len(mean) < 3 or np.ptp(mean) ** 2 < _MIN_SPAN_SIGMAS**2 * variance.min():
         return True
     slope, _ = np.polyfit(mean, variance, 1, w=np.sqrt(np.minimum(counts, 400)))
     return bool(slope * np.ptp(mean) > _LEAST_RISE * variance.mean())

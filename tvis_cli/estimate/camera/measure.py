@@ -41,7 +41,7 @@ def _white(sigma: float, blocking: float = 0.0) -> Spectrum:
 
 
 def _without_blur(spectrum: Spectrum, found: NoiseSpectrum | None, grain: Grain) -> Spectrum:
-    """Fine texture and noise then share every frequency, and flat patches confuse the two."""
+    """Guards against texture, which flat patches of a sharp picture confuse with noise."""
     if found and found.noise_share < _MIN_NOISE_SHARE and not spectrum.is_coloured:
         spectrum = _white(_SHARE_IF_HIDDEN * spectrum.white_sigma, spectrum.blocking)
     most = _MAX_OVER_GAUGE_IF_COLOURED if spectrum.is_coloured else _MAX_OVER_GAUGE

@@ -15,7 +15,9 @@ from tvis_cli.model.arrays import Array, ranked_at
 from tvis_cli.model.camera import at_either_end
 
 PATCH = 16
-_FLAT_SHARE, _FEWEST_FLAT, _FEWEST_PATCHES = 0.07, 40, 24
+_FLAT_SHARE = 0.07
+_FEWEST_FLAT = 40
+_FEWEST_PATCHES = 24
 # Of a patch's pixels: with more at the darkest or brightest value, clipping hides its noise.
 _MOST_CLIPPED = 0.02
 _SCENE_SLOPES = (2, 3, 4)
@@ -30,8 +32,9 @@ _EVIDENCE_OF_COLOUR = (0.07, 0.12)
 _UNEVEN = (1.4, 2.0)
 # Without a blur to hold the scene down, texture is far likelier.
 _UNEVEN_IF_SHARP = (1.3, 1.5)
-# Noise of over this share of the typical patch's variation would level the patches more than that.
-_LOUD, _UNEVEN_IF_LOUD = 0.5, (1.15, 1.25)
+# Noise with this share of the typical patch's variation makes the patches more alike.
+_LOUD_SHARE = 0.5
+_UNEVEN_IF_LOUD = (1.15, 1.25)
 # With this share nothing is blank, and an even texture looks just like grain.
 _ALL_OF_IT = 0.8
 # Rows that share this many times the power of their neighbouring frequencies are banded.
@@ -40,7 +43,8 @@ _BANDED = 2.0
 _FADING = 3.0
 _MAX_FALL_IF_WHITE = 3  # of power from middle to the highest frequencies
 _LEAST_RISE = 0.1  # of power from flat to middling patches. Less is noise in both
-_FIT_STEPS, _TYPICAL_STRIDE = 400, 3
+_FIT_STEPS = 400
+_TYPICAL_STRIDE = 3
 
 _CYCLES = np.arange(PATCH) / (2 * PATCH)
 _RADIUS = np.hypot(_CYCLES[:, None], _CYCLES)
@@ -186,7 +190,9 @@ def measure_noise_spectrum(
     )
     colour = np.interp(white_error - error, _EVIDENCE_OF_COLOUR, (0, 1))
     deviation = math.sqrt(maximum_likelihood.mean())
-    limits = _UNEVEN_IF_LOUD if deviation > _LOUD else _UNEVEN_IF_SHARP if is_sharp else _UNEVEN
+    limits = (
+        _UNEVEN_IF_LOUD if deviation > _LOUD_SHARE else _UNEVEN_IF_SHARP if is_sharp else _UNEVEN
+    )
     colour *= np.interp(_unevenness(powers, typical, count), limits, (1, 0))
     return NoiseSpectrum(
         maximum_likelihood=(maximum_likelihood + row_bands + column_bands) * unit**2,

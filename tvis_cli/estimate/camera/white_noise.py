@@ -23,8 +23,9 @@ _FEWEST_BLOCKS = 16
 _FLAT_SHARE = 0.04
 # With more dead flat blocks than this share, a picture is a drawing and has no noise.
 _FLATTEST_PHOTOGRAPH = 0.3
-# Texture alone does not make the brightest third of a picture this much noisier than the darkest.
-_GROWING, _FEWEST_BLOCKS_FOR_LEVELS = 1.5, 1500
+# Texture alone does not make the brightest third of a picture this much noisier.
+_MIN_GROWTH_WITH_LIGHT = 1.5
+_FEWEST_BLOCKS_FOR_LEVELS = 1500
 _QUIET_FREQUENCIES = 12
 MEDIAN_OF_ABS_NORMAL = 0.6745
 
@@ -74,7 +75,7 @@ def _noise_at_all_levels(blocks: Array) -> float:
         return least
     thirds = by_level(spectra[:, 0], 3)
     dark, middle, bright = sigmas = [_noise_in_blocks(busyness[at], high[at]) for at in thirds]
-    grows = _GROWING * dark < bright and dark < middle < 1.1 * bright
+    grows = _MIN_GROWTH_WITH_LIGHT * dark < bright and dark < middle < 1.1 * bright
     return max(math.sqrt(np.mean(np.square(sigmas))), least) if grows else least
 
 

@@ -45,14 +45,14 @@ def of_change(before: Array, after: Array) -> Array:
     return np.concatenate([of_planes(before), of_planes(after), *_phases(change)], axis=-1)
 
 
-class Shown(NamedTuple):
+class DisplayRange(NamedTuple):
     """Black and white, on the scale of lambda."""
 
     black: float
     white: float
 
     @classmethod
-    def of(cls, planes: Planes) -> "Shown":
+    def of(cls, planes: Planes) -> "DisplayRange":
         lowest, highest = planes.light(np.array([planes.survey.lowest, planes.survey.highest]))
         if planes.has_white_at_one:
             return cls(0.0, min(float(highest), 1.0))

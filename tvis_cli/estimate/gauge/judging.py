@@ -7,7 +7,7 @@ import numpy as np
 
 from tvis_cli.estimate.blur.thumbnail import shrunk
 from tvis_cli.estimate.crops import Crop, spread_crops
-from tvis_cli.estimate.gauge.features import SIDE, Shown, in_whole_cells, of_change
+from tvis_cli.estimate.gauge.features import SIDE, DisplayRange, in_whole_cells, of_change
 from tvis_cli.estimate.gauge.network import answers, weights_of
 from tvis_cli.estimate.weight.sampling import trials_on
 from tvis_cli.model.areas import around
@@ -48,7 +48,7 @@ class Verdict(NamedTuple):
 
 def _pairs(planes: Planes, plan: DraftPlan, side: int) -> list[Array]:
     """Crops before and after, of the brightness or else of the middle channel."""
-    index, shown = 0 if planes.is_opponent else planes.count // 2, Shown.of(planes)
+    index, shown = 0 if planes.is_opponent else planes.count // 2, DisplayRange.of(planes)
     scale, margin = float(planes.mixing[index].sum()), plan.blur.extent
 
     def solved(window: Window) -> Array:

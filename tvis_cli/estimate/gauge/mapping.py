@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvis_cli.estimate.blur.thumbnail import shrunk
-from tvis_cli.estimate.gauge.features import SIDE, Shown
+from tvis_cli.estimate.gauge.features import SIDE, DisplayRange
 from tvis_cli.estimate.gauge.reading import LEAST_WIDTH, cells_of
 from tvis_cli.model.arrays import Array
 from tvis_cli.model.planes import Planes
@@ -30,7 +30,7 @@ class BlurMap(NamedTuple):
 
 def blur_map(planes: Planes) -> BlurMap | None:
     """None for a picture that is too small to have parts."""
-    shown, planes = Shown.of(planes), replace(planes, is_opponent=False)
+    shown, planes = DisplayRange.of(planes), replace(planes, is_opponent=False)
     scale = math.sqrt(math.prod(planes.shape) / _UNREDUCED_PIXELS)
     reduction = min(max(round(scale), 1), _MOST_REDUCTION)
     side = SIDE * reduction

@@ -10,7 +10,7 @@ from tvis_cli.estimate.crops import Crop, most_detailed, representative_crops
 from tvis_cli.estimate.gauge.features import (
     CELL,
     SIDE,
-    Shown,
+    DisplayRange,
     in_cells,
     in_whole_cells,
     of_planes,
@@ -99,7 +99,7 @@ def read(planes: Planes, channel: int | None = None) -> Reading | None:
 
 
 def _read(planes: Planes, each: range) -> Reading | None:
-    shown = Shown.of(planes)
+    shown = DisplayRange.of(planes)
     if min(planes.shape) < 2 * CELL or shown.span <= 0:
         return None
     windows, shares = zip(*_sampled(planes), strict=True)

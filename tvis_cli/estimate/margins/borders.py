@@ -12,27 +12,29 @@ import numpy as np
 from tvis_cli.model.areas import bounds
 from tvis_cli.model.arrays import Array, Window
 
-_LINES_SAMPLED, _FEWEST_LINES = 256, 8
+_LINES_SAMPLED = 256
+_FEWEST_LINES = 8
 # JPEG ripples this far into a bar, so the step may lie that far from the bar's last clean pixel.
 _RIPPLE = 16
 _PROFILE = _RIPPLE + 12
-# The share of the whole step that a border makes within two pixels. Noise makes more than all.
-_ABRUPT, _ERRATIC = 0.75, 1.6
+_MIN_ABRUPTNESS = 0.75  # the share of its step that a border makes within two pixels
+_MAX_ABRUPTNESS = 1.6  # only noise overshoots so far
 # Of that step: a blurred edge has already risen by more than this before its steepest part.
 _FADING_IN = 0.12
-# How far the step must stand above the picture's noise, if it comes at once or after ripples.
-_ABOVE_NOISE, _ABOVE_RIPPLES = 1.5, 5
-# The share of a picture's outline that lies on its convex hull, give or take some pixels.
-_LEAST_CONVEX, _ON_THE_HULL = 0.6, 3
-# Lettering is thinner than this, in pixels; logos are smaller than this share of the picture.
-_THINNEST_PICTURE, _SMALLEST_PICTURE = 9, 0.1
+_MIN_STEP_OVER_NOISE = 1.5
+_MIN_STEP_OVER_NOISE_IF_RIPPLED = 5
+_MIN_CONVEX_SHARE = 0.6  # of a picture's outline, that lies on its convex hull
+_MAX_GAP_TO_HULL = 3  # in pixels
+_THINNEST_PICTURE = 9  # in pixels. Lettering is thinner
+_SMALLEST_PICTURE = 0.1  # as a share of the largest. Logos are smaller
 # A drawing is flat in more of its pixels than this, and its background belongs to it.
 _FLATTEST_PICTURE = 0.75
 # A line of pixels this much rougher than those further in is mixed with the border.
 _MIXED = 1.6
 # Noise does not repeat a value this many times in a row.
 _FLAT_RUN = 7
-_MOST_VALUES, _MOST_NESTED = 4, 3
+_MOST_VALUES = 4
+_MOST_NESTED = 3
 
 
 def _sides(image: Array) -> Iterator[Array]:
@@ -66,8 +68,12 @@ def _is_step(profiles: Array, abrupt: float, reach: int = _RIPPLE) -> bool:
     rise = around[:, 2] - around[:, 0]
     before, after = (np.sign(rise) * (around.T - profiles[:, 0])).mean(axis=1)[[0, 5]]
     step, noise = np.abs(rise).mean(), np.abs(np.diff(around[:, 4:])).mean()
-    is_sudden = abs(before) < _FADING_IN * step and abrupt * after < step < _ERRATIC * after
-    return bool(is_sudden and after > (_ABOVE_RIPPLES if is_rippled else _ABOVE_NOISE) * noise)
+    is_sudden = abs(before) < _FADING_IN * step and abrupt * after < step < _MAX_ABRUPTNESS * after
+    return bool(
+        is_sudden
+        and after
+        > (_MIN_STEP_OVER_NOISE_IF_RIPPLED if is_rippled else _MIN_STEP_OVER_NOISE) * noise
+    )
 
 
 def _border_values(pixels: Array, abrupt: float) -> list[Array]:
@@ -139,7 +145,7 @@ def _within_border(pixels: Array, picture: Array, abrupt: float) -> Array | None
         hull = np.ceil(first[0] + np.append(0, np.cumsum(slopes)) - 1e-6).astype(int)
         bordered = hull > 0
         gaps.append((first - hull)[bordered])
-        touching = bordered & (first - hull <= _ON_THE_HULL)
+        touching = bordered & (first - hull <= _MAX_GAP_TO_HULL)
         profiles = _profiles(lines, rows[touching], hull[touching])
         steps.append(profiles)
         starts = np.full(len(lines), lines.shape[1])
@@ -147,7 +153,7 @@ def _within_border(pixels: Array, picture: Array, abrupt: float) -> Array | None
         starts[rows] = hull + depth * _with_tips(bordered, int(np.sum(hull == 1)))
         kept &= np.arange(lines.shape[1]) >= starts[:, None]
     is_step = _is_step(np.concatenate(steps), abrupt)
-    is_convex = is_step and np.mean(np.concatenate(gaps) <= _ON_THE_HULL) >= _LEAST_CONVEX
+    is_convex = is_step and np.mean(np.concatenate(gaps) <= _MAX_GAP_TO_HULL) >= _MIN_CONVEX_SHARE
     return inside if is_convex and inside.any() else None
 
 
@@ -184,9 +190,9 @@ def abruptness_of_border(kernel: Array | None) -> float:
     A blur so faint that its edges are as steep as a border's is harmless. None is an unknown blur.
     """
     if kernel is None:
-        return _ABRUPT
+        return _MIN_ABRUPTNESS
     left = min(np.convolve(kernel.sum(axis=axis), (1, 1)).max() for axis in (0, 1))
-    return _ABRUPT if left > 0.9 else max(_ABRUPT, (1 + left) / 2)
+    return _MIN_ABRUPTNESS if left > 0.9 else max(_MIN_ABRUPTNESS, (1 + left) / 2)
 
 
 def find_borders(pixels: Array, abrupt: float) -> Array | None:

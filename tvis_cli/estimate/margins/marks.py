@@ -23,24 +23,25 @@ _FAR = ((0, 2), (2, 0), (2, 2), (2, -2), (1, 2), (2, 1), (1, -2), (2, -1))
 _REACH = 2
 # A blur that leaves a narrower point than this, along some offset, can leave anything there.
 _NARROWEST_POINT = 0.45
-# What is allowed for an inexact kernel, and in standard deviations for noise.
-_SLACK, _DEVIATIONS = 1.3, 5
+_KERNEL_SLACK = 1.3  # a factor that allows for an inexact kernel
+_NOISE_SIGMAS = 5  # that are allowed for noise
 # A blurred point stands this much higher above its second neighbours than above its first.
 _SKIRT = 1.2
 # In median deviations of its neighbours: noise does not make a speck this high.
 _ABOVE_SCATTER = 12
 # Sharp bends nearer than this, in pixels, belong to one caption.
 _LETTER_GAP = 8
-# The share of sharp bends that have a caption's own value. Noise spreads the others.
-_LEAST_INK, _FEWEST_SEEDS = 0.05, 3
+_MIN_INK_SHARE = 0.05  # of the sharp bends, that have a caption's one value
+_FEWEST_SEEDS = 3
 # Captions hold this share of all sharp bends. In a sharp scene those are everywhere.
 _STANDING_OUT = 0.8
-# A caption is a few words, each of which fills this share of its box, and is only so tall.
-_MOST_WORDS, _BOXY, _TALLEST_TEXT = 12, 0.55, 0.3
+_MOST_WORDS = 12
+_MIN_FILL_OF_WORD = 0.55  # the share of its box that a word fills
+_TALLEST_TEXT = 0.3  # as a share of the frame
 _MOST_LINES = 4
 _LINE_ASPECT = 2.5  # width over height, at least
-# More of the frame than this is the picture itself, or impulse noise.
-_MOST_LETTERING, _MOST_SPECKS = 0.2, 0.02
+_MOST_LETTERING = 0.2  # as a share of the frame. More is the picture itself
+_MOST_SPECKS = 0.02  # likewise. More is impulse noise
 # A drawing bends at fewer of its pixels than this.
 _LEAST_NOISY = 0.2
 _SMALLEST_CAPTION = 150  # pixels
@@ -111,13 +112,13 @@ class _Plane:
 
     @property
     def has_noise(self) -> bool:
-        """Marks stand out by having none, which in a drawing nothing does."""
+        """Whether the plane has noise. Marks stand out by having none, unless it is a drawing."""
         bends = (np.abs(_bends(self._strips, offset)) for offset in _NEAR[:2])
         return all(np.mean(along > 0) > _LEAST_NOISY * np.isfinite(along).mean() for along in bends)
 
     @cached_property
     def _span(self) -> float:
-        """Of the median of three in a row, which ignores specks."""
+        """The scene's range, after a median of three pixels that removes specks."""
         a, b, c = _with_neighbours(self._strips, (0, 1))
         calm = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
         calm = calm[np.isfinite(calm)]
@@ -129,7 +130,9 @@ class _Plane:
         if not bends.size:
             return math.inf
         deviation = ranked_at(bends, 0.68)
-        return float(_SLACK * limit.bend * self._span + _DEVIATIONS * deviation) or math.inf
+        return (
+            float(_KERNEL_SLACK * limit.bend * self._span + _NOISE_SIGMAS * deviation) or math.inf
+        )
 
     def sharp_bends(self, limit: _Limit) -> tuple[Points, float]:
         """Where the plane bends more than any scene in its range could make it, and how much."""
@@ -157,7 +160,7 @@ class _Plane:
         return np.where(usable, values, np.nan)
 
     def are_specks(self, points: Points, sign: Array) -> Array:
-        """They stand about as high above every neighbour, but for a twin, as above the next."""
+        """Whether each point is a hot pixel: as far above its neighbours as above the next ones."""
         offsets = np.array([*_NEAR, *np.negative(_NEAR)])
         near, far = (
             sign * (self._plane[points] - self.around(points, n * offsets)) for n in (1, 2)
@@ -200,7 +203,7 @@ def _evidence(plane: Array, ignored: Array | None, limits: list[_Limit]) -> _Evi
         rises = here - view.around(points, sides)
         sign, nearby = np.sign(rises.sum(axis=0)), view.around(points, _square(4, 2))
         height = np.nanmax(nearby, axis=0) - np.nanmin(nearby, axis=0)
-        needed = np.maximum(height * (_SLACK * limit.ridge + 0.25), threshold)
+        needed = np.maximum(height * (_KERNEL_SLACK * limit.ridge + 0.25), threshold)
         is_ridge, is_speck = (sign * rises).min(axis=0) > needed, view.are_specks(points, sign)
         bends[points] = sign
         wider = sign * (here - view.around(points, 2 * sides)).sum(axis=0)
@@ -239,7 +242,7 @@ def _lamps(plane: Array, kernel: Array) -> Array:
 def _ink(plane: Array, bends: Array) -> Array:
     """The pixels of the one value that many sharp bends share, if there is such a value."""
     values, counts = np.unique(plane[bends != 0], return_counts=True)
-    if not len(values) or counts.max() < max(_LEAST_INK * counts.sum(), 10):
+    if not len(values) or counts.max() < max(_MIN_INK_SHARE * counts.sum(), 10):
         return np.zeros(plane.shape, bool)
     return np.asarray(plane == values[counts.argmax()])
 
@@ -258,7 +261,7 @@ def _letters(ink: Array) -> Array:
 
 
 def _is_a_line_of_text(part: Array, frame: tuple[int, ...]) -> bool:
-    return bool(part.mean() > _BOXY and min(part.shape) < _TALLEST_TEXT * min(frame))
+    return bool(part.mean() > _MIN_FILL_OF_WORD and min(part.shape) < _TALLEST_TEXT * min(frame))
 
 
 def _lettering(plane: Array, bends: Array, ridges: Array) -> Array | None:

@@ -10,11 +10,13 @@ from tvis_cli.model.problem import Problem
 from tvis_cli.model.units import normalised
 from tvis_cli.solvers.methods import solve_briefly
 
-# How far from the known strokes others are looked for, in pixels and in heights of the line.
-_REACH, _LETTERS_BEYOND = 4, 3
-_ROBUST_LAMBDA, _STEPS, _ROUNDS = 0.15, 60, 2
-# In standard deviations of the residual: a pixel that is surely foreign, and one beside it.
-_SURE, _BESIDE = 5.0, 2.5
+_REACH = 4  # in pixels, within which strokes belong to one line
+_LETTERS_BEYOND = 3  # how far past a line more letters are looked for, in its heights
+_ROBUST_LAMBDA = 0.15
+_STEPS = 60
+_ROUNDS = 2
+_MIN_STROKE_SIGMAS = 5.0  # of the residual, for a pixel that is surely no picture
+_MIN_SIGMAS_BESIDE_STROKE = 2.5
 
 
 def _misfit(plane: Array, kernel: Array, missing: Array) -> Array:
@@ -60,7 +62,7 @@ def outlined(pixels: Array, kernel: Array, strokes: Array, ignored: Array | None
                 break
             planes = np.moveaxis(pixels[window], 2, 0)
             misfit = np.max([_misfit(plane, kernel, found | others) for plane in planes], axis=0)
-            sure = searched[window] & (misfit > _SURE)
-            found = sure | (ndimage.maximum_filter(sure, 3) & (misfit > _BESIDE))
+            sure = searched[window] & (misfit > _MIN_STROKE_SIGMAS)
+            found = sure | (ndimage.maximum_filter(sure, 3) & (misfit > _MIN_SIGMAS_BESIDE_STROKE))
         exact[window] |= found
     return exact

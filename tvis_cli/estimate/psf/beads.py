@@ -12,11 +12,11 @@ from tvis_cli.settings import Voxel
 
 # A smaller kernel was designed, and is taken as it is.
 _SMALLEST_SIDE = 9
-# Of the sum, and in deviations of the noise.
-_NEGLIGIBLE, _SIGNIFICANT = 0.01, 4
-# In FWHM: within the first a bead is taken as it is. Within the second of its focus, light that
-# fills a whole plane evenly is not its own.
-_CORE, _NEAR_FOCUS = 2.5, 3
+_NEGLIGIBLE_SHARE = 0.01  # of the sum
+_SIGNIFICANT_SIGMAS = 4
+_CORE_RADIUS = 2.5  # in FWHM, within which a bead is taken as it is
+# Within so many FWHM of the focus, light that fills a whole plane evenly is not the bead's.
+_NEAR_FOCUS = 3
 _AXIS_LEVEL = 0.2  # of the peak: what is brighter shows how the bead lies
 _LEAST_SLANT = 0.3  # pixels a plane. Less is drift or noise
 # Voxels that differ by less than this share are the same.
@@ -72,14 +72,17 @@ def _without_noise(light: Array, distances: Array, peak: tuple[int, ...]) -> Arr
     distances = _from_own_axis(smooth, peak)
     haze = _ring_medians(smooth - pedestal, distances, width)
     haze[haze < unevenness / 2] = 0
-    is_core = (distances <= _CORE * width) & (smooth - pedestal > _SIGNIFICANT * unevenness)
+    is_core = (distances <= _CORE_RADIUS * width) & (
+        smooth - pedestal > _SIGNIFICANT_SIGMAS * unevenness
+    )
     return np.maximum(np.where(is_core, light - pedestal, haze), 0)
 
 
 def without_offset(kernel: Array) -> tuple[Array, float]:
     """The kernel less any background, and the share of its sum that this held.
 
-    It is read far from the point, in its own planes. Other planes have haze there.
+    It is read far from the point, in its own planes. Other planes have haze there. The rule for a
+    plane's kernel would not do: its median deviation is 0 for a dim camera's whole numbers.
     """
     if min(kernel.shape[1:]) < _SMALLEST_SIDE:
         return kernel, 0.0
@@ -91,10 +94,12 @@ def without_offset(kernel: Array) -> tuple[Array, float]:
     noise = float(np.std(outer[np.abs(outer - level) <= np.quantile(np.abs(outer - level), 0.99)]))
     is_flat = abs(np.median(inner) - level) <= 0.2 * abs(level) + 0.1 * noise
     height = kernel[peak] - level
-    if not is_flat or height < max(2 * _SIGNIFICANT * noise, 0.02 * abs(level)):
+    if not is_flat or height < max(2 * _SIGNIFICANT_SIGMAS * noise, 0.02 * abs(level)):
         return kernel, 0.0
-    level = float(outer[np.abs(outer - level) <= _SIGNIFICANT * noise + 1e-9 * height].mean())
-    if (abs(level) + noise) * kernel.size < _NEGLIGIBLE:
+    level = float(
+        outer[np.abs(outer - level) <= _SIGNIFICANT_SIGMAS * noise + 1e-9 * height].mean()
+    )
+    if (abs(level) + noise) * kernel.size < _NEGLIGIBLE_SHARE:
         return kernel, 0.0
     light = _without_noise(kernel - level, distances, peak)
     return light / light.sum(), level * kernel.size

@@ -13,17 +13,17 @@ from tvis_cli.model.spec import BlurSpec
 from tvis_cli.settings import Voxel
 
 _SMALLEST_SIDE = 9
-# Between 60% and all of the way out, a background falls by less than these shares of itself and of
-# the peak. The wings of a Moffat fall by more than the first, and a cropped blur by the second.
-_FLAT_OF_ITSELF, _FLAT_OF_PEAK = 0.2, 0.03
+# A background falls outwards by less than this share of itself, unlike a Moffat's wings.
+_MAX_FALL_OF_LEVEL = 0.2
+_MAX_FALL_OF_PEAK = 0.03  # and of the peak, unlike a cropped blur
 # A background that holds less of the light than this is not worth a word.
 _NEGLIGIBLE = 0.01
 # The share of a lens's kernel that its half turn may leave uncovered.
 _MAX_UNMATCHED_LIGHT = 0.25
 # In standard deviations of the background's noise.
 _SIGNIFICANT = 4
-# Pixels off centre that are worth a warning: this share of the side, within these limits.
-_OFF_CENTRE_SHARE, _OFF_CENTRE_PIXELS = 0.2, (1.5, 4.0)
+_OFF_CENTRE_SHARE = 0.2  # of the side, by which a kernel may be off centre without a warning
+_OFF_CENTRE_PIXELS = (1.5, 4.0)  # at least and at most
 
 
 def _rings(shape: tuple[int, ...]) -> Array:
@@ -56,7 +56,7 @@ def _without_background(kernel: Array) -> tuple[Array, float]:
     noise = 1.4826 * float(np.median(np.abs(outer - level)))
     fall = abs(np.median(inner) - level) - 2 * noise / math.sqrt(len(inner))
     peak = float(kernel.max()) - level
-    is_flat = fall <= min(_FLAT_OF_ITSELF * abs(level), _FLAT_OF_PEAK * peak)
+    is_flat = fall <= min(_MAX_FALL_OF_LEVEL * abs(level), _MAX_FALL_OF_PEAK * peak)
     has_point = peak > max(2 * _SIGNIFICANT * noise, 0.02 * abs(level))
     if not (is_flat and has_point) or abs(level) * kernel.size < _NEGLIGIBLE:
         return kernel, 0.0

@@ -12,7 +12,7 @@ _DARK_SHARE = 0.01
 
 
 def is_saturated(planes: Planes) -> bool:
-    """Counts thin out towards the highest value, unless all that was brighter piles up there."""
+    """Whether values pile up at the highest one, where otherwise they would thin out."""
     lowest, highest = planes.survey.lowest, planes.survey.highest
     near = highest - (highest - lowest) / 100
     at_top = sum(int(np.count_nonzero(plane == highest)) for plane in planes.pixels)

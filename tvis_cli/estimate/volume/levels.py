@@ -13,10 +13,12 @@ from tvis_cli.settings import Voxel
 
 # A PSF is about this many times as long as it is wide.
 _USUAL_ELONGATION = 3
-# The floor lies under the darkest level by these shares of the light above it: always, and times
-# the kernel's haze, which lights even the emptiest place.
-_ROOM, _ROOM_FOR_HAZE = 0.03, 3
-_DARK_SHARE, _DARKEST_SHARE, _DEVIATIONS = 0.01, 0.001, 2.5
+# The floor lies under the darkest level by this share of the light above it.
+_FLOOR_GAP = 0.03
+_FLOOR_GAP_OF_HAZE = 3  # and by this times the haze, which lights even the emptiest place
+_DARK_SHARE = 0.01
+_DARKEST_SHARE = 0.001
+_NOISE_SIGMAS = 2.5
 _VOLUME_CELL = 4
 
 
@@ -28,17 +30,17 @@ def depth_scale(kernel: Array, voxel: Voxel | None) -> float:
 
 
 def _darkest_level(cells: Array, blocks: Array) -> float:
-    """Pooling cells takes out their noise, but would also miss small gaps in a dense specimen."""
+    """The darkest level without noise: of pooled cells, or of small gaps in a dense specimen."""
     from scipy import ndimage
 
     pooled = ndimage.uniform_filter(cells, 3)
     level = float(np.quantile(pooled, _DARK_SHARE))
     noise = float((cells - pooled)[pooled <= level].std())
-    level = min(level, float(np.quantile(cells, _DARKEST_SHARE)) + _DEVIATIONS * noise)
+    level = min(level, float(np.quantile(cells, _DARKEST_SHARE)) + _NOISE_SIGMAS * noise)
     if not np.isfinite(blocks).any():
         return level
     darkest = float(np.nanquantile(blocks, _DARKEST_SHARE))
-    return min(level, darkest + _DEVIATIONS * estimate_noise(blocks, blocks[0]))
+    return min(level, darkest + _NOISE_SIGMAS * estimate_noise(blocks, blocks[0]))
 
 
 def _darkest_light(cells: Array, blocks: Array, kernel: Array) -> float:
@@ -55,7 +57,7 @@ def _darkest_light(cells: Array, blocks: Array, kernel: Array) -> float:
     )
     reach = math.ceil(2 * depth_width(kernel))
     haze = 1 - kernel[max(middle - reach, 0) : middle + reach + 1].sum()
-    floor = lowest - (_ROOM + _ROOM_FOR_HAZE * haze) * (float(known.mean()) - lowest)
+    floor = lowest - (_FLOOR_GAP + _FLOOR_GAP_OF_HAZE * haze) * (float(known.mean()) - lowest)
     return float(max(floor, 0) if lowest >= 0 else floor)
 
 

@@ -1,4 +1,7 @@
-"""Hot pixels and cosmic rays in a volume: what no light that went through the PSF can be."""
+"""Hot pixels and cosmic rays in a volume: what no light that went through the PSF can be.
+
+A picture's hot pixels are found in `margins/marks.py`, with no other planes to compare them to.
+"""
 
 import numpy as np
 
@@ -26,7 +29,7 @@ def _around(padded: Array, distance: int) -> Array:
 
 
 def _against_neighbours(plane: Array) -> tuple[Array, Array, Array]:
-    """Its excess over them, their own rise over the pixels beyond, and their level."""
+    """Each pixel's excess over its neighbours, their rise over the next ones, and their level."""
     padded = np.pad(plane.astype(np.float32), 2, "reflect")
     near, further = _around(padded, 1), _around(padded, 2).min(axis=0)
     level = near.mean(axis=0)

@@ -46,7 +46,8 @@ _COLOUR_OF_RESIDUAL = (0.08, 0.2)
 # then mostly a guess. This share of it is not counted as left, which errs towards smooth.
 _GCV_INFLATION = 0.028
 # Below this range the fit creeps towards the impulses too slowly for a trial to show it.
-_IMPULSE_OCTAVES, _IMPULSE_START = range(-5, 1), -2
+_IMPULSE_OCTAVES = range(-5, 1)
+_IMPULSE_START = -2
 # Without a blur, lambda is a size: a lone speck goes from 0.29, a pair from 0.37, a line from 0.5.
 _LAMBDA_FOR_LONE_SPECKS = 0.34
 _LAMBDA_A_SPECKLED_SHARE = 1.2  # dense specks come in clumps
@@ -158,7 +159,7 @@ class Deblurring:
         return float(fit.degrees_of_freedom.sum() / (fit.share.sum() or 1))
 
     def least_risk(self, near: float | None = None) -> float:
-        """By SURE, which takes the noise's level on trust."""
+        """The best lambda by SURE, which takes the noise's level on trust."""
         risk = partial(_sure, noise=self._spectrum.conservative, weights=self._weights)
         start = self._start if near is None else self.search.octave(near)
         return self.search.lam(self.search.best(self._spectra, start, risk))
@@ -173,7 +174,7 @@ def _denoising(trials: list[Trial], spectrum: Spectrum) -> float:
 
 
 def _counting(trials: list[Trial], gain: float, spectrum: Spectrum) -> float:
-    """The Poisson misfit is about a squared error over the mean signal."""
+    """Lambda under photon noise, whose misfit is about a squared error over the mean signal."""
     contrast, white = pooled_contrast(trials), spectrum.white_sigma
     signal = sum(t.share * -t.problem.black * t.units.contrast for t in trials) or contrast
     search = Search(trials, contrast / abs(signal), _OCTAVES)
@@ -183,7 +184,7 @@ def _counting(trials: list[Trial], gain: float, spectrum: Spectrum) -> float:
 
 
 def _of_specks(trials: list[Trial]) -> float:
-    """A speck stands more than the contrast above or below the median around it."""
+    """Lambda from the share of specks, which stand over one contrast off their median."""
     share = sum(t.share * np.mean(np.abs(t.problem.observed - t.problem.guess) > 1) for t in trials)
     return _LAMBDA_FOR_LONE_SPECKS + _LAMBDA_A_SPECKLED_SHARE * float(share)
 

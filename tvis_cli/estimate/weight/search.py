@@ -12,9 +12,9 @@ from tvis_cli.runtime.threads import run_all
 
 # A smaller solve is mostly Python, and threads would only queue for its lock.
 _THREADED_FROM_PIXELS = 20_000
-# At the best lambda, nine in ten results roughen their blank areas less than the first of these.
-# From the second on they hold echoes, and lambda is raised until they are as calm as the third.
-_USUAL_ROUGHENING, _ECHOING, _CALM = 1.25, 2.5, 0.8
+_USUAL_ROUGHENING = 1.25  # at the best lambda, nine in ten results roughen blank areas less
+_ROUGHENING_OF_ECHOES = 2.5  # from which a result surely holds echoes
+_ROUGHENING_IF_CALM = 0.8  # to which a larger lambda then brings it
 _MOST_CALMING_OCTAVES = 4
 
 
@@ -92,7 +92,11 @@ class Search:
         # What no lambda removes is the scene's own: faint edges, or print beside blank paper.
         echoes = np.sqrt(squares - squares[-1])
         found = np.interp(octave, octaves, echoes)
-        wanted = np.interp(found, (_USUAL_ROUGHENING, _ECHOING), (_USUAL_ROUGHENING, _CALM))
+        wanted = np.interp(
+            found,
+            (_USUAL_ROUGHENING, _ROUGHENING_OF_ECHOES),
+            (_USUAL_ROUGHENING, _ROUGHENING_IF_CALM),
+        )
         wanted *= max(squares[-1], 1)  # and echoes hide in it
         calm = float(np.interp(-wanted, -echoes, octaves))
         return self.lam(calm) if calm > octave + 1e-9 else lam

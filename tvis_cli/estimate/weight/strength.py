@@ -27,7 +27,9 @@ _POWER_OF_COLOUR = 1.4
 # A residual under half of sigma is a small lambda's, which asks for a rough picture.
 _MOST_OF_RESIDUAL = 2.0
 # The filter's damping grows with noise over slope, levels off, and is less for a wide blur.
-_DAMPING, _LEVELLING, _OF_WIDTH = 11.5, 2.0, 0.8
+_DAMPING = 11.5
+_LEVELLING = 2.0
+_POWER_OF_ENERGY = 0.8
 # Coarse noise runs across the patches of a group, and counts as white noise this much stronger.
 _OF_GRAIN = 2.5
 _FEWEST_A_LEVEL = 50
@@ -62,7 +64,7 @@ def _photon_noise_levels(signal: float, offset: float) -> tuple[Array, Array]:
 
 def _damping(kernel: Array, noise: float, squared_slope: float) -> float:
     share = noise / (math.sqrt(squared_slope) + _LEVELLING * noise)
-    return float(_DAMPING * share * energy(kernel) ** _OF_WIDTH)
+    return float(_DAMPING * share * energy(kernel) ** _POWER_OF_ENERGY)
 
 
 def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -> Strength | None:
@@ -112,7 +114,7 @@ def _strength(trials: Sequence[Trial], lam: float, known: Noise, uneven: bool) -
 
 
 def measure_strengths(planes: Planes, plan: DraftPlan) -> tuple[Strength | None, ...]:
-    """On the same crops whatever the tiles, so that no seam shows."""
+    """One for each plane. They come from the same crops whatever the tiles, so no seam shows."""
     crops, camera = crops_of(planes, plan.kernel), plan.camera
 
     def of_plane(index: int) -> Strength | None:

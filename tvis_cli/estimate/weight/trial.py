@@ -21,14 +21,14 @@ from tvis_cli.solvers.methods import Controls, solve_briefly, solver_for, unrepo
 _OPEN_STEPS = 14
 _PERIODIC_STEPS = 12
 
-# Of the noise, which is taken to be at least this share of the contrast.
-_PROBE_SIZE, _FAINTEST_NOISE = 0.3, 0.01
+_PROBE_SIZE = 0.3  # as a share of the noise
+_FAINTEST_NOISE = 0.01  # that is assumed, as a share of the contrast
 _FEWEST_PIXELS_FOR_LEVELS = 4000
 # Noise depends on the brightness if its variances at two levels differ by this factor.
 _UNEVEN_NOISE = 2.0
 _HELD_OUT_SHARE = 0.1
-# In mean signals, and the share of a crop that may be passed over for it.
-_GLARING, _MOST_GLARE = 100, 0.2
+_MIN_GLARE_OVER_SIGNAL = 100
+_MAX_GLARE_SHARE = 0.2  # of a crop, that may be left out for it
 # With less of a crop than this between black and white, it is a drawing and not a clipped photo.
 _LEAST_UNCLIPPED = 0.1
 
@@ -62,7 +62,7 @@ class Spectra(NamedTuple):
 
 
 def _steps(problem: Problem, wavelet: str | None) -> int:
-    """Enough for the picture to settle. A fixed count keeps a probe's two solves comparable."""
+    """How many steps settle a trial. A fixed count keeps a probe's two solves comparable."""
     if problem.observed.ndim == 3:
         return 22 if problem.has_missing_cone else 26
     if wavelet or problem.noise != "gaussian" or problem.prior == "hessian":
@@ -74,9 +74,9 @@ def _glare(problem: Problem) -> Array:
     """Around the brightest points, whose errors would outweigh all that the faint light can say."""
     from scipy import ndimage
 
-    is_bright = problem.observed - problem.dark > _GLARING * problem.signal
+    is_bright = problem.observed - problem.dark > _MIN_GLARE_OVER_SIGNAL * problem.signal
     glare = np.asarray(ndimage.maximum_filter(is_bright, 5))
-    return glare if glare.mean() < _MOST_GLARE else np.zeros_like(glare)
+    return glare if glare.mean() < _MAX_GLARE_SHARE else np.zeros_like(glare)
 
 
 def _spectrum(plane: Array) -> Array:
@@ -174,7 +174,7 @@ class Trial:
         return cells.summed(spectrum, self.problem.observed.shape)
 
     def spectra(self, lam: float, sigma: float) -> Spectra:
-        """The probe is white, which serves noise of any colour: its cells are weighted later."""
+        """The fit's spectra. Its white probe serves any noise, since cells are weighted later."""
         residual = np.abs(_spectrum(self._residual(lam) * self._noisy)) ** 2
         probe, weighted = (
             _spectrum(self._probe * self._noisy * v) for v in (1, self._relative_variances)
@@ -222,7 +222,7 @@ class Trial:
         )
 
     def residual_through(self, lam: float, weights: Array) -> float:
-        """Its level where the `cells` have these weights."""
+        """The residual's level when the frequency `cells` have these weights."""
         power = self._in_cells(np.abs(_spectrum(self._residual(lam) * self._noisy)) ** 2)
         share = self._in_cells(np.abs(_spectrum(self._probe * self._noisy)) ** 2)
         level = np.sum(weights * power) / (np.sum(weights * share) or 1)
@@ -233,7 +233,7 @@ class Trial:
         return roughness(patches_of(plane)) * self.units.contrast
 
     def picture(self, lam: float) -> Array:
-        """By an open solve, whose sides ring less than those of the search's trials."""
+        """The restored crop, by an open solve, whose sides ring less than the search's trials."""
         problem = replace(self.problem, lam=self.units.weight(lam))
         picture = self._solve(problem, self._controls, unreported).picture
         return self.units.restored(picture, np.dtype(np.float32))
@@ -242,7 +242,7 @@ class Trial:
         return ripples(patches_of(self._fit(lam)[0])) * self.units.contrast
 
     def prediction_error(self, lam: float) -> float:
-        """On pixels left out of the fit. It is capped, because some of them are impulses."""
+        """The error on held-out pixels. It is capped, because some of them are impulses."""
         held_out = np.random.default_rng(0).random(self._known.shape) < _HELD_OUT_SHARE
         _, blurred = self._solved(replace(self.problem, missing=held_out | ~self._known), lam)
         errors = np.minimum(np.abs(blurred - self.problem.observed), 0.5) * (held_out & self._known)

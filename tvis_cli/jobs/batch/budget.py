@@ -31,7 +31,7 @@ def size_of(job: Job, recipe: Recipe) -> Size:
         with open_picture(job.input, recipe.max_pixels, recipe.series, recipe.max_memory) as opened:
             request = for_any_stack(opened, recipe.request)
             picture = as_volumes(opened) if request.is_3d else opened
-            parts = parts_of(picture, request.is_3d, request.parts_channels)
+            parts = parts_of(picture, request.is_3d, request.splits_channels)
             layouts = {part.layout(picture) for part in parts}
         draft = (request.for_subject(COSTLIEST) if request.is_open else request).first_draft
     except TvisError:

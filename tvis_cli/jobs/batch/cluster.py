@@ -187,18 +187,18 @@ def _gather(
 
 
 def _boxed(value: Any) -> Callable[[], Any]:
-    """Dask looks into containers for tasks, and rebuilds them."""
+    """Hides a value from Dask, which looks into containers for tasks and rebuilds them."""
     return partial(pickle.loads, pickle.dumps(value))
 
 
 class _Cluster:
-    """As the workers of one file."""
+    """A Dask cluster, as the `Workers` of one file."""
 
     def __init__(self, client: Any, address: str, job: Job) -> None:
         self._client, self._address, self._path = client, address, os.path.abspath(job.input)
 
     def limit_to(self, bytes_each: int) -> None:
-        """The budget is each thread's own."""
+        """There is nothing to limit: each of Dask's threads has its own budget."""
 
     def map(
         self, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]

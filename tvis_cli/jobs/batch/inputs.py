@@ -112,7 +112,7 @@ class _Search:
         ]
 
     def _named(self, argument: str, is_alone: bool) -> list[Found]:
-        """A shell's *.png also picks up our sheets."""
+        """A file that was named, unless it is one of our sheets that a shell's *.png picked up."""
         if argument != STREAM and self._is_excluded(Path(argument), *Path(argument).parents):
             return []
         if not is_alone and has_mark(Path(argument)):

@@ -85,14 +85,14 @@ def _is_a_picture_folder(path: str) -> bool:
 
 
 def _names_a_folder(output: str) -> bool:
-    """For results to go into."""
+    """Whether results are to go into it, rather than replace it."""
     if output == STREAM or _is_a_picture_folder(output):
         return False
     return output.endswith(("/", os.sep)) or os.path.isdir(output)
 
 
 def _format_for(output: str, source: str, chosen: str | None) -> str | None:
-    """None keeps the input's true format, whatever its name claims."""
+    """The output's format. None keeps the input's true one, whatever its name claims."""
     extension, named = split_name(Path(output))[1].lower(), format_of(Path(output))
     if chosen:
         if named and named is not FORMAT_OF_EXTENSION[f".{chosen}"]:
@@ -176,7 +176,7 @@ def _job(found: Found, destination: Destination, companions: Companions, many: b
 
 
 def _identity(path: str) -> object:
-    """The same for every name of one file, links included."""
+    """A key that is the same for every name of one file, links included."""
     try:
         status = os.stat(path)
     except OSError:

@@ -109,7 +109,7 @@ class _Worker:
         far_end.close()
 
     def assign(self, orders: _Orders, number: int, item: Any, outputs: Sequence[str]) -> None:
-        """Orders with a mask fill the pipe. Here that wait can be interrupted."""
+        """Sends an item. A large mask fills the pipe, so this may wait, and can be interrupted."""
         self.number, self._outputs = number, outputs
         with suppress(OSError):  # a dead worker is noticed when its answer is read
             if orders is not self._orders:

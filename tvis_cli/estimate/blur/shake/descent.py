@@ -79,17 +79,17 @@ def from_point(regions: Regions) -> Stage:
 
 
 def in_light(regions: Regions) -> Stage:
-    """Through a camera's curve, a strong edge is steepest at its dark end, and suggests a spot."""
+    """Descends in linear light. Through a curve, a strong edge would suggest a spot."""
     return _descended(regions, Stage(_top(regions), _POINT, as_light=True), _SLOW)
 
 
 def evenly(regions: Regions) -> Stage:
-    """At night most edges are the trails of lamps, whose directions are the shake's own."""
+    """Descends with all directions weighted alike, as at night edges follow the shake."""
     return _descended(regions, Stage(_top(regions), _POINT), _EVEN)
 
 
 def from_blob(regions: Regions) -> Stage:
-    """A blur too small to see at the top leaves a wrong kernel there, which would stay wrong."""
+    """Descends from a lower level, for a blur that is too small to show at the top."""
     level = max(_top(regions) - 2, _LAST_LEVEL)
     return _descended(regions, Stage(level, gaussian(2, _FIRST_SIDE)), _FAST)
 

@@ -58,7 +58,7 @@ class Candidate:
 
 
 def _candidates(descents: Sequence[Descent]) -> list[Candidate]:
-    """Those with most votes come first, and stand for their twins."""
+    """The distinct kernels, those with most votes first."""
     level = min(each.stage.level for each in descents)
     kernels = [each.stage.at(level) for each in descents]
     alike = np.eye(len(kernels))
@@ -79,7 +79,7 @@ def _candidates(descents: Sequence[Descent]) -> list[Candidate]:
 
 
 def _levelled(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """A long stroke ends a level early, and would lose to a spot merely for being drawn thick."""
+    """Refines long strokes that ended a level early, and would lose for being drawn thick."""
     finest = min(each.stage.level for each in candidates)
 
     def levelled(each: Candidate) -> Candidate:
@@ -131,7 +131,7 @@ def _descend(attempts: Sequence[_Attempt]) -> list[Descent]:
 
 
 def opening(regions: Regions) -> list[Descent]:
-    """About as much as can be done while the spectrum is fitted, which is slow if they are many."""
+    """The first descents: about as many as can run while the spectrum is fitted."""
     return _descend(_attempts(regions)[0][: len(regions)])
 
 

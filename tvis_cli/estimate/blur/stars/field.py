@@ -33,8 +33,9 @@ _FEWEST_FOR_DEGREE = {2: 20, 1: 12}
 _FEWEST_FOR_COLOUR = 4
 _MOST_ERROR = 0.04  # of a surface, anywhere among the stars
 _ALIKE = 0.2  # the logarithm of a width over the usual one
-# Neighbouring cells' shapes differ by about this much, within these limits on the cells.
-_STEP, _SMALLEST_CELL, _CELLS_A_SIDE = 0.06, 40, (3, 11)
+_SHAPE_STEP = 0.06  # between the shapes of neighbouring cells
+_SMALLEST_CELL = 40
+_CELLS_A_SIDE = (3, 11)  # at least and at most
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +65,7 @@ def _cells(surfaces: list[Surface], frame: Shape) -> Array:
     middles = []
     for axis, length in enumerate(frame, 1):
         steepest = 8 * np.linalg.norm(np.diff(values, axis=axis), axis=-1).max()
-        wanted = min(steepest / _STEP, length / _SMALLEST_CELL)
+        wanted = min(steepest / _SHAPE_STEP, length / _SMALLEST_CELL)
         count = int(np.clip(wanted, *_CELLS_A_SIDE)) | 1  # so that one is in the middle
         middles.append((2 * np.arange(count) + 1) / count - 1)
     return np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1)

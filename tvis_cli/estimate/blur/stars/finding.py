@@ -12,18 +12,19 @@ from tvis_cli.model.arrays import Array
 from tvis_cli.model.sky import binned, unbinned
 
 _SKY_CELL = 6
-# The Gaussian sigmas of the filters that are tried, and how many peaks vote between them.
-_WIDTHS, _VOTERS = (0.7, 1.1, 1.7, 2.6, 4.0, 6.0), 40
-# In deviations of the filtered noise: a neighbour, and a star worth measuring. That is the
-# lower figure if there are few stars, and the higher if that leaves this many.
-_DETECTED, _MEASURABLE, _AMPLE = 4.0, (5.5, 10.0), 40
-# A pixel this far above the noise, between two with less than this share of it, is a defect.
-_HOT, _SKIRT = 5.0, 0.1
-# No peak above this share of a star may lie within this many of its sigmas.
-_RIVAL, _ALONE = 0.15, 6.0
-# Galaxies, pairs and burnt-out stars are wider than this share of all points, and stars are within
-# this factor of that width.
-_NARROW_SHARE, _ALIKE = 0.3, 1.2
+_FILTER_SIGMAS = (0.7, 1.1, 1.7, 2.6, 4.0, 6.0)  # of the Gaussian filters that are tried
+_VOTING_PEAKS = 40  # that choose between them
+_MIN_PEAK_SIGMAS = 4.0  # in deviations of the filtered noise
+# A star is measured from the first height on, or from the second if that leaves enough.
+_MIN_STAR_SIGMAS = (5.5, 10.0)
+_ENOUGH_STARS = 40
+_MIN_HOT_SIGMAS = 5.0  # above the sky, for a hot pixel
+_MAX_HOT_NEIGHBOUR = 0.1  # as a share of that pixel. A star's neighbours are brighter
+_MAX_NEIGHBOUR_HEIGHT = 0.15  # as a share of an isolated star's
+_ISOLATION_RADIUS = 6.0  # in its sigmas
+# Galaxies, pairs and burnt-out stars are wider than this share of all points.
+_NARROW_SHARE = 0.3
+_MAX_WIDTH_RATIO = 1.2  # between a star and those narrow points
 _MOST_STARS = 400
 _MOST_COUNTED = 100  # of the peaks, since fainter ones seldom measure alike
 _BRIGHTEST = 25  # among which stars are common, even where a galaxy's knots outnumber them
@@ -46,7 +47,7 @@ class Stars:
 
 
 def deviation(values: Array) -> float:
-    """From the dark half, which stars leave alone."""
+    """The noise's standard deviation, from the darker half, which holds no stars."""
     low, middle = np.quantile(values[::2, ::2], (0.16, 0.5))
     return float(max(middle - low, 1e-6 * values.max(), 1e-30))
 
@@ -58,8 +59,8 @@ def above_sky(brightness: Array) -> Array:
     pairs = ([[1, 0, 1]], [[1], [0], [1]])
     beside = np.minimum(*(ndimage.maximum_filter(light, footprint=pair) for pair in pairs))
     noise = deviation(light)
-    is_hot = (light > _HOT * noise) & (beside < _SKIRT * light + 2 * noise)
-    return np.where(is_hot & (beside < 3 * _SKIRT * light), beside, light)
+    is_hot = (light > _MIN_HOT_SIGMAS * noise) & (beside < _MAX_HOT_NEIGHBOUR * light + 2 * noise)
+    return np.where(is_hot & (beside < 3 * _MAX_HOT_NEIGHBOUR * light), beside, light)
 
 
 def _peaks(light: Array, sigma: float) -> tuple[Array, Array]:
@@ -67,7 +68,7 @@ def _peaks(light: Array, sigma: float) -> tuple[Array, Array]:
     smooth = ndimage.gaussian_filter(light, sigma, truncate=3)
     heights = smooth - ndimage.uniform_filter(smooth, round(8 * sigma) | 1)
     heights /= deviation(heights)
-    is_peak = (heights > _DETECTED) & (smooth == ndimage.maximum_filter(smooth, 3))
+    is_peak = (heights > _MIN_PEAK_SIGMAS) & (smooth == ndimage.maximum_filter(smooth, 3))
     order = np.argsort(-heights[is_peak], kind="stable")
     return np.argwhere(is_peak)[order], heights[is_peak][order]
 
@@ -95,7 +96,7 @@ def _star_width(shapes: Array) -> float:
     widths = widths if is_thin.mean() > 1 / 2 else widths[~is_thin]
     narrow, brightest = np.quantile(widths, _NARROW_SHARE), widths[:_BRIGHTEST]
     twins = np.sum(np.abs(np.log(brightest / brightest[:, None])) < _TWIN_WIDTHS, axis=1)
-    narrower = brightest[(twins >= FEWEST_STARS) & (_ALIKE * brightest < narrow)]
+    narrower = brightest[(twins >= FEWEST_STARS) & (_MAX_WIDTH_RATIO * brightest < narrow)]
     return float(np.quantile(narrower, _NARROW_SHARE) if narrower.size else narrow)
 
 
@@ -104,7 +105,7 @@ def _is_alone(places: Array, heights: Array, chosen: Array, distance: float) -> 
 
     near = KDTree(places).query_ball_point(places[chosen], distance)
     rivals = (
-        np.sum(heights[others] > _RIVAL * heights[star])
+        np.sum(heights[others] > _MAX_NEIGHBOUR_HEIGHT * heights[star])
         for star, others in zip(chosen, near, strict=True)
     )
     return np.fromiter(rivals, int) == 1
@@ -113,11 +114,13 @@ def _is_alone(places: Array, heights: Array, chosen: Array, distance: float) -> 
 def find_stars(brightness: Array, unusable: Array) -> Stars:
     """`brightness` has NaN where missing, and `unusable` marks what is burnt out."""
     light = above_sky(brightness)
-    found = {sigma: _peaks(light, sigma) for sigma in _WIDTHS if 12 * sigma < min(light.shape)}
-    sigma = max(found, key=lambda s: np.log(found[s][1][:_VOTERS] / _DETECTED).sum())
+    found = {
+        sigma: _peaks(light, sigma) for sigma in _FILTER_SIGMAS if 12 * sigma < min(light.shape)
+    }
+    sigma = max(found, key=lambda s: np.log(found[s][1][:_VOTING_PEAKS] / _MIN_PEAK_SIGMAS).sum())
     (places, heights), noise = found[sigma], deviation(light)
     spoiled = unusable | np.isnan(brightness)
-    faintest = np.clip(heights[:_AMPLE].min(initial=np.inf), *_MEASURABLE)
+    faintest = np.clip(heights[:_ENOUGH_STARS].min(initial=np.inf), *_MIN_STAR_SIGMAS)
     chosen = np.flatnonzero(heights >= faintest)
     chosen = chosen[~cut_out(spoiled, places[chosen], math.ceil(2 * sigma)).any(axis=(1, 2))]
     chosen = chosen[:_MOST_STARS]
@@ -126,13 +129,13 @@ def find_stars(brightness: Array, unusable: Array) -> Stars:
         return Stars(light=light, noise=noise, places=none, points=none, sigma=sigma, candidates=0)
     shapes = shapes_of(cut_out(light, places[chosen], round(6 * sigma) + 2), noise, sigma).values
     centres, sigma = places[chosen] + 2 * sigma * shapes[:, 3:], _star_width(shapes)
-    is_alike = np.abs(shapes[:, 0] - math.log(sigma)) < math.log(_ALIKE)
+    is_alike = np.abs(shapes[:, 0] - math.log(sigma)) < math.log(_MAX_WIDTH_RATIO)
     across = np.exp(shapes[:, 0] - np.hypot(shapes[:, 1], shapes[:, 2]))
     is_real = across > _THINNEST_POINT * np.max(across[is_alike][:FEWEST_STARS], initial=0)
     is_real &= across < _WIDEST_POINT * sigma
     chosen, centres, is_alike = chosen[is_real], centres[is_real], is_alike[is_real]
     is_inside = np.minimum(centres, np.subtract(light.shape, 1) - centres).min(axis=1) > 4 * sigma
-    is_point = is_inside & _is_alone(places, heights, chosen, _ALONE * sigma)
+    is_point = is_inside & _is_alone(places, heights, chosen, _ISOLATION_RADIUS * sigma)
     return Stars(
         light=light,
         noise=noise,

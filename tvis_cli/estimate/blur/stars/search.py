@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from tvis_cli.errors import Notice
-from tvis_cli.estimate.blur.found import FoundBlur, clearance
+from tvis_cli.estimate.blur.found import FoundBlur, confidence_over
 from tvis_cli.estimate.blur.stars.field import Field, Points, field_of
 from tvis_cli.estimate.blur.stars.finding import (
     FEWEST_STARS,
@@ -27,13 +27,13 @@ from tvis_cli.model.planes import Planes
 from tvis_cli.model.spec import NO_BLUR, STARS
 
 _ENOUGH = 8
-# In a star field at least this share of the peaks are stars, and they differ by less than this.
-_OF_ALL_PEAKS, _UNLIKE = 0.25, 0.1
+_MIN_SHARE_OF_PEAKS = 0.25  # that are stars, in a star field
+_MAX_MISFIT = 0.1  # between its stars and their mean
 # Narrow stars differ more, by where they fall on the pixels. This much, for a sigma of 1.
 _OF_SAMPLING = 0.05
 _MOST_CLUTTER = 0.05
-# A large frame is sampled by so many windows a side, of this size.
-_WINDOWS_A_SIDE, _SAMPLED_SIDE = 4, 700
+_WINDOWS_A_SIDE = 4  # in which a large frame is sampled
+_SAMPLED_SIDE = 700
 _MOST_POINTS = 600
 _LONGEST = 1.5  # a star's longer side, over that of the narrow ones
 _MOST_COLOURS = 4
@@ -110,13 +110,13 @@ def measure_stars(planes: Planes, window: Window, may_vary: bool, by_colour: boo
             f"only {stack.used if stack else len(stars.places)} isolated, unsaturated stars were "
             "found, too few to measure the blur"
         )
-    is_rare = stack.used < _OF_ALL_PEAKS * stars.candidates
+    is_rare = stack.used < _MIN_SHARE_OF_PEAKS * stars.candidates
     if stack.clutter > _MOST_CLUTTER or (is_rare and stack.used < _ENOUGH):
         return _refusal("the points that were found are details of a larger body, and no stars")
     plain = Field(even(stack.kernel), None, stack.used, stack.misfit)
     field = _field(planes, window, stars, may_vary, by_colour) or plain
-    is_common = not is_rare or field.used >= _OF_ALL_PEAKS * stars.candidates
-    is_alike = min(stack.misfit, field.misfit) < _UNLIKE + _OF_SAMPLING / stars.sigma**2
+    is_common = not is_rare or field.used >= _MIN_SHARE_OF_PEAKS * stars.candidates
+    is_alike = min(stack.misfit, field.misfit) < _MAX_MISFIT + _OF_SAMPLING / stars.sigma**2
     warnings = []
     if not is_alike:
         warnings.append(
@@ -138,7 +138,7 @@ def measure_stars(planes: Planes, window: Window, may_vary: bool, by_colour: boo
         kernel=middle,
         grid=field.grid,
         colours=field.colours,
-        confidence=clearance(field.used, _ENOUGH) if is_common and is_alike else 0.0,
+        confidence=confidence_over(field.used, _ENOUGH) if is_common and is_alike else 0.0,
         warnings=tuple(warnings),
         stars=StarCount(field.used, full_width(middle)),
     )

@@ -10,15 +10,17 @@ from tvis_cli.estimate.blur.stars.finding import FEWEST_STARS, Stars, cut_out
 from tvis_cli.estimate.camera.white_noise import MEDIAN_OF_ABS_NORMAL
 from tvis_cli.model.arrays import Array
 
-# In the stars' sigmas: the kernel's reach, and that of the core by which a star is judged.
-REACH, _CORE = 9, 2.5
-_SKY_FROM, _NOISY_SKY = 4, 1.5  # in sigmas, and in deviations of the noise
+REACH = 9  # of the kernel, in the stars' sigmas
+_CORE_RADIUS = 2.5  # likewise, of the part by which a star is judged
+_SKY_RADIUS = 4  # likewise, beyond which there is only sky
+_MAX_SKY_OVER_NOISE = 1.5
 _ROUNDS = 3
 # Stars differ by this share of their light even without noise, from sampling and optics.
 _UNEVENNESS = 0.02
-# In deviations: a pixel that belongs to a neighbour. And in medians: a core that is no star's.
-_STRAY, _MISSHAPEN = 3.5, 2.0
-_SPLINE_MARGIN, _NEGLIGIBLE = 4, 5e-4
+_MIN_NEIGHBOUR_SIGMAS = 3.5  # a pixel this far above the mean star belongs to a neighbour
+_MAX_MISFIT_OVER_MEDIAN = 2.0  # a core that fits worse is no star's
+_SPLINE_MARGIN = 4
+_NEGLIGIBLE_LIGHT = 5e-4
 # Further out than this many deviations, the mean's difference from a smooth profile is real.
 _REAL_DETAIL = 2.0
 
@@ -83,16 +85,16 @@ def calmed(stack: Mean, sigma: float) -> Array:
 
 
 def spare_rings(kernel: Array) -> int:
-    """How many of the outer ones hold next to no light."""
+    """How many of the kernel's outer rings of pixels hold next to no light."""
     rings = np.abs(np.indices(kernel.shape) - len(kernel) // 2).max(axis=0)
     light = np.bincount(rings.ravel(), kernel.ravel())[::-1].cumsum()
-    return int(np.searchsorted(light, _NEGLIGIBLE * light[-1]))
+    return int(np.searchsorted(light, _NEGLIGIBLE_LIGHT * light[-1]))
 
 
 def mean_of(squares: Array, noise: float, sigma: float) -> Mean:
     """The stars lie in the middles of their squares."""
     reach = squares.shape[1] // 2
-    core = np.hypot(*np.indices(squares.shape[1:]) - reach) <= max(_CORE * sigma, 1.5)
+    core = np.hypot(*np.indices(squares.shape[1:]) - reach) <= max(_CORE_RADIUS * sigma, 1.5)
     heights = squares[:, core].max(axis=1)[:, None, None]
     mean = np.median((squares / heights)[np.argsort(-heights.ravel())[:25]], axis=0)
     for _ in range(_ROUNDS):
@@ -101,8 +103,11 @@ def mean_of(squares: Array, noise: float, sigma: float) -> Mean:
         variances = noise**2 + (_UNEVENNESS * heights) ** 2 * (np.abs(mean) + 1e-3)
         misshapen = np.sqrt(np.mean((errors**2 / variances)[:, core], axis=1))
         best = np.sort(misshapen)[:FEWEST_STARS]
-        is_star = misshapen <= max(_MISSHAPEN * np.median(misshapen), best[-1])
-        stray = ndimage.maximum_filter(errors > _STRAY * np.sqrt(variances), (1, 3, 3)) & ~core
+        is_star = misshapen <= max(_MAX_MISFIT_OVER_MEDIAN * np.median(misshapen), best[-1])
+        stray = (
+            ndimage.maximum_filter(errors > _MIN_NEIGHBOUR_SIGMAS * np.sqrt(variances), (1, 3, 3))
+            & ~core
+        )
         weights = heights / variances * is_star[:, None, None] * np.where(stray, 1e-6, 1)
         total = np.sum(weights * heights, axis=0)
         mean = np.sum(weights * squares, axis=0) / total
@@ -113,9 +118,11 @@ def mean_of(squares: Array, noise: float, sigma: float) -> Mean:
 
 
 def _clutter(mean: Mean, stars: Stars) -> float:
-    around = np.hypot(*np.indices(mean.star.shape) - len(mean.star) // 2) > _SKY_FROM * stars.sigma
+    around = (
+        np.hypot(*np.indices(mean.star.shape) - len(mean.star) // 2) > _SKY_RADIUS * stars.sigma
+    )
     deviations = np.median(np.abs(mean.errors[:, around]), axis=1) / MEDIAN_OF_ABS_NORMAL
-    beyond_noise = np.median(deviations) - _NOISY_SKY * stars.noise
+    beyond_noise = np.median(deviations) - _MAX_SKY_OVER_NOISE * stars.noise
     return float(beyond_noise / (np.median(mean.heights) * mean.star.max()))
 
 

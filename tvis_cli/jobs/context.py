@@ -1,4 +1,8 @@
-"""The runs that one file takes. A cohort's plan is settled on its fullest part, and then stays."""
+"""One open file: its parts, their plans and their warnings.
+
+Parts that must look alike form a cohort. Its plan is decided on the part with most contrast, and
+then serves the others unchanged.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,7 +16,6 @@ from tvis_cli.files.picture import Picture
 from tvis_cli.files.reading import open_picture
 from tvis_cli.files.series import as_sections, channel_counts
 from tvis_cli.files.volumes import as_volumes, on_oblong_pixels
-from tvis_cli.jobs.dividing import Division, for_window
 from tvis_cli.jobs.job import Recipe
 from tvis_cli.jobs.pages import Pages
 from tvis_cli.jobs.parts import Part, channel_count, cohorts_in, layout_of, parts_of
@@ -23,6 +26,7 @@ from tvis_cli.jobs.subjects import (
     subject_of,
     with_meaning,
 )
+from tvis_cli.jobs.volume_tiles import TiledVolume, for_window
 from tvis_cli.model.arrays import Shape
 from tvis_cli.model.observation import Observation
 from tvis_cli.model.plan import DraftPlan, Place, Plan, Tiling
@@ -56,7 +60,7 @@ def _check_memory(picture: Picture[Any], parts: list[Part], max_memory: int | No
 
 
 def _named(noun: str, numbers: set[int]) -> str:
-    """Such as `pages 2, 5-9`."""
+    """A list of numbers in words, such as `pages 2, 5-9`."""
     starts = sorted(number for number in numbers if number - 1 not in numbers)
     ends = sorted(number for number in numbers if number + 1 not in numbers)
     ranges = [f"{a}" if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True)]
@@ -66,7 +70,7 @@ def _named(noun: str, numbers: set[int]) -> str:
 
 
 def _channels_to_serve(picture: Picture[Any], request: Request) -> int:
-    """Blurs that suit each series are repeated for all."""
+    """How many channels the blurs must suit. If they suit each series, they are repeated."""
     given = len(request.blurs)
     return given if channel_counts(picture) == {given} else channel_count(picture)
 
@@ -81,7 +85,7 @@ class Settled(NamedTuple):
     on_main: list[Notice]
 
 
-class Runs:
+class FileContext:
     def __init__(
         self, picture: Picture[Any], parts: list[Part], recipe: Recipe, notes: list[Notice]
     ) -> None:
@@ -136,30 +140,30 @@ class Runs:
 
     @property
     def may_change(self) -> bool:
-        """False only once it is known that every part is copied."""
+        """Whether any pixel may change. It is False once every part is known to be copied."""
         return any(self.plans.get(n, draft).changes_pixels for n, draft in enumerate(self._drafts))
 
     def plan_for(self, part: Part) -> Plan:
         return self.plans[self._number[part]]
 
-    def division(self, part: Part) -> Division:
+    def tiled_volume(self, part: Part) -> TiledVolume:
         number = self._number[part]
         plan = self.plans.get(number) or self._drafts[number]
-        division = Division(self.pages, part, plan, self._budget())
-        self._drafts[number] = division.plan  # so that its blur is drawn once
-        return division
+        tiled_volume = TiledVolume(self.pages, part, plan, self._budget())
+        self._drafts[number] = tiled_volume.plan  # so that its blur is drawn once
+        return tiled_volume
 
     def tiling(self, part: Part) -> Tiling:
         return self.plan_for(part).tiling
 
-    def is_divided(self, part: Part) -> bool:
+    def is_tiled(self, part: Part) -> bool:
         return part.is_volume and self.tiling(part).tile_count > 1
 
     def tiles(self, part: Part) -> list[Tile]:
-        hollow, plan = self.pages.hollow(part), self.plan_for(part)
-        key = hollow.shape, self.tiling(part)
+        header_only, plan = self.pages.header_only(part), self.plan_for(part)
+        key = header_only.shape, self.tiling(part)
         if key not in self._tiles:
-            self._tiles[key] = tiles_in(hollow.whole, key[1], plan.boundary)
+            self._tiles[key] = tiles_in(header_only.whole, key[1], plan.boundary)
         return self._tiles[key]
 
     @cached_property
@@ -171,15 +175,15 @@ class Runs:
                 places.setdefault(page, []).append((number, depth))
         return places
 
-    def _settled_on_block(self, part: Part, division: Division) -> tuple[Plan, list[Notice]]:
+    def _settled_on_block(self, part: Part, tiled_volume: TiledVolume) -> tuple[Plan, list[Notice]]:
         """A volume that is solved in tiles has its plan decided on its fullest block."""
-        tiling, draft = division.tiling, replace(division.plan, tiling=Tiling())
-        blocks = division.blocks(tiling)
-        block = blocks[division.fullest(blocks)]
+        tiling, draft = tiled_volume.tiling, replace(tiled_volume.plan, tiling=Tiling())
+        blocks = tiled_volume.blocks(tiling)
+        block = blocks[tiled_volume.fullest(blocks)]
         sample = self.pages.window(part, block)
         plan = settle(sample, for_window(draft, block), is_sample=True)
         warnings = [*before_solving(plan), *on_bleaching(plan.planes_of(sample), plan)]
-        fingerprint = plan.fingerprint._replace(shape=(*division.shape, part.width))
+        fingerprint = plan.fingerprint._replace(shape=(*tiled_volume.shape, part.width))
         plan = replace(plan, mask=draft.mask, boundary=draft.boundary, tiling=tiling)
         plan = plan.because("measured", "it does not fit in memory", "tiles")
         return replace(plan, fingerprint=fingerprint), warnings
@@ -190,13 +194,13 @@ class Runs:
         Nothing changes here until `adopt` is called, so a worker can do it.
         """
         part, draft, solved = self.main(number), self._draft(number), None
-        division = self.division(part) if part.is_volume else None
-        budget = None if division else self._budget()
-        if division:
-            draft = replace(division.plan, tiling=Tiling())
+        tiled_volume = self.tiled_volume(part) if part.is_volume else None
+        budget = None if tiled_volume else self._budget()
+        if tiled_volume:
+            draft = replace(tiled_volume.plan, tiling=Tiling())
             draft = draft.because("measured", "it fits in memory", "tiles")
-        if division and division.tiling.tile_count > 1:
-            plan, on_main = self._settled_on_block(part, division)
+        if tiled_volume and tiled_volume.tiling.tile_count > 1:
+            plan, on_main = self._settled_on_block(part, tiled_volume)
         elif only_plan:
             plan = settle(self.observation(part, draft), draft, budget)
             on_main = list(before_solving(plan))
@@ -204,17 +208,20 @@ class Runs:
             solved = run(self.observation(part, draft), draft, budget, self.progress_of(part))
             plan, on_main = solved.plan, list(solved.warnings)
         assert plan.survey
-        on_cohort = [*on_plan(plan), *(division.warnings(division.tiling) if division else ())]
+        on_cohort = [
+            *on_plan(plan),
+            *(tiled_volume.warnings(tiled_volume.tiling) if tiled_volume else ()),
+        ]
         findings = findings_of(plan.survey)
         return plan, solved, Settled(plan.for_other_pictures(), part, findings, on_cohort, on_main)
 
     def adopt(self, number: int, settled: Settled) -> None:
         self.plans[number], self.findings[number] = settled.plan, settled.findings
         for part in self.cohorts[number]:
-            self.hear(part, settled.on_cohort)
-        self.hear(settled.main, settled.on_main)
+            self.add_warnings(part, settled.on_cohort)
+        self.add_warnings(settled.main, settled.on_main)
 
-    def hear(self, part: Part, warnings: Iterable[Notice]) -> None:
+    def add_warnings(self, part: Part, warnings: Iterable[Notice]) -> None:
         for warning in warnings:
             self._warned.setdefault(warning, set()).add(part.pages[0])
 
@@ -230,7 +237,7 @@ class Runs:
 
     @property
     def warnings(self) -> list[Notice]:
-        """One that does not hold for the whole file says where it does."""
+        """All so far. One that holds for only some pages or volumes names them."""
         firsts = sorted({part.pages[0] for part in self.parts})
         numbers = {page: page + 1 if self.noun == "page" else n for n, page in enumerate(firsts, 1)}
         is_deblurred = any(plan.kernel.size > 1 for plan in self.plans.values())
@@ -250,29 +257,29 @@ class Runs:
         )
 
 
-def _runs_of_file(picture: Picture[Any], recipe: Recipe) -> Runs:
+def _context_of(picture: Picture[Any], recipe: Recipe) -> FileContext:
     request = for_any_stack(picture, recipe.request)
     picture = (as_volumes if request.is_3d else as_sections)(picture)
     request, notes = request.for_channels(_channels_to_serve(picture, request))
-    parts = parts_of(picture, request.is_3d, request.parts_channels)
+    parts = parts_of(picture, request.is_3d, request.splits_channels)
     if request.is_3d:
         notes += on_oblong_pixels(picture)
     else:
         notes += _check_memory(picture, parts, recipe.max_memory)
     notes += on_unmodelled_microscopes(picture, request)
-    return Runs(picture, parts, replace(recipe, request=request), notes)
+    return FileContext(picture, parts, replace(recipe, request=request), notes)
 
 
 @contextmanager
-def open_runs(path: str, recipe: Recipe) -> Iterator[Runs]:
-    """Whatever goes wrong inside the context is said of this file."""
+def open_context(path: str, recipe: Recipe) -> Iterator[FileContext]:
+    """Opens a file. Any fault inside the `with` block gets the file's name."""
     with (
         while_working_on(path),
         open_picture(path, recipe.max_pixels, recipe.series, recipe.max_memory) as picture,
     ):
         request = for_any_map(picture, path, recipe.request)
-        runs = _runs_of_file(picture, replace(recipe, request=request))
+        context = _context_of(picture, replace(recipe, request=request))
         try:
-            yield runs
+            yield context
         finally:
-            runs.pages.forget()
+            context.pages.forget()

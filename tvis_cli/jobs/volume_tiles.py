@@ -1,4 +1,4 @@
-"""A file's volumes that do not fit in memory, and so are read a window at a time."""
+"""A volume that does not fit in memory, and so is read and solved a tile at a time."""
 
 import math
 from collections.abc import Sequence
@@ -23,23 +23,25 @@ _PLANES_COMPARED = 9
 _NARROW_SHARE = 0.6  # of the usual overlap
 
 
-class Division:
-    """Of one part. The same budget gives the same pixels on any number of workers."""
+class TiledVolume:
+    """The tiles of one volume. The same budget gives the same pixels on any number of workers."""
 
     def __init__(self, pages: Pages, part: Part, plan: DraftPlan, budget: int) -> None:
         self._pages, self._part, self._budget = pages, part, budget
-        self._hollow = pages.hollow(part)
-        self.shape, self.plan = self._hollow.shape, with_volume_blur(self._hollow, plan.reopened())
+        self._header = pages.header_only(part)
+        self.shape, self.plan = self._header.shape, with_volume_blur(self._header, plan.reopened())
         self._wraps = plan.boundary == "periodic"
-        hollow = self._hollow
-        self._footprint = footprint(hollow.pixels.shape, hollow.storage, self.plan, masked=True)
+        header_only = self._header
+        self._footprint = footprint(
+            header_only.pixels.shape, header_only.storage, self.plan, masked=True
+        )
 
     def _solving_bytes(self, tiling: Tiling) -> float:
         frame = frame_of_tile(self.shape, tiling, self.plan.kernel, self._wraps)
         return self._footprint.a_pixel * frame
 
     def bytes_for(self, tiling: Tiling) -> int:
-        """To solve one tile, or to put one plane together."""
+        """The memory that it takes to solve one tile, or to put one plane together."""
         writing = _PLANE_BYTES * math.prod(self.shape[1:])
         return self._footprint.fixed + int(max(self._solving_bytes(tiling), writing))
 
@@ -47,7 +49,7 @@ class Division:
     def tiling(self) -> Tiling:
         """A plan keeps its tiles for a volume of its own size, so long as they fit."""
         plan = self.plan
-        is_own = plan.fingerprint and plan.fingerprint.shape == self._hollow.pixels.shape
+        is_own = plan.fingerprint and plan.fingerprint.shape == self._header.pixels.shape
         for kept in (plan.tiling if is_own else None, Tiling()):
             if kept and self.bytes_for(kept) <= self._budget:
                 return kept
@@ -73,14 +75,14 @@ class Division:
         return []
 
     def blocks(self, tiling: Tiling) -> list[Window]:
-        """To measure it in. They follow from the tiles, so that a plan repeats its pixels."""
+        """The windows to measure it in. They follow from the tiles, so that a plan repeats."""
         most = self._solving_bytes(tiling) / (
-            self._hollow.storage.dtype.itemsize + _MEASURING_BYTES
+            self._header.storage.dtype.itemsize + _MEASURING_BYTES
         )
         return blocks_of(self.shape, self.plan.kernel, np.clip(most, *_MEASURED_VOXELS))
 
     def fullest(self, windows: Sequence[Window]) -> int:
-        """Which of them has most in it, by a few planes."""
+        """The number of the window with most contrast, judged by a few planes."""
         if len(windows) == 1:
             return 0
         spreads = np.zeros(len(windows))
@@ -96,7 +98,7 @@ class Division:
 
 
 def for_window(plan: DraftPlan, source: Sequence[slice | Array]) -> DraftPlan:
-    """To be solved whole. A tile of a periodic volume is not periodic itself."""
+    """The plan for one window of a volume, which is solved whole and is never periodic."""
     mask = plan.mask
     if mask is not None:
         for axis, side in enumerate(source[-mask.ndim :]):
