@@ -12,6 +12,11 @@ from PIL import Image
 from scipy import signal
 
 from tvis_cli.files.kernel_file import load_blur
+from tvis_cli.model.observation import Observation
+from tvis_cli.pipeline.decide import decide
+from tvis_cli.pipeline.options import Options
+from tvis_cli.pipeline.recognition import recognised
+from tvis_cli.pipeline.request import Request
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_images"
@@ -60,6 +65,16 @@ def save(path, values, **options):
 
 def kernel_of(blur):
     return load_blur(blur).kernel
+
+
+def decided(image, blur="auto", **options):
+    """The plan for an array whose channels come last, with nothing solved but trial crops."""
+    request = Request(blurs=(load_blur(blur),), options=Options(**options))
+    has_channels = image.ndim > (3 if request.is_3d else 2)
+    observation = Observation.of_array(image if has_channels else image[..., None])
+    if request.is_open:
+        request = request.for_subject(recognised(observation, request))
+    return decide(observation, request.first_draft, None)
 
 
 def hook(length=15):

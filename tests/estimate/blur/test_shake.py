@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import camera, data_files, degraded, hook, psnr, read
+from helpers import camera, data_files, decided, degraded, hook, psnr, read
 from scipy import ndimage, signal
 
 from benchmarks.captures import photograph, same_path_score
@@ -14,7 +14,7 @@ SHAKEN, SHARP = degraded(camera(280), hook(), 0.005)
 
 
 def kernel_in(image, blur="auto", **options):
-    return restore(image, blur, refine="none", tol=0, max_iter=1, **options).kernel
+    return decided(image, blur, refine="none", **options).blur.kernel
 
 
 def correlation(first, second):
@@ -103,7 +103,7 @@ def test_a_long_shake_through_a_camera(at_night):
 @pytest.mark.quality
 def test_published_paths(data, name):
     (path,) = data.glob(f"streaks/{name}.*")
-    kernel = kernel_in(read(path)[..., :3], "shake", channel_axis=2)
+    kernel = kernel_in(read(path)[..., :3], "shake")
     published = np.atleast_3d(read(data / f"streaks/{name}_kernel.png"))[..., 0]
     assert same_path_score(kernel, published) > 0.8
 
@@ -116,9 +116,7 @@ def test_shrinking_takes_the_mean_over_each_area():
 
 @pytest.mark.quality
 def test_lambda_allows_for_a_found_kernel(data):
-    result = restore(
-        read(data / "shaken_photos/wall.jpg"), "auto", channel_axis=2, tol=0, max_iter=1
-    )
-    assert result.blur == "shake"
-    assert 40 < max(result.kernel.shape) < 60
-    assert 7e-4 < result.lam < 4e-3
+    plan = decided(read(data / "shaken_photos/wall.jpg"))
+    assert plan.blur.name == "shake"
+    assert 40 < max(plan.blur.kernel.shape) < 60
+    assert 7e-4 < plan.lams[0] < 4e-3

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import as_bytes, camera, degraded, psnr, save
+from helpers import as_bytes, camera, decided, degraded, psnr, save
 from scipy import ndimage
 
 from benchmarks.traits import TRAITS, shapes
@@ -32,7 +32,7 @@ def test_a_burnt_out_sky_is_seen_before_the_only_solve():
 def test_a_sky_that_was_white_before_the_blur_is_not_burnt_out():
     observed = as_bytes(degraded((1.6 * camera(150)).clip(max=1), "disk:4", 0.003)[0])
     assert np.mean(observed == 255) > 0.05
-    assert not is_clipped(restore(observed, "disk:4", max_iter=1, tol=0))
+    assert not decided(observed, "disk:4").camera.clipped
 
 
 @pytest.mark.parametrize("vignetting", [0, 0.3])
@@ -50,7 +50,7 @@ def test_burnt_out_stars_are_brightest_in_the_middle(vignetting):
 def test_bright_stars_and_a_planet_are_not_burnt_out():
     down, across = np.indices((112, 131))
     planet = ndimage.gaussian_filter(0.7 * (np.hypot(down - 55, across - 52) < 9), 1.8)
-    assert not is_clipped(restore(stars(1) + planet, "gaussian:1.8", max_iter=1, tol=0))
+    assert not decided(stars(1) + planet, "gaussian:1.8").camera.clipped
 
 
 def test_stars_that_are_sharpened_into_white_are_counted(tvis):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import SAMPLES, camera, degraded, kernel_of, psnr, read
+from helpers import SAMPLES, camera, decided, degraded, kernel_of, psnr, read
 from scipy import ndimage, signal, special
 
 from benchmarks.skies import isolated, oval_moffat, photometry, sharp_field, star_field
@@ -21,8 +21,8 @@ def correlation(kernel, psf):
 
 @pytest.mark.parametrize("blur", ["stars", "auto"])
 def test_the_stars_show_the_blur(blur):
-    result = restore(FIELD.counts, blur, **AT_ONCE)
-    assert result.blur == "stars"
+    result = decided(FIELD.counts, blur, lam=1e-3).blur
+    assert result.name == "stars"
     assert (
         correlation(result.kernel, FIELD.psf) > 0.998 > correlation(result.kernel, FIELD.psf[::-1])
     )
@@ -39,15 +39,15 @@ def test_pairs_galaxies_defects_and_burnt_out_stars_are_passed_over():
             3e5 * oval_moffat(down, right, 3.6),
         ][number % 3]
     counts[*random.integers(0, 260, (2, 80))] += 2000
-    result = restore(counts.clip(max=6000), "stars", **AT_ONCE)
+    result = decided(counts.clip(max=6000), "stars", lam=1e-3).blur
     assert correlation(result.kernel, FIELD.psf) > 0.995
 
 
 @pytest.mark.parametrize("image", [camera(200), np.zeros((60, 70)), star_field(0, 100, 2).counts])
 def test_too_few_stars_are_said_to_be(image):
-    result = restore(image, "stars", **AT_ONCE)
-    assert result.blur == "none"
-    assert "too few" in result.warnings[0]
+    result = decided(image, "stars", lam=1e-3).blur
+    assert result.is_none
+    assert "too few" in result.warnings[0].message
 
 
 def test_the_command_says_how_many_stars_and_how_wide(tvis):

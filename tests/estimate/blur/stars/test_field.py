@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from helpers import decided
 from scipy import ndimage
 
 from benchmarks.grids import COLOURS
@@ -87,7 +88,7 @@ def test_the_details_of_a_planet_are_no_stars():
     noisy = ndimage.gaussian_filter(planet, 2) + np.random.default_rng(1).normal(
         0, 0.003, down.shape
     )
-    assert restore(noisy, "stars", **AT_ONCE).blur == "none"
+    assert decided(noisy, "stars", lam=1e-3).blur.is_none
 
 
 def test_a_reported_planet_and_a_faint_cluster(data):
@@ -95,5 +96,5 @@ def test_a_reported_planet_and_a_faint_cluster(data):
     result = restore(planet, "stars", **AT_ONCE)
     assert (result.blur, "it is only denoised" in result.warnings[0]) == ("none", True)
     cluster = fits.getdata(data / "sky/M13_blue_0001.fits").astype(np.uint16)
-    kernel = restore(cluster, "stars", **AT_ONCE).kernel
+    kernel = decided(cluster, "stars", lam=1e-3).blur.kernel
     assert restore(cluster[440:620, 570:760], kernel, prior="hessian", lam=8e-4).converged

@@ -10,6 +10,7 @@ import tifffile
 from helpers import OBSERVED, QUICKLY, SAMPLES, as_bytes, camera, degraded, psnr, read, save
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from scipy import ndimage
 
 from benchmarks import kinds
@@ -181,8 +182,13 @@ def test_a_blur_that_grows_with_depth_gets_a_grid_which_a_plan_repeats():
 
 
 @pytest.mark.quality
-def test_a_cameras_softness_is_undone_through_its_curve():
+def test_a_cameras_softness_is_undone_through_its_curve(tvis):
     picture, truth = kinds.soft_lens(SCENE[40:340, 100:420], np.random.default_rng(1))
     result = restore(as_bytes(picture), channel_axis=2)
-    assert result.plan["parts"][0]["decisions"]["curve"]["value"] == "srgb"
+    assert 0 < result.plan["parts"][0]["decisions"]["curve_shape"]["value"]["bend"] < 1
     assert verdict(picture, result.image / 255, truth)[0] > 1.3
+    tags = Image.Exif()  # which rule out that software blurred it
+    tags[271], tags.get_ifd(34665)[34855] = "Maker", 100
+    (record,) = tvis("restore", save("a.png", picture, exif=tags), "--json").records
+    assert record["curve"] == "srgb"
+    assert verdict(picture, read("a_restored.png"), truth)[0] > 1.3

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import as_bytes, camera, coffee, degraded, hook, psnr, save
+from helpers import as_bytes, camera, coffee, decided, degraded, hook, psnr, save
 
 from benchmarks.captures import photograph
 from benchmarks.shake import aligned_psnr
@@ -13,14 +13,14 @@ DAY = photograph(camera(200), np.random.default_rng(2), 15, at_night=False)
 NIGHT = photograph(camera(200), np.random.default_rng(3), 15, at_night=True)
 
 
-def decided(result, name):
+def value_of(result, name):
     return result.plan["parts"][0]["decisions"][name]["value"]
 
 
 @pytest.mark.parametrize("seen", [DAY, NIGHT], ids=["day", "night"])
 def test_a_capture_is_restored_through_its_curve(seen):
     through, plain = (restore(seen.observed, seen.kernel, curve=c) for c in (None, "none"))
-    assert decided(through, "curve") != "none"
+    assert value_of(through, "curve") != "none"
     assert through.converged
     assert not through.warnings
     assert psnr(through.image, seen.truth) > psnr(plain.image, seen.truth) + 1.5
@@ -34,11 +34,9 @@ def test_blur_from_software_keeps_its_pixels(blur):
 
 
 def test_a_given_lambda_or_a_measurement_gets_no_curve_unasked():
-    quickly = {"max_iter": 2, "tol": 0}
-    assert decided(restore(DAY.observed, DAY.kernel, lam=0.002, **quickly), "curve") == "none"
-    assert decided(restore(DAY.observed * 900, DAY.kernel, **quickly), "curve") == "none"
-    asked = restore(DAY.observed, DAY.kernel, lam=0.002, curve="auto", **quickly)
-    assert decided(asked, "curve") != "none"
+    assert not decided(DAY.observed, DAY.kernel, lam=0.002).camera.curve
+    assert not decided(DAY.observed * 900, DAY.kernel).camera.curve
+    assert decided(DAY.observed, DAY.kernel, lam=0.002, curve="auto").camera.curve
 
 
 def test_colour_and_refining():
@@ -65,7 +63,7 @@ def test_tiles_leave_no_seam():
     options = {"lam": 0.002, "curve": "srgb"}
     whole = restore(seen.observed, seen.kernel, **options)
     tiled = restore(seen.observed, seen.kernel, **options, max_memory=1)
-    assert decided(tiled, "tiles")["across"] > 1
+    assert value_of(tiled, "tiles")["across"] > 1
     assert np.abs((tiled.image - whole.image).mean(axis=0)).max() < 0.5 / 255
     assert psnr(tiled.image, seen.truth) > psnr(whole.image, seen.truth) - 0.05
 
@@ -74,7 +72,7 @@ def test_tiles_leave_no_seam():
 def test_a_shake_is_found_and_redrawn_at_night():
     seen = photograph(coffee(300).mean(axis=2), np.random.default_rng(5), 17, at_night=True)
     result = restore(seen.observed, "auto")
-    assert decided(result, "curve") != "none"
+    assert value_of(result, "curve") != "none"
     assert aligned_psnr(result.image, seen.truth) > aligned_psnr(seen.observed, seen.truth) + 4
 
 
@@ -119,5 +117,4 @@ def test_what_estimate_prints_repeats_the_result(tvis):
 def test_a_shake_that_software_applied_gets_no_curve_for_a_slight_lead(data):
     bricks, kernel = pytest.importorskip("skimage.data").brick(), np.load(data / "shake/k8.npy")
     observed = degraded(bricks[56:456, 56:456] / 255, kernel, 0.005)[0]
-    plan = restore(observed, kernel, tol=0, max_iter=1).plan
-    assert plan["parts"][0]["decisions"]["curve"]["value"] == "none"
+    assert not decided(observed, kernel).camera.curve

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import decided
 from scipy import ndimage
 
 from benchmarks.specimens import Body, specimen
@@ -85,8 +86,7 @@ def test_only_a_widefield_psf_has_a_missing_cone(planes):
 def test_resampled_noise_raises_lambda():
     shifted = ndimage.shift(SPOTS.stored.astype(np.float32), (0, 0.5, 0.5), order=1, mode="nearest")
     lams = [
-        restore(np.uint16(stack), SPOTS.psf, max_iter=1, tol=0).lam
-        for stack in (SPOTS.stored, shifted.round())
+        decided(np.uint16(stack), SPOTS.psf).lams[0] for stack in (SPOTS.stored, shifted.round())
     ]
     assert lams[1] > 0.5 * lams[0]
 

@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from helpers import as_bytes, camera, degraded, read
+from helpers import as_bytes, camera, decided, degraded, read
 from PIL import Image
 from scipy import ndimage
 
@@ -16,7 +16,7 @@ from tvis_cli.model.arrays import sample_blocks
 @pytest.mark.parametrize("sigma", [0.005, 0.05])
 def test_noise_is_estimated(sigma):
     observed = degraded(camera(300), "gaussian:1", sigma)[0]
-    assert restore(observed, "none", lam=0).noise_sigma == pytest.approx(sigma, rel=0.08)
+    assert decided(observed, "none", lam=0).camera.planes[0].sigma == pytest.approx(sigma, rel=0.08)
 
 
 @pytest.mark.parametrize(("softness", "is_banded"), [(0, True), (0.7, False)])
@@ -40,7 +40,7 @@ def test_the_level_of_smoothed_noise_is_that_of_all_its_frequencies(taps):
     soft = degraded(camera(300), "gaussian:2", 0)[0]
     grain = ndimage.convolve(np.random.default_rng(0).normal(size=soft.shape), np.outer(taps, taps))
     observed = soft + 0.02 * grain / grain.std()
-    assert restore(observed, "none", lam=0).noise_sigma == pytest.approx(0.02, rel=0.15)
+    assert decided(observed, "none", lam=0).camera.planes[0].sigma == pytest.approx(0.02, rel=0.15)
 
 
 def test_jpeg_is_denoised_though_it_hides_the_noise():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
-from helpers import SAMPLES, as_bytes, camera, coffee, degraded, psnr, read, save
+from helpers import SAMPLES, as_bytes, camera, coffee, decided, degraded, psnr, read, save
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -77,7 +77,7 @@ def test_skies_phantoms_and_darkness_are_picture(blur):
         random.poisson(30 * degraded(phantom, blur, 0)[0].clip(0)) / 50,
         phantom,
     ]
-    assert [said(restore(as_bytes(p), blur, lam=1, max_iter=1)) for p in pictures] == [""] * 6
+    assert [decided(as_bytes(p), blur, lam=1).survey.margin_kinds for p in pictures] == [()] * 6
 
 
 @pytest.mark.parametrize(
