@@ -33,6 +33,8 @@ _MIN_GAIN_IF_SMOOTHER = 1.0
 _MIN_GAIN_IF_SURPRISING = 1.2
 _FACTORS = (1, 4)
 _FACTORS_IF_ZEROS = (1, 4, 16, 64, 256)
+# A kernel that spoils more of the cells is wrong, and more smoothing would only hide that.
+_MAX_SPOILT_TO_GO_ON = 0.2
 _MAX_CHANGE_OF_LIGHT = 0.01  # on average. Some regions change twice as much
 _MAX_RADIUS_OF_SOFTNESS = 3.2
 _MAX_PEAK_OF_SHAKE = 0.4  # the share of its light in one pixel
@@ -159,6 +161,8 @@ def _judged(
         verdict = verdict._replace(gain=verdict.gain - rival)
         needed = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
         sure_gain = verdict.gain
+        if verdict.spoilt_share > _MAX_SPOILT_TO_GO_ON and not found.is_confirmed:
+            break
         if factor == 1:
             first_gain = verdict.gain
         elif verdict.gain < min(first_gain, 0):  # so it was not noise that made it lose

@@ -11,7 +11,14 @@ from tvis_cli.estimate.blur.found import DECIDED, FoundBlur, confidence_over
 from tvis_cli.estimate.blur.pyramid import Pyramid
 from tvis_cli.estimate.blur.shake.polish import Polish
 from tvis_cli.estimate.blur.shake.search import FIRST_STARTS, Candidate, find_shake, opening
-from tvis_cli.estimate.blur.shapes import extent, gaussian, is_broad, is_same_path, is_stroke
+from tvis_cli.estimate.blur.shapes import (
+    extent,
+    gaussian,
+    is_broad,
+    is_same_path,
+    is_scattered,
+    is_stroke,
+)
 from tvis_cli.estimate.gauge.reading import Reading
 from tvis_cli.model.kernels import draw_kernel, radius
 from tvis_cli.model.spec import NO_BLUR, SHAKE, BlurSpec
@@ -23,6 +30,8 @@ _CLEAR_GAIN = 0.09
 _MIN_SCORE_LEAD = 0.01  # of a free kernel over a formula's
 _MAX_LOSS_WHERE_CRISPEST = 0.7  # against no blur. A part that loses more is sharp, and would ring
 _MIN_SOFTNESS = 0.8  # a sigma. A narrower Gaussian cannot be told from a sharp lens
+# A disk's radius is twice its sigma. Far wider rings in a spectrum come from bricks or a fence.
+_MAX_RADIUS_OVER_WIDTH = 6
 _WIDTHS_TRIED = (1, 1.2, 1.45, 1.75)  # times the gauge's, which tends to be too small
 
 
@@ -49,7 +58,8 @@ class _Shake:
         )
         # Through a camera's curve and clipping, even the true kernel may gain nothing.
         self.is_sure = confidence >= DECIDED
-        is_supported = self.is_sure or self._gain > (0 if self._is_stroke else _CLEAR_GAIN)
+        gains = self._gain > (0 if self._is_stroke else _CLEAR_GAIN)
+        is_supported = self.is_sure or (gains and not is_scattered(self._kernel))
         # Searches also agree on the lopsided patch of a missed focus, which doubles edges.
         if is_broad(self._kernel):
             is_supported = self._gain > _CLEAR_GAIN
@@ -87,6 +97,8 @@ def _if_plausible(pyramid: Pyramid, formula: FoundBlur) -> Iterator[FoundBlur]:
 
 def _softness(pyramid: Pyramid, reading: Reading, disk: FoundBlur | None = None) -> FoundBlur:
     """The Gaussian that the gauge reads, with any disk that the spectrum hints at for its rival."""
+    if disk and disk.spec.parameters[0] > _MAX_RADIUS_OVER_WIDTH * reading.width:
+        disk = None
     if not disk and reading.width < _MIN_SOFTNESS:
         return FoundBlur(spec=NO_BLUR, confidence=0.0)
     sigmas = (max(reading.width, _MIN_SOFTNESS) * np.array(_WIDTHS_TRIED)).tolist()

@@ -19,6 +19,7 @@ SAME_PATH = 0.9
 UNCHANGED = 0.96
 _MAX_PATH_WIDTH = 5  # pixels
 _MAX_PATH_WIDTH_SHARE = 1 / 8  # of its length, if that allows more
+_MIN_LIGHT_IN_ONE_PATH = 0.8
 _MIN_STROKE_RADIUS = 3  # in the picture's pixels
 TAP_SMOOTHING = 0.7  # the sigma that evens out single taps
 
@@ -109,6 +110,12 @@ def is_broad(kernel: Array) -> bool:
     """Whether it is a patch rather than a line, as a missed focus is."""
     width = 1 / np.sum(kernel**2) / extent(kernel)
     return bool(width > max(_MAX_PATH_WIDTH, _MAX_PATH_WIDTH_SHARE * extent(kernel)))
+
+
+def is_scattered(kernel: Array) -> bool:
+    """Whether its light lies in separate pieces, as where a search has drawn a lattice."""
+    labels, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, 3), np.ones((3, 3)))
+    return bool(np.bincount(labels.ravel(), kernel.ravel()).max() < _MIN_LIGHT_IN_ONE_PATH)
 
 
 def lumpiness(kernel: Array) -> float:
