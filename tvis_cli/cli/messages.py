@@ -70,7 +70,7 @@ class CompileNotice:
         if not self._said:
             self._said = True
             say(
-                "tvis: compiling the solver for this machine, once; that adds about 5 to 20 seconds"
+                "tvis: compiling the solver for this kind of job, once; that takes up to 20 seconds"
             )
 
 

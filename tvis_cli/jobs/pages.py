@@ -90,9 +90,7 @@ class Pages:
 
         def spread(part: Part) -> float:
             pixels = self.plane(part, len(part.pages) // 2)
-            values = pixels[:: max(len(pixels) // 256, 1)]
-            finite = values[np.isfinite(values)]
-            return float(finite.std(dtype=float)) if finite.size else 0
+            return spread_of(pixels[:: max(len(pixels) // 256, 1)])
 
         spaced = np.unique(np.linspace(0, len(cohort) - 1, _PAGES_COMPARED).round().astype(int))
         return max((cohort[position] for position in spaced), key=spread)
@@ -103,3 +101,9 @@ class Pages:
         if page.colours == page.shape[2]:
             return np.empty((*page.upright_shape[:2], 0), page.storage.dtype)
         return self._upright(index)[..., page.colours :]
+
+
+def spread_of(values: Array) -> float:
+    """The standard deviation of those that are finite."""
+    finite = values[np.isfinite(values)]
+    return float(finite.std(dtype=float)) if finite.size else 0.0

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tvis_cli.errors import Notice
-from tvis_cli.jobs.pages import Pages
+from tvis_cli.jobs.pages import Pages, spread_of
 from tvis_cli.jobs.parts import Part
 from tvis_cli.model.arrays import Array, Window
 from tvis_cli.model.plan import DraftPlan, Tiling
@@ -90,10 +90,7 @@ class TiledVolume:
             plane = self._pages.plane(self._part, depth)
             for number, (deep, *across) in enumerate(windows):
                 if deep.start <= depth < deep.stop:
-                    values = plane[tuple(across)]
-                    values = values[np.isfinite(values)]
-                    spread = values.std(dtype=float) if values.size else 0
-                    spreads[number] = max(spreads[number], spread)
+                    spreads[number] = max(spreads[number], spread_of(plane[tuple(across)]))
         return int(spreads.argmax())
 
 

@@ -136,7 +136,7 @@ def blocks_of(shape: Shape, kernel: Array, most: float) -> list[Window]:
 def with_tiling(planes: Planes, plan: DraftPlan, max_memory: int | None) -> DraftPlan:
     """Tiles move the pixels a little, so on its own picture a plan keeps them at any cost.
 
-    A volume comes without a budget: `jobs/dividing.py` has cut it up before it was read.
+    A volume comes without a budget: `jobs/volume_tiles.py` cut it up before it was read.
     """
     affordable, survey = Tiling(), planes.survey
     if max_memory:
