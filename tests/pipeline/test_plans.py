@@ -317,3 +317,10 @@ def test_a_choice_that_cannot_apply_is_dropped():
     first = restore(grey, "disk:2", lam=0.003)
     plan = edited(first.plan, calm_fringes=True, keep_flux=True, widest_burnt_star=40)
     assert np.array_equal(restore(grey, plan=plan).image, first.image)
+
+
+def test_stopping_is_decided_again_without_the_curve():
+    first = restore(COLOUR, "disk:2", curve="srgb", lam=0.003, channel_axis=2)
+    plain = restore(COLOUR, plan=first.plan, curve="none", lam=0.003, channel_axis=2)
+    rules = [one.plan["parts"][0]["decisions"]["stop_early"]["value"] for one in (first, plain)]
+    assert rules == ["always", "never"]

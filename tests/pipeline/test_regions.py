@@ -7,7 +7,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from helpers import OBSERVED, QUICKLY, SAMPLES, as_bytes, camera, degraded, psnr, read, save
+from helpers import (
+    OBSERVED,
+    QUICKLY,
+    SAMPLES,
+    as_bytes,
+    camera,
+    decided,
+    degraded,
+    psnr,
+    read,
+    save,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
@@ -187,6 +198,8 @@ def test_a_cameras_softness_is_undone_through_its_curve(tvis):
     result = restore(as_bytes(picture), channel_axis=2)
     assert 0 < result.plan["parts"][0]["decisions"]["curve_shape"]["value"]["bend"] < 1
     assert verdict(picture, result.image / 255, truth)[0] > 1.3
+    repeated = decided(as_bytes(picture), result.blur, lam=result.lam, curve="auto")
+    assert 0 < repeated.camera.curve.bend < 1  # as `estimate` says to repeat it
     tags = Image.Exif()  # which rule out that software blurred it
     tags[271], tags.get_ifd(34665)[34855] = "Maker", 100
     (record,) = tvis("restore", save("a.png", picture, exif=tags), "--json").records

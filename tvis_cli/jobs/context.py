@@ -149,9 +149,9 @@ class FileContext:
     def tiled_volume(self, part: Part) -> TiledVolume:
         number = self._number[part]
         plan = self.plans.get(number) or self._drafts[number]
-        tiled_volume = TiledVolume(self.pages, part, plan, self._budget())
-        self._drafts[number] = tiled_volume.plan  # so that its blur is drawn once
-        return tiled_volume
+        volume = TiledVolume(self.pages, part, plan, self._budget())
+        self._drafts[number] = volume.plan  # so that its blur is drawn once
+        return volume
 
     def tiling(self, part: Part) -> Tiling:
         return self.plan_for(part).tiling
@@ -175,15 +175,15 @@ class FileContext:
                 places.setdefault(page, []).append((number, depth))
         return places
 
-    def _settled_on_block(self, part: Part, tiled_volume: TiledVolume) -> tuple[Plan, list[Notice]]:
+    def _settled_on_block(self, part: Part, volume: TiledVolume) -> tuple[Plan, list[Notice]]:
         """A volume that is solved in tiles has its plan decided on its fullest block."""
-        tiling, draft = tiled_volume.tiling, replace(tiled_volume.plan, tiling=Tiling())
-        blocks = tiled_volume.blocks(tiling)
-        block = blocks[tiled_volume.fullest(blocks)]
+        tiling, draft = volume.tiling, replace(volume.plan, tiling=Tiling())
+        blocks = volume.blocks(tiling)
+        block = blocks[volume.fullest(blocks)]
         sample = self.pages.window(part, block)
         plan = settle(sample, for_window(draft, block), is_sample=True)
         warnings = [*before_solving(plan), *on_bleaching(plan.planes_of(sample), plan)]
-        fingerprint = plan.fingerprint._replace(shape=(*tiled_volume.shape, part.width))
+        fingerprint = plan.fingerprint._replace(shape=(*volume.shape, part.width))
         plan = replace(plan, mask=draft.mask, boundary=draft.boundary, tiling=tiling)
         plan = plan.because("measured", "it does not fit in memory", "tiles")
         return replace(plan, fingerprint=fingerprint), warnings
@@ -194,13 +194,13 @@ class FileContext:
         Nothing changes here until `adopt` is called, so a worker can do it.
         """
         part, draft, solved = self.main(number), self._draft(number), None
-        tiled_volume = self.tiled_volume(part) if part.is_volume else None
-        budget = None if tiled_volume else self._budget()
-        if tiled_volume:
-            draft = replace(tiled_volume.plan, tiling=Tiling())
+        volume = self.tiled_volume(part) if part.is_volume else None
+        budget = None if volume else self._budget()
+        if volume:
+            draft = replace(volume.plan, tiling=Tiling())
             draft = draft.because("measured", "it fits in memory", "tiles")
-        if tiled_volume and tiled_volume.tiling.tile_count > 1:
-            plan, on_main = self._settled_on_block(part, tiled_volume)
+        if volume and volume.tiling.tile_count > 1:
+            plan, on_main = self._settled_on_block(part, volume)
         elif only_plan:
             plan = settle(self.observation(part, draft), draft, budget)
             on_main = list(before_solving(plan))
@@ -208,10 +208,7 @@ class FileContext:
             solved = run(self.observation(part, draft), draft, budget, self.progress_of(part))
             plan, on_main = solved.plan, list(solved.warnings)
         assert plan.survey
-        on_cohort = [
-            *on_plan(plan),
-            *(tiled_volume.warnings(tiled_volume.tiling) if tiled_volume else ()),
-        ]
+        on_cohort = [*on_plan(plan), *(volume.warnings(volume.tiling) if volume else ())]
         findings = findings_of(plan.survey)
         return plan, solved, Settled(plan.for_other_pictures(), part, findings, on_cohort, on_main)
 

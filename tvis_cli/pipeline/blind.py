@@ -143,10 +143,9 @@ def _may_move_light(planes: Planes, plan: DraftPlan) -> bool:
     return bool(clipped > _MAX_CHANGE_OF_LIGHT * whole)
 
 
-def _factors(found: FoundBlur) -> tuple[int, ...]:
-    """On lambda. A blur that zeros in the spectrum fix is tried with more smoothing."""
-    has_zeros = found.confidence >= DECIDED and found.spec.family in ("disk", "motion")
-    return _FACTORS_IF_ZEROS if has_zeros else _FACTORS
+def _has_zeros(found: FoundBlur) -> bool:
+    """Whether zeros in the spectrum fix the blur, so that it is worth more tries."""
+    return found.confidence >= DECIDED and found.spec.family in ("disk", "motion")
 
 
 def _judged(
@@ -155,13 +154,15 @@ def _judged(
     """Tries the blur on crops. A kernel that fits only roughly may pass under a larger lambda."""
     planes, is_own = trial.planes_of(observation).interior, plan is trial
     rival, first_gain = _gain_of_denoising(planes, trial), 0.0
-    for factor in _factors(found):
+    for factor in _FACTORS_IF_ZEROS if _has_zeros(found) else _FACTORS:
         attempt = replace(trial, lams=tuple(factor * lam for lam in trial.lams))
         verdict = verdict_on(planes, attempt)
         verdict = verdict._replace(gain=verdict.gain - rival)
         needed = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
         sure_gain = verdict.gain
-        if verdict.spoilt_share > _MAX_SPOILT_TO_GO_ON and not found.is_confirmed:
+        if verdict.spoilt_share > _MAX_SPOILT_TO_GO_ON and not (
+            _has_zeros(found) or found.is_confirmed
+        ):
             break
         if factor == 1:
             first_gain = verdict.gain

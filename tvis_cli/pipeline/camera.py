@@ -70,8 +70,12 @@ def _choice(observation: Observation, plan: DraftPlan, finish: Finish | None) ->
     if not planes.has_white_at_one or (is_measurement and not is_asked):
         return _Choice(None, Reason("file", "it holds measurements"))
     family = plan.blur.spec and plan.blur.spec.family
-    is_found_softness = plan.blur.confidence is not None and family in ("gaussian", "depth")
-    if is_found_softness and (curve := curve_of_soft_lens(planes, plan.blur)):
+    is_open = is_asked or plan.blur.confidence is not None
+    if (
+        is_open
+        and family in ("gaussian", "depth")
+        and (curve := curve_of_soft_lens(planes, plan.blur))
+    ):
         return _Choice(curve, Reason("measured", "a camera's lens may have blurred its light"))
     if family == "gaussian" and not is_asked:
         return _Choice(None, Reason("measured", "a Gaussian has no zeros to tell curves apart by"))

@@ -157,7 +157,7 @@ def overruled(
     own = {"lambda" if name == "lam" else name for name in given.keys() | changed}
     own |= {"exact_blur"} if blur else set()
     reasons = {**saved.reasons, **{name: draft.reasons.get(name, DEFAULT) for name in own}}
-    treatment = saved.treatment
+    treatment = saved.treatment._replace(stop_early=None) if "curve" in changed else saved.treatment
     if blur:
         treatment = treatment._replace(stray_light=None, widest_burnt_star=None)
     draft = replace(draft, reasons=reasons, treatment=treatment)

@@ -69,9 +69,8 @@ def rims_of_plateaus(planes: Planes, side: int) -> list[Window]:
 
 def has_lamps(planes: Planes, kernel: Array) -> bool:
     """Burnt-out highlights in a dark picture."""
-    return is_dark(planes.pixels, planes.ceiling) and bool(
-        rims_of_plateaus(planes, crop_side(kernel))
-    )
+    is_night = is_dark(planes.pixels, planes.ceiling)
+    return is_night and bool(rims_of_plateaus(planes, crop_side(kernel)))
 
 
 def _lost_light(planes: Planes, kernel: Array, window: Window, slack: float) -> Array:
