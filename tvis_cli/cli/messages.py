@@ -69,9 +69,7 @@ class CompileNotice:
     def __call__(self) -> None:
         if not self._said:
             self._said = True
-            say(
-                "tvis: compiling the solver for this kind of job, once; that takes up to 20 seconds"
-            )
+            say("tvis: compiling the solver for this kind of job, once; that adds about 5 to 20 s")
 
 
 class _NoBar:

@@ -80,10 +80,8 @@ def _restore(
         if job.save_kernel and request.is_3d:
             require_room_for_planes(job.save_kernel)
         chooses_depth = may_need_floats(context, output, target, stretch)
-        if request.is_3d:
-            context.tiled_volume(
-                context.parts[0]
-            )  # draws the blur, and so finds what is wrong with it
+        if request.is_3d:  # draws the blur, and so finds what is wrong with it
+            context.tiled_volume(context.parts[0])
         image = open_output(drafts, job.target.path, output.format, modified)
         log_draft, plot, pair, kernel, plan = (
             drafts.open(path) if path else None
@@ -115,9 +113,7 @@ def _restore(
         )
         with stage("writing", 1 - _WRITING_SHARE, 1):
             if is_copy and context.picture.source and isinstance(image, Draft):
-                copy_over(
-                    image, context.picture.source
-                )  # a JPEG would lose a little by being encoded
+                copy_over(image, context.picture.source)  # encoding a JPEG would lose a little
                 output.notes.clear()
             else:
                 note_history(context, output)

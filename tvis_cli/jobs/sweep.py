@@ -155,11 +155,9 @@ def _restored_crop(
 def _panels(context: FileContext, sweep: Sweep, given: Options) -> Iterator[Panel]:
     """The input first. The choice that `restore` would make is always among the rest, marked."""
     plan, vary = context.settle(0), sweep.vary
-    page, observation = (
-        context.pages.page(context.main(0)),
-        context.pages.observation(context.main(0)),
-    )
-    if context.is_tiled(context.main(0)):  # and so only a block of it has been surveyed
+    main = context.main(0)
+    page, observation = context.pages.page(main), context.pages.observation(main)
+    if context.is_tiled(main):  # and so only a block of it has been surveyed
         plan = settle(observation, plan.reopened(survey=None, tiling=None))
     part, own_plan = within_region(observation, plan)
     planes, pixels = own_plan.planes_of(part), observation.pixels

@@ -31,10 +31,8 @@ class TiledVolume:
         self._header = pages.header_only(part)
         self.shape, self.plan = self._header.shape, with_volume_blur(self._header, plan.reopened())
         self._wraps = plan.boundary == "periodic"
-        header_only = self._header
-        self._footprint = footprint(
-            header_only.pixels.shape, header_only.storage, self.plan, masked=True
-        )
+        shape, storage = self._header.pixels.shape, self._header.storage
+        self._footprint = footprint(shape, storage, self.plan, masked=True)
 
     def _solving_bytes(self, tiling: Tiling) -> float:
         frame = frame_of_tile(self.shape, tiling, self.plan.kernel, self._wraps)

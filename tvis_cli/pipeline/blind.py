@@ -154,15 +154,14 @@ def _judged(
     """Tries the blur on crops. A kernel that fits only roughly may pass under a larger lambda."""
     planes, is_own = trial.planes_of(observation).interior, plan is trial
     rival, first_gain = _gain_of_denoising(planes, trial), 0.0
-    for factor in _FACTORS_IF_ZEROS if _has_zeros(found) else _FACTORS:
+    has_zeros = _has_zeros(found)
+    for factor in _FACTORS_IF_ZEROS if has_zeros else _FACTORS:
         attempt = replace(trial, lams=tuple(factor * lam for lam in trial.lams))
         verdict = verdict_on(planes, attempt)
         verdict = verdict._replace(gain=verdict.gain - rival)
         needed = _MIN_GAIN_IF_SURPRISING if found.is_surprising else _MIN_GAIN
         sure_gain = verdict.gain
-        if verdict.spoilt_share > _MAX_SPOILT_TO_GO_ON and not (
-            _has_zeros(found) or found.is_confirmed
-        ):
+        if verdict.spoilt_share > _MAX_SPOILT_TO_GO_ON and not (has_zeros or found.is_confirmed):
             break
         if factor == 1:
             first_gain = verdict.gain

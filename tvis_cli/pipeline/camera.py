@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from tvis_cli.estimate.blur.found import Finish
 from tvis_cli.estimate.camera.ceiling import burnt_slack, has_lamps, rims_of_plateaus
-from tvis_cli.estimate.camera.curve import USUAL, CurveTrial, is_surely_processed
+from tvis_cli.estimate.camera.curve import USUAL, CurveTrial, is_surely_from_camera
+from tvis_cli.estimate.camera.patterns import blocking_in
 from tvis_cli.estimate.volume.exposure import is_saturated
 from tvis_cli.estimate.weight.sampling import crop_side
 from tvis_cli.model.arrays import Array
@@ -51,10 +52,10 @@ def _by_trial(planes: Planes, blur: Blur, finish: Finish | None) -> _Choice:
 
 def curve_of_soft_lens(planes: Planes, blur: Blur) -> Curve | None:
     """None unless a camera may have made the picture, and no trial speaks against its curve."""
-    may_be_cameras = is_surely_processed(planes, blur.taps)
+    is_sure = is_surely_from_camera(planes, blur.taps)
+    may_be_cameras = is_sure or blocking_in(planes, 0)
     if not (may_be_cameras and CurveTrial(planes, blur).lead() > _MIN_LEAD_IF_SOFT):
         return None
-    is_sure = planes.observation.is_from_camera or has_lamps(planes, blur.taps)
     return SRGB if is_sure else _PARTIAL_CURVE
 
 
@@ -70,12 +71,8 @@ def _choice(observation: Observation, plan: DraftPlan, finish: Finish | None) ->
     if not planes.has_white_at_one or (is_measurement and not is_asked):
         return _Choice(None, Reason("file", "it holds measurements"))
     family = plan.blur.spec and plan.blur.spec.family
-    is_open = is_asked or plan.blur.confidence is not None
-    if (
-        is_open
-        and family in ("gaussian", "depth")
-        and (curve := curve_of_soft_lens(planes, plan.blur))
-    ):
+    is_softness = family in ("gaussian", "depth") and (is_asked or plan.blur.confidence is not None)
+    if is_softness and (curve := curve_of_soft_lens(planes, plan.blur)):
         return _Choice(curve, Reason("measured", "a camera's lens may have blurred its light"))
     if family == "gaussian" and not is_asked:
         return _Choice(None, Reason("measured", "a Gaussian has no zeros to tell curves apart by"))

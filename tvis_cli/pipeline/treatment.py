@@ -23,7 +23,7 @@ def _chosen(plan: DraftPlan, name: str, value: Any, reason: str) -> DraftPlan:
     if value is not None and getattr(plan.treatment, name) is not None:
         return plan
     plan = replace(plan, treatment=plan.treatment._replace(**{name: value}))
-    return plan.because("measured", reason, name)
+    return plan if value is None else plan.because("measured", reason, name)
 
 
 def with_stray_light(plan: DraftPlan) -> DraftPlan:

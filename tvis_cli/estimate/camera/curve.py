@@ -106,16 +106,15 @@ def _score(sample: Sample, kernel: Array, lam: float, curve: Curve) -> float:
     return float(np.mean((roughness + _WEIGHT_OF_FIT * misfit) * is_lit, dtype=float))
 
 
-def is_surely_processed(planes: Planes, kernel: Array) -> bool:
-    """Whether its file, burnt-out lamps or the traces of JPEG point to a camera."""
-    if planes.observation.is_from_camera or has_lamps(planes, kernel):
-        return True
-    return bool(blocking_in(planes, 0))
+def is_surely_from_camera(planes: Planes, kernel: Array) -> bool:
+    """Whether its file or burnt-out lamps point to a camera."""
+    return planes.observation.is_from_camera or has_lamps(planes, kernel)
 
 
 def is_processed(planes: Planes, kernel: Array) -> bool:
     """Whether anything points to a camera. Faint texture can pass for its coloured noise."""
-    if is_surely_processed(planes, kernel) or not (reading := read(planes)):
+    has_signs = is_surely_from_camera(planes, kernel) or blocking_in(planes, 0)
+    if has_signs or not (reading := read(planes)):
         return True
     fine, middle, _ = reading.noise[0]
     return bool(middle >= _MAX_COLOUR_IF_UNPROCESSED * fine)
